@@ -1,0 +1,1 @@
+"""Detect supply shortages and dispatch customers' generators to cover them."""

@@ -1,0 +1,3 @@
+from gridrelief.cli.main import main
+
+main()

@@ -1,0 +1,119 @@
+"""Settings from flags, the environment and the TOML file, in that order."""
+
+import difflib
+import functools
+import inspect
+import os
+import tomllib
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from pydantic import ValidationError
+
+from gridrelief.errors import InputError, explain
+from gridrelief.files.text import read_text
+from gridrelief.settings import Settings
+
+STORE = ("redis_url", "data_dir", "namespace")
+SERVING = ("host", "port", "log_format", "takeover_s", "stream_retention_s")
+DETECTION = (
+    "open_after_s",
+    "close_after_s",
+    "deadband_kw",
+    "deadband_percent",
+    "reserve_margin_kw",
+    "reserve_margin_percent",
+    "hold_s",
+)
+LIVE_FEED = ("stale_after_s", "clock_skew_s", "feed_delay_s", "mute_s")
+POLICY = ("weight", "price_ceiling", "commit")
+FOLLOW_UP = ("lease_s", "ack_timeout_s", "derate_below_percent", "derate_after_s")
+RETENTION = ("setpoint_history", "account_retention_days")
+DELIVERY = ("ack_timeout_s", "webhook_timeout_s", "webhook_secret", "mqtt_url", "ca_file")
+
+_WEIGHING = {"weight", "price_ceiling"}
+
+Command = Callable[..., None]
+
+
+def load_settings(flags: Mapping[str, Any], config: Path | None = None) -> Settings:
+    if config is None and (named := os.environ.get("GRIDRELIEF_CONFIG")):
+        config = Path(named)
+    environment = {name: os.environ.get(_variable(name)) or None for name in Settings.model_fields}
+    layers: list[tuple[Mapping[str, Any], Callable[[str], str]]] = [
+        (_read_toml(config) if config else {}, lambda name: f"{config}: {name}"),
+        (environment, _variable),
+        (flags, _flag),
+    ]
+    values: dict[str, Any] = {}
+    origins: dict[str, str] = {}
+    for layer, origin in layers:
+        given = {name: value for name, value in layer.items() if value is not None}
+        if given.keys() & _WEIGHING:  # Two spellings of one choice: a higher layer replaces both.
+            values = {name: value for name, value in values.items() if name not in _WEIGHING}
+        values |= given
+        origins |= {name: origin(name) for name in given}
+    try:
+        return Settings(**values)
+    except ValidationError as error:
+        raise InputError(explain(error, names=origins)) from None
+
+
+def with_settings(*names: str) -> Callable[[Command], Command]:
+    """Give a command `--config` and a flag for each named setting, and pass it `settings`."""
+    flagged = tuple(dict.fromkeys(names))
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def configured(config: Path | None, **arguments: Any) -> None:
+            flags = {name: arguments.pop(name) for name in flagged}
+            command(settings=load_settings(flags, config), **arguments)
+
+        own = [p for p in inspect.signature(command).parameters.values() if p.name != "settings"]
+        config = _option("config", Path, "FILE", "TOML settings file, or GRIDRELIEF_CONFIG.")
+        parameters = [*own, config, *map(_setting_option, flagged)]
+        configured.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        configured.__annotations__ = {p.name: p.annotation for p in parameters}
+        return configured
+
+    return decorate
+
+
+def _setting_option(name: str) -> inspect.Parameter:
+    field = Settings.model_fields[name]
+    text = " ".join((field.description or "").split())
+    if field.default is not None:
+        text += f" Default: {field.default}."
+    unit = name.rpartition("_")[2]
+    return _option(name, str, "SECONDS" if unit == "s" else unit.upper(), text)
+
+
+def _option(name: str, kind: type, metavar: str, text: str) -> inspect.Parameter:
+    option = typer.Option(_flag(name), help=text, metavar=metavar, rich_help_panel="Settings")
+    annotation = Annotated[kind | None, option]  # type: ignore[valid-type]
+    return inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
+    )
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    try:
+        table = tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not valid TOML: {error}") from None
+    for key in table:
+        if key not in Settings.model_fields:
+            near = difflib.get_close_matches(key.lower(), Settings.model_fields, n=1)
+            advice = f"did you mean {near[0]}?" if near else "`gridrelief init` lists them all"
+            raise InputError(f"{path}: {key!r} is not a setting; {advice}")
+    return table
+
+
+def _variable(name: str) -> str:
+    return f"GRIDRELIEF_{name.upper()}"
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")

@@ -1,0 +1,59 @@
+"""The `gridrelief` command: finds the subcommand, and turns errors into exit statuses."""
+
+import importlib
+import sys
+from importlib.metadata import version
+from importlib.util import find_spec
+from typing import Annotated
+
+import typer
+
+from gridrelief.errors import InputError, OperationError
+
+# Each module holds a function of the command's name, or a Typer `app` of subcommands.
+# Only the one asked for is imported, so `solve` does not pay for the services.
+COMMANDS = {
+    "Try it": ("demo", "init"),
+    "Plan": ("solve", "sweep", "replay"),
+    "Operate": ("declare", "end", "status", "account", "fleet", "token", "dead-letters"),
+    "Serve": ("run", "detector", "dispatcher", "notifier", "console", "gateway"),
+}
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(version("gridrelief"))
+        raise typer.Exit
+
+
+def _root(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Detect electricity supply shortages and dispatch customers' generators to cover them."""
+
+
+def build_app(only: str | None = None) -> typer.Typer:
+    app = typer.Typer(
+        callback=_root, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
+    )
+    panels = {name: panel for panel, names in COMMANDS.items() for name in names}
+    for name in [only] if only in panels else panels:
+        identifier = name.replace("-", "_")
+        if not find_spec(f"gridrelief.cli.{identifier}"):
+            continue
+        module = importlib.import_module(f"gridrelief.cli.{identifier}")
+        if hasattr(module, "app"):
+            app.add_typer(module.app, name=name, rich_help_panel=panels[name])
+        else:
+            app.command(name, rich_help_panel=panels[name])(getattr(module, identifier))
+    return app
+
+
+def main() -> None:
+    try:
+        build_app(only=sys.argv[1] if len(sys.argv) > 1 else None)(prog_name="gridrelief")
+    except (InputError, OperationError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,26 @@
+"""The errors that a user is meant to read."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from pydantic import ValidationError
+
+
+class InputError(ValueError):
+    """The input is wrong. The message names the cause and what would be right; exit status 2."""
+
+
+class OperationError(RuntimeError):
+    """The input was fine but the work could not be done; exit status 1."""
+
+
+def explain(error: "ValidationError", names: Mapping[str, str] | None = None) -> str:
+    """One line naming each field that failed and why. Values are left out: they may be secret."""
+    problems = []
+    for problem in error.errors(include_url=False, include_input=False):
+        field = ".".join(str(part) for part in problem["loc"])
+        field = (names or {}).get(field, field)
+        reason = problem["msg"].removeprefix("Value error, ")
+        problems.append(f"{field}: {reason}" if field else reason)
+    return "; ".join(problems)

@@ -1,0 +1,115 @@
+"""Every setting, with its default and its meaning."""
+
+import os
+from pathlib import Path
+from typing import Annotated, Literal, Self
+from zoneinfo import ZoneInfo
+
+from pydantic import BaseModel, ConfigDict, Field, SecretStr, field_validator, model_validator
+
+from gridrelief.messages.fields import Kilowatts, Seconds
+
+PositiveSeconds = Annotated[Seconds, Field(gt=0)]
+
+
+def default_data_dir() -> Path:
+    return Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state") / "gridrelief"
+
+
+class Settings(BaseModel):
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True
+    )
+
+    redis_url: SecretStr | None = None
+    """redis://, rediss://, unix:// or redis+sentinel:// URL. Without one, the embedded server."""
+    data_dir: Path | None = None
+    """The embedded server's folder. Without one, gridrelief under the user's state folder."""
+    namespace: str = Field("gridrelief", pattern=r"^[A-Za-z0-9_-]{1,64}$")
+    """First part of every Redis key and MQTT topic."""
+
+    host: str = "127.0.0.1"
+    """Address to listen on."""
+    port: int | None = Field(None, ge=0, le=65_535)
+    """Port to listen on. Without one: run and console 8750, detector 8751, dispatcher 8752,
+    notifier 8753."""
+    log_format: Literal["auto", "json", "text"] = "auto"
+    """auto is text on a terminal and JSON elsewhere."""
+    timezone: str | None = None
+    """The utility's time zone, such as Asia/Manila: for showing times, and for reading times that
+    carry no offset."""
+
+    open_after_s: Seconds = 0
+    """A shortage must last this long to open an event. 0 opens on the first such reading."""
+    close_after_s: Seconds = 5
+    """The feed must show no shortage this long to close it. 0 closes on the first such reading."""
+    deadband_kw: Kilowatts = 1
+    """An event is revised when the shortage moves by more than this and deadband_percent."""
+    deadband_percent: float = Field(1, ge=0, le=100)
+    """The deadband as a share of the event's shortage."""
+    reserve_margin_kw: Kilowatts = 0
+    """Supply to keep spare: added to demand before it is compared with supply."""
+    reserve_margin_percent: float = Field(0, ge=0, le=100)
+    """More supply to keep spare, as a share of demand."""
+    stale_after_s: PositiveSeconds = 600
+    """Older readings are ignored, and a feed silent this long is reported as stale."""
+    clock_skew_s: Seconds = 60
+    """Readings dated further ahead than this are ignored."""
+    feed_delay_s: Seconds = 0
+    """How long before its time a metered_kw reading was really measured."""
+    hold_s: PositiveSeconds = 1800
+    """A detected event is held this long after the last reading, then closed."""
+    mute_s: Seconds = 1800
+    """After an operator ends a detected event, the same shortage cannot reopen it for this long."""
+
+    weight: float | None = Field(None, ge=0, le=1)
+    """L in problem (6): 0 covers all it can at least cost, 1 minds cost alone. Without it, 0."""
+    price_ceiling: float | None = Field(None, ge=0)
+    """The highest marginal price per kWh worth paying, in place of weight."""
+    commit: Literal["all", "as-needed"] = "all"
+    """all runs every PC once the shortage reaches their summed minimums; as-needed always chooses
+    who runs."""
+    lease_s: PositiveSeconds = 300
+    """How long a run order holds unless renewed. It is renewed half way."""
+    ack_timeout_s: PositiveSeconds = 30
+    """A PC that cannot be reached, or owes a confirmation, is taken out after this long."""
+    derate_below_percent: float = Field(80, ge=0, le=100)
+    """A PC metering under this share of its setpoint is falling short."""
+    derate_after_s: Seconds | None = None
+    """A PC falling short this long is derated. Without it, ack_timeout_s."""
+
+    webhook_timeout_s: PositiveSeconds = 5
+    """Time allowed for one webhook attempt."""
+    webhook_secret: SecretStr | None = None
+    """A whsec_ secret that signs webhooks for PCs that have not been issued their own."""
+    mqtt_url: SecretStr | None = None
+    """mqtt:// or mqtts:// URL of the broker, with user and password if it wants them."""
+    ca_file: Path | None = None
+    """Extra certificate authorities (PEM) to trust for webhooks and MQTT."""
+
+    takeover_s: float = Field(3, ge=0.5, le=600)
+    """A standby copy of a service takes over when the active one has been silent this long."""
+    stream_retention_s: Seconds = 86_400
+    """How long handled entries stay on the work streams."""
+    setpoint_history: int = Field(100, ge=1)
+    """About how many setpoints each PC's stream keeps."""
+    account_retention_days: int = Field(400, ge=1, le=36_500)
+    """How long a closed event, its plans and its account are kept."""
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str | None) -> str | None:
+        try:
+            return name and ZoneInfo(name).key
+        except (KeyError, ValueError, OSError):
+            raise ValueError(f"{name!r} is not a time zone; write one like Asia/Manila") from None
+
+    @model_validator(mode="after")
+    def _one_way_to_weigh(self) -> Self:
+        if self.weight is not None and self.price_ceiling is not None:
+            raise ValueError("give weight or price_ceiling, not both: each determines the other")
+        return self
+
+    @property
+    def zone(self) -> ZoneInfo | None:
+        return ZoneInfo(self.timezone) if self.timezone else None
