@@ -1,0 +1,81 @@
+"""A file's bytes as text, whichever way it was saved."""
+
+import codecs
+import os
+import re
+from pathlib import Path
+
+from gridrelief.errors import InputError
+
+MEGABYTE = 1_000_000
+
+# UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_BINARY = re.compile(r"[\x00-\x08\x0e-\x19]")
+_UTF8_LETTER = re.compile(rb"[\xc2-\xdf][\x80-\xbf]|[\xe1-\xef][\x80-\xbf]{2}")
+
+
+def read_text(path: Path, *, encoding: str | None = None, max_bytes: int = MEGABYTE) -> str:
+    """The text of a UTF-8, UTF-16, UTF-32 or Windows-1252 file, with every line end as `\\n`."""
+    return decode(read_bytes(path, max_bytes), path, encoding)
+
+
+def read_bytes(path: Path, max_bytes: int) -> bytes:
+    try:
+        with Path(path).open("rb") as file:
+            # A pipe has no size, so the read is bounded too.
+            too_large = os.fstat(file.fileno()).st_size > max_bytes
+            data = b"" if too_large else file.read(max_bytes + 1)
+    except FileNotFoundError:
+        raise InputError(f"{path} does not exist") from None
+    except IsADirectoryError:
+        raise InputError(f"{path} is a folder; name a file") from None
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}") from None
+    if too_large or len(data) > max_bytes:
+        raise InputError(f"{path} is over the limit of {max_bytes / MEGABYTE:g} MB")
+    return data
+
+
+def decode(data: bytes, path: Path, encoding: str | None = None) -> str:
+    """A byte-order mark outranks `encoding`, which outranks detection."""
+    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    encoding = marked or encoding or detect_encoding(data)
+    try:
+        text = data.decode(encoding)
+    except LookupError:
+        raise InputError(f"{encoding!r} is not a text encoding; write one like cp1252") from None
+    except UnicodeError as error:
+        before = data[: getattr(error, "start", 0)]
+        if not marked and b"\x00" in data:
+            raise InputError(f"{path} is not a text file") from None
+        line = before.count(b"\n") + 1
+        raise InputError(
+            f"{path}, line {line}: the text is not valid {encoding}; save the file as UTF-8"
+        ) from None
+    text = text.lstrip("\ufeff").rstrip("\x00\x1a")
+    if _BINARY.search(text):
+        raise InputError(f"{path} is not a text file")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def detect_encoding(data: bytes) -> str:
+    """For a file with no byte-order mark. Windows-1252 is the one answer that is a guess."""
+    start = data[:4096]
+    if start[1::2].count(0) > len(start) / 4:
+        return "utf-16-le"
+    if start[0::2].count(0) > len(start) / 4:
+        return "utf-16-be"
+    try:
+        data.decode()
+    except UnicodeDecodeError:
+        # Mostly UTF-8 with a few stray bytes is a damaged UTF-8 file, not a Windows one.
+        strays = data.decode(errors="replace").count("\ufffd")
+        return "utf-8" if len(_UTF8_LETTER.findall(data)) >= strays else "cp1252"
+    return "utf-8"
