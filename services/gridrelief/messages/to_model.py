@@ -1,9 +1,21 @@
 """From the fleet as it is stored to the fleet as the dispatch model sees it."""
 
 from collections.abc import Sequence
+from typing import Literal, TypedDict
+
+import numpy as np
 
 from gridrelief.messages.fleet import Participant
-from gridrelief.model import PC, Fleet
+from gridrelief.messages.records import AreaRecord
+from gridrelief.messages.unit import Unit
+from gridrelief.model import PC, Conditions, Fleet
+from gridrelief.settings import Settings
+
+
+class Policy(TypedDict):
+    weight: float | None
+    price_ceiling: float | None
+    commit: Literal["all", "as-needed"]
 
 
 def model_pc(pc: Participant) -> PC:
@@ -28,3 +40,21 @@ def model_fleet(participants: Sequence[Participant]) -> Fleet:
         if pc.feeder is not None and pc.feeder_limit_kw is not None
     }
     return Fleet([model_pc(pc) for pc in participants], feeder_limits_kw=limits_kw)
+
+
+def model_conditions(
+    participants: Sequence[Participant], units: Sequence[Unit], now: float
+) -> Conditions:
+    """Who is out, derated, running, or bound to keep running."""
+    cap_kw = np.array([unit.ceiling_kw(now) for unit in units])
+    running = np.array([unit.is_running(now) for unit in units]) & (cap_kw > 0)
+    locked = [now < u.started_at + pc.min_run_s for pc, u in zip(participants, units, strict=True)]
+    return Conditions(cap_kw=cap_kw, running=running, must_run=running & np.array(locked))
+
+
+def model_policy(area: AreaRecord, settings: Settings) -> Policy:
+    """An operator's choice for the area, or else the configured one."""
+    chooser = settings if area.weight is None and area.price_ceiling is None else area
+    return Policy(
+        weight=chooser.weight, price_ceiling=chooser.price_ceiling, commit=settings.commit
+    )

@@ -1,0 +1,1 @@
+"""The detector: readings and declarations in, shortage events out."""

@@ -1,0 +1,26 @@
+"""What the generators were producing at a given moment, to add back to metered load."""
+
+from bisect import bisect_right
+from collections.abc import Iterable
+
+from gridrelief.messages.records import Sample
+
+
+class ReliefTimeline:
+    """A reading can be minutes old, so it needs the relief of its own moment, not of ours."""
+
+    def __init__(self) -> None:
+        self._samples: list[Sample] = []
+
+    def extend(self, samples: Iterable[Sample]) -> None:
+        self._samples += samples
+
+    def relief_kw(self, at: float) -> float:
+        index = self._after(at)
+        return self._samples[index - 1].relief_kw if index else 0.0
+
+    def forget_before(self, at: float) -> None:
+        del self._samples[: max(self._after(at) - 1, 0)]
+
+    def _after(self, at: float) -> int:
+        return bisect_right(self._samples, at, key=lambda sample: sample.at)

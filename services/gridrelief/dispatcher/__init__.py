@@ -1,0 +1,1 @@
+"""The dispatcher: events and reports in, a setpoint for each PC out."""

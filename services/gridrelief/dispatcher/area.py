@@ -1,0 +1,245 @@
+"""The dispatch of one area.
+
+No I/O and no clock. Messages only update the state; `settle` then solves at most once for all of
+them, fires the timers, and notes in `Changes` what must be stored and sent. State is updated in
+place, since copying ten thousand PCs for each report would cost more than all the rest. Every timer
+is derived from the stored records, so none is lost in a restart or fires twice.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+
+from msgspec.structs import replace
+
+from gridrelief.dispatcher import feedback, ledger
+from gridrelief.dispatcher.changes import Changes
+from gridrelief.messages.event import Event
+from gridrelief.messages.fleet import Participant
+from gridrelief.messages.records import AreaRecord, EventRecord, PlanRecord, Sample
+from gridrelief.messages.to_model import model_conditions, model_fleet, model_policy
+from gridrelief.messages.unit import METER_HOLD_S, Unit
+from gridrelief.model import Plan, PlanError, solve
+from gridrelief.settings import Settings
+
+Solver = Callable[..., Plan]
+
+# A new plan gives everyone a new sequence, which would void the declines still on their way. So a
+# plan caused by reports waits for a short lull in them.
+LULL_S = 0.2
+LONGEST_WAIT_S = 2.0
+RETRY_S = 5.0
+SAMPLE_EVERY_S = 1.0
+_EARLY_S = 0.05  # An event this close to its start has started: its time was rounded.
+
+
+class AreaDispatch:
+    def __init__(
+        self,
+        record: AreaRecord,
+        participants: Sequence[Participant],
+        units: Sequence[Unit],
+        settings: Settings,
+        solver: Solver = solve,
+    ) -> None:
+        """`units` are in the order of `participants`."""
+        self.record = record
+        self.participants = participants
+        self.units = units
+        self.due_at = 0.0
+        """`settle` has nothing to do before this."""
+        self._settings = settings
+        self._solver = solver
+        self._fleet = model_fleet(participants) if participants else None
+        self._replan_at = 0.0
+        self._replan_by = 0.0
+
+    def on_event(self, event: Event, now: float, changes: Changes) -> bool:
+        """Returns False, and changes nothing, for a revision that is not the newest."""
+        area = self.record
+        if not ledger.is_news(area, event):
+            return False
+        ledger.count_to(area, now)
+        if area.event and area.event.event_id != event.event_id:
+            self._close(area.event, now, changes)
+        record = changes.events[event.event_id] = ledger.follow(area, event, now)
+        if event.status == "closed":
+            self._close(record, now, changes)
+        self.replan_now()
+        return True
+
+    def replan_now(self) -> None:
+        self.due_at = self._replan_at = self._replan_by = 0.0
+
+    def replan_after_lull(self, now: float) -> None:
+        self._replan_by = min(self._replan_by, now + LONGEST_WAIT_S)
+        self._replan_at = min(now + LULL_S, self._replan_by)
+        self.due_at = min(self.due_at, self._replan_at)
+
+    def resample(self) -> None:
+        """Look again at what is flowing, as soon as the sampling rate allows."""
+        self.due_at = min(self.due_at, self.record.sample.at + SAMPLE_EVERY_S)
+
+    def settle(self, now: float, changes: Changes) -> None:
+        if now < self.due_at:
+            return
+        area = self.record
+        ledger.count_to(area, now)
+        event = area.event
+        if event and event.opened_at - _EARLY_S <= now < event.ends_at:
+            self._take_out_the_silent(now, changes)
+            if now >= self._replan_at or area.plan is None:
+                self._plan(event, now, changes)
+            self.due_at = min(self._follow_up(event, now, changes), self._replan_at, event.ends_at)
+        else:
+            self._stop_everyone(now, changes)
+            self._sample(Sample(now), changes)
+            area.plan = None
+            self._replan_at = self._replan_by = math.inf
+            self.due_at = event.opened_at if event and now < event.opened_at else math.inf
+        changes.areas[area.area] = area
+        if event:
+            changes.events[event.event_id] = event
+
+    def send_again(self, now: float, changes: Changes) -> None:
+        """After `settle`: repeat every PC's setpoint under a new sequence."""
+        event = self.record.event
+        for pc, unit in zip(self.participants, self.units, strict=True):
+            if event and unit.is_running(now):
+                self._run(pc, unit, unit.power_kw, event, now, changes)
+            else:
+                self.stop(unit, now, changes)
+        self.due_at = 0.0
+
+    def stop(self, unit: Unit, now: float, changes: Changes) -> None:
+        changes.order(unit, unit.event_id, 0.0, now, now + self._settings.lease_s)
+
+    def _run(
+        self,
+        pc: Participant,
+        unit: Unit,
+        power_kw: float,
+        event: EventRecord,
+        now: float,
+        changes: Changes,
+    ) -> None:
+        lease_ends_at = min(now + self._settings.lease_s, event.ends_at)
+        changes.order(unit, event.event_id, power_kw, now, lease_ends_at)
+        self.record.leased_until = lease_ends_at
+        if pc.confirms and not unit.owed_sequence:
+            unit.owed_sequence, unit.owed_since = unit.sequence, now
+
+    def _stop_everyone(self, now: float, changes: Changes) -> None:
+        for unit in self.units:
+            if unit.power_kw:
+                self.stop(unit, now, changes)
+
+    def _close(self, event: EventRecord, now: float, changes: Changes) -> None:
+        if self.record.plan:
+            self._stop_everyone(now, changes)
+            for unit in self.units:
+                if feedback.on_event_closed(unit):
+                    changes.touched[unit.pc_id] = unit
+        ledger.finish(self.record, event, now)
+        changes.events[event.event_id] = event
+
+    def _take_out_the_silent(self, now: float, changes: Changes) -> None:
+        timeout_s = self._settings.ack_timeout_s
+        for unit in self.units:
+            if unit.owed_sequence and now >= unit.owed_since + timeout_s:
+                feedback.on_silence(unit)
+                changes.touched[unit.pc_id] = unit
+                self._replan_at = now
+            if unit.rests_until and now >= unit.rests_until:
+                unit.rests_until = 0.0
+                changes.touched[unit.pc_id] = unit
+                self._replan_at = now
+
+    def _plan(self, event: EventRecord, now: float, changes: Changes) -> None:
+        self._replan_at = self._replan_by = math.inf
+        if self._fleet is None:
+            self._keep(ledger.plan_without_pcs(event, now), changes)
+            return
+        try:
+            plan = self._solver(
+                self._fleet,
+                event.shortage_kw,
+                conditions=model_conditions(self.participants, self.units, now),
+                **model_policy(self.record, self._settings),
+            )
+        except PlanError as error:
+            changes.failures.append((self.record.area, str(error)))
+            self._replan_at = self._replan_by = now + RETRY_S
+            for unit in self.units:
+                if unit.power_kw and not unit.ceiling_kw(now):
+                    self.stop(unit, now, changes)
+            return
+
+        rounded = plan.power_kw.round(6).tolist()
+        rows = zip(self.participants, self.units, rounded, plan.cost_per_hour.tolist(), strict=True)
+        for pc, unit, power_kw, cost_per_hour in rows:
+            if not power_kw:
+                if unit.power_kw:
+                    self.stop(unit, now, changes)
+                continue
+            if not pc.p_min_kw <= power_kw <= pc.p_max_kw:  # Only rounding can have done this.
+                power_kw = min(max(power_kw, pc.p_min_kw), pc.p_max_kw)
+            if power_kw != unit.power_kw or now >= unit.lease_ends_at:
+                self._run(pc, unit, power_kw, event, now, changes)
+            elif cost_per_hour != unit.cost_per_hour:
+                unit.count_to(now)
+                changes.touched[unit.pc_id] = unit
+            unit.cost_per_hour = cost_per_hour
+        self._keep(ledger.plan_record(plan, event, now), changes)
+        if plan.dispatched_kw > event.shortage_kw * (1 + 1e-6) or plan.unserved_by.get("minimums"):
+            self._replan_at = self._replan_by = self._first_free_to_stop(now)
+
+    def _first_free_to_stop(self, now: float) -> float:
+        pairs = zip(self.participants, self.units, strict=True)
+        times = (unit.started_at + pc.min_run_s for pc, unit in pairs if unit.power_kw)
+        return min((time for time in times if time > now), default=math.inf)
+
+    def _keep(self, plan: PlanRecord, changes: Changes) -> None:
+        last = self.record.plan
+        if last is None or plan != replace(last, at=plan.at):
+            self.record.plan = plan
+            changes.plans.append(plan)
+
+    def _follow_up(self, event: EventRecord, now: float, changes: Changes) -> float:
+        """Renew leases and sample what is flowing. Returns when a PC next needs attention."""
+        settings = self._settings
+        half_lease_s = settings.lease_s / 2
+        timers = []
+        relief_kw, metered = 0.0, []
+        for pc, unit in zip(self.participants, self.units, strict=True):
+            if unit.rests_until:
+                timers.append(unit.rests_until)
+            if not unit.power_kw:
+                continue
+            extendable = unit.lease_ends_at < event.ends_at
+            renew = now >= unit.lease_ends_at - half_lease_s if extendable else False
+            if (renew or unit.lease_ends_at > event.ends_at) and unit.ceiling_kw(now):
+                self._run(pc, unit, unit.power_kw, event, now, changes)
+            if extendable:
+                timers.append(unit.lease_ends_at - half_lease_s)
+            if unit.owed_sequence:
+                timers.append(unit.owed_since + settings.ack_timeout_s)
+            if pc.start_s:
+                timers.append(unit.started_at + pc.start_s)
+            if unit.is_metered(now):
+                metered.append(unit.metered_kw)
+                timers.append(unit.metered_at + METER_HOLD_S)
+            relief_kw += feedback.relief_kw(unit, pc, now, settings)
+
+        dispatched_kw = self.record.plan.dispatched_kw if self.record.plan else 0.0
+        unserved_kw = round(max(event.shortage_kw - dispatched_kw, 0.0), 6)
+        metered_kw = sum(metered) if metered else None
+        self._sample(
+            Sample(now, event.shortage_kw, dispatched_kw, unserved_kw, relief_kw, metered_kw),
+            changes,
+        )
+        return min((time for time in timers if time > now), default=math.inf)
+
+    def _sample(self, sample: Sample, changes: Changes) -> None:
+        if sample != replace(self.record.sample, at=sample.at):
+            changes.samples.append((self.record.area, sample))
+        self.record.sample = sample

@@ -1,0 +1,129 @@
+"""What a PC's reports and silences mean for it.
+
+Each rule updates a `Unit`. Where it returns True, the shortage must be shared out again.
+"""
+
+from gridrelief.messages.commands import SetAvailability
+from gridrelief.messages.fleet import Participant
+from gridrelief.messages.report import Report
+from gridrelief.messages.unit import Unit
+from gridrelief.settings import Settings
+
+MAX_REST_S = 3600.0
+
+
+def on_report(unit: Unit, pc: Participant, report: Report, now: float, settings: Settings) -> bool:
+    metered_kw = report.power_kw if report.status == "metered" else None
+    if metered_kw is not None:
+        _record_meter(unit, metered_kw, report.sequence, now)
+    if report.sequence < unit.sequence:
+        if 0 < unit.owed_sequence <= report.sequence:
+            # It is keeping up but a revision behind: the newest order has its own full timeout.
+            unit.owed_sequence, unit.owed_since = unit.sequence, unit.ordered_at
+        return False
+
+    if report.status == "available":
+        return _clear(unit)
+    unit.owed_sequence, unit.owed_since = 0, 0.0
+    if report.status == "declined":
+        if unit.power_kw:
+            unit.fault, unit.note = "declined", report.reason
+        return unit.power_kw > 0
+
+    unit.confirmed_sequence, unit.confirmed_at = unit.sequence, now
+    if unit.tally and unit.power_kw and not unit.tally.confirmed_at:
+        unit.tally.confirmed_at = now
+    if unit.fault == "silent":
+        unit.fault = ""
+        _rest(unit, now, settings)
+        return True
+    return metered_kw is not None and _judge_output(unit, pc, now, settings)
+
+
+def on_silence(unit: Unit) -> None:
+    unit.fault, unit.owed_sequence, unit.owed_since = "silent", 0, 0.0
+    unit.dropouts += 1
+
+
+def on_reachability(unit: Unit, reachable: bool, now: float, settings: Settings) -> bool:
+    if unit.unreachable != reachable:
+        return False
+    unit.unreachable = not reachable
+    if reachable:
+        _rest(unit, now, settings)
+    elif unit.power_kw:
+        unit.dropouts += 1
+    return True
+
+
+def on_availability(unit: Unit, command: SetAvailability) -> None:
+    if command.available:
+        _clear(unit)
+    unit.unavailable, unit.note = not command.available, command.reason
+
+
+def on_event_closed(unit: Unit) -> bool:
+    """Each event gives a PC a fresh start. Returns whether there was anything to forget."""
+    if not (unit.fault or unit.dropouts or unit.cap_kw is not None):
+        return False
+    unreachable = unit.unreachable  # The notifier is still trying, and will say when that ends.
+    _clear(unit)
+    unit.unreachable, unit.dropouts = unreachable, 0
+    return True
+
+
+def relief_kw(unit: Unit, pc: Participant, now: float, settings: Settings) -> float:
+    """Our best knowledge of what a running PC is producing."""
+    ready_at = unit.started_at + pc.start_s
+    if unit.is_metered(now) and not unit.metered_at < ready_at <= now:
+        moved_since = unit.metered_against_kw != unit.power_kw
+        was_following = not _falls_short(unit.metered_kw, unit.metered_against_kw, settings)
+        return unit.power_kw if moved_since and was_following else unit.metered_kw
+    if now < ready_at or (pc.confirms and unit.confirmed_at < unit.started_at):
+        return 0.0
+    return unit.power_kw
+
+
+def _record_meter(unit: Unit, metered_kw: float, sequence: int, now: float) -> None:
+    """A measurement is true whichever order it answers, so long as it is from the present run."""
+    if unit.tally and unit.is_running(now) and sequence >= unit.started_sequence:
+        unit.count_to(now)
+        unit.tally.metered_s = unit.tally.metered_s or 0.0
+        unit.metered_kw, unit.metered_at, unit.metered_against_kw = metered_kw, now, unit.power_kw
+
+
+def _falls_short(metered_kw: float, setpoint_kw: float, settings: Settings) -> bool:
+    return metered_kw < setpoint_kw * settings.derate_below_percent / 100
+
+
+def _judge_output(unit: Unit, pc: Participant, now: float, settings: Settings) -> bool:
+    started = unit.is_running(now) and now >= unit.started_at + pc.start_s
+    if not (started and _falls_short(unit.metered_kw, unit.power_kw, settings)):
+        unit.short_since = 0.0
+        return False
+    unit.short_since = unit.short_since or now
+    patience_s = settings.derate_after_s
+    if now - unit.short_since < (settings.ack_timeout_s if patience_s is None else patience_s):
+        return False
+    unit.short_since = 0.0
+    if unit.metered_kw > 0 and unit.metered_kw >= pc.p_min_kw:
+        unit.cap_kw = unit.metered_kw
+    else:
+        unit.fault = "underdelivering"
+    return True
+
+
+def _rest(unit: Unit, now: float, settings: Settings) -> None:
+    """A PC returns at once the first time. One that keeps dropping out waits twice as long each
+    time, since every return takes its share away from PCs that were delivering it."""
+    if unit.dropouts > 1:
+        rest_s = settings.ack_timeout_s * 2 ** min(unit.dropouts - 1, 20)
+        unit.rests_until = now + min(rest_s, MAX_REST_S)
+
+
+def _clear(unit: Unit) -> bool:
+    held_back = bool(unit.fault or unit.unreachable or unit.rests_until or unit.cap_kw is not None)
+    unit.fault, unit.unreachable, unit.cap_kw, unit.rests_until = "", False, None, 0.0
+    if not unit.unavailable:
+        unit.note = ""
+    return held_back

@@ -1,0 +1,126 @@
+"""The dispatch of every area: sends each message to the area and PC that it concerns."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+
+from gridrelief.dispatcher import feedback
+from gridrelief.dispatcher.area import AreaDispatch, Solver
+from gridrelief.dispatcher.changes import Changes
+from gridrelief.errors import InputError
+from gridrelief.messages.commands import DispatcherCommand, SetAvailability, SetPolicy
+from gridrelief.messages.event import Event
+from gridrelief.messages.fields import MAX_AREAS
+from gridrelief.messages.fleet import Participant
+from gridrelief.messages.records import AreaRecord
+from gridrelief.messages.report import Report
+from gridrelief.messages.unit import Unit
+from gridrelief.model import solve
+from gridrelief.settings import Settings
+
+
+class Dispatch:
+    def __init__(
+        self,
+        settings: Settings,
+        records: Iterable[AreaRecord] = (),
+        units: Iterable[Unit] = (),
+        solver: Solver = solve,
+    ) -> None:
+        self._settings = settings
+        self._solver = solver
+        self.fleet: dict[str, Participant] = {}
+        self.units = {unit.pc_id: unit for unit in units}
+        self.areas = {record.area: self._area(record, []) for record in records}
+
+    def on_fleet(self, participants: Sequence[Participant], now: float, changes: Changes) -> None:
+        """Replace the fleet. A running PC that left it, or left its event's area, is stopped."""
+        self.fleet = {pc.pc_id: pc for pc in participants}
+        members = defaultdict(list)
+        for pc in participants:
+            members[pc.area].append(pc)
+            if pc.pc_id not in self.units:
+                self.units[pc.pc_id] = Unit(pc.pc_id)
+        records = {name: AreaRecord(name) for name in members}
+        records |= {name: area.record for name, area in self.areas.items()}
+        self.areas = {name: self._area(record, members[name]) for name, record in records.items()}
+        for unit in self.units.values():
+            member = self.fleet.get(unit.pc_id)
+            event = records[member.area].event if member else None
+            if unit.power_kw and not (event and event.event_id == unit.event_id):
+                changes.order(unit, unit.event_id, 0.0, now, now + self._settings.lease_s)
+            elif unit.owed_sequence and member and not member.confirms:
+                unit.owed_sequence, unit.owed_since = 0, 0.0
+                changes.touched[unit.pc_id] = unit
+
+    def on_event(self, event: Event, now: float, changes: Changes) -> bool:
+        return self._named(event.area, changes).on_event(event, now, changes)
+
+    def on_report(self, report: Report, now: float, changes: Changes) -> None:
+        if report.pc_id in self.units and report.pc_id not in self.fleet:
+            return  # It is answering the stop that it was sent when it left the fleet.
+        pc, unit = self._member(report.pc_id)
+        if report.sequence > unit.sequence:
+            raise InputError(f"sequence {report.sequence} was never sent to PC {pc.pc_id!r}")
+        area = self.areas[pc.area]
+        if feedback.on_report(unit, pc, report, now, self._settings):
+            area.replan_after_lull(now)
+        if area.record.event:
+            area.resample()
+        changes.touched[pc.pc_id] = unit
+
+    def on_command(self, command: DispatcherCommand, now: float, changes: Changes) -> None:
+        if isinstance(command, SetPolicy):
+            area = self._named(command.area, changes)
+            area.record.weight, area.record.price_ceiling = command.weight, command.price_ceiling
+            area.replan_now()
+        elif isinstance(command, SetAvailability):
+            pc, unit = self._member(command.pc_id)
+            feedback.on_availability(unit, command)
+            changes.touched[pc.pc_id] = unit
+            self.areas[pc.area].replan_now()
+        elif known := self.units.get(command.pc_id):
+            changed = feedback.on_reachability(known, command.reachable, now, self._settings)
+            changes.touched[known.pc_id] = known
+            if changed and known.pc_id in self.fleet:
+                self.areas[self.fleet[known.pc_id].area].replan_after_lull(now)
+
+    def is_due(self, now: float) -> bool:
+        return any(now >= area.due_at for area in self.areas.values())
+
+    def settle(self, now: float, changes: Changes) -> None:
+        for area in self.areas.values():
+            area.settle(now, changes)
+
+    def send_again(self, now: float, changes: Changes) -> None:
+        """For when gateways may hold setpoints that the store has forgotten."""
+        for unit in self.units.values():
+            unit.unreachable = False  # The notifier may have forgotten too; it will say so again.
+        for area in self.areas.values():
+            area.replan_now()
+            area.settle(now, changes)
+            area.send_again(now, changes)
+
+    def _area(self, record: AreaRecord, participants: Sequence[Participant]) -> AreaDispatch:
+        units = [self.units[pc.pc_id] for pc in participants]
+        return AreaDispatch(record, participants, units, self._settings, self._solver)
+
+    def _named(self, name: str, changes: Changes) -> AreaDispatch:
+        if name not in self.areas:
+            if len(self.areas) >= 2 * MAX_AREAS:
+                self._forget_an_idle_area(name, changes)
+            self.areas[name] = self._area(AreaRecord(name), [])
+        return self.areas[name]
+
+    def _forget_an_idle_area(self, wanted: str, changes: Changes) -> None:
+        for name, area in self.areas.items():
+            if not area.participants and area.record.event is None:
+                del self.areas[name]
+                changes.areas.pop(name, None)
+                changes.forgotten_areas.append(name)
+                return
+        raise InputError(f"there is no room for area {wanted!r}: too many have events open")
+
+    def _member(self, pc_id: str) -> tuple[Participant, Unit]:
+        if pc_id not in self.fleet:
+            raise InputError(f"PC {pc_id!r} is not in the fleet")
+        return self.fleet[pc_id], self.units[pc_id]

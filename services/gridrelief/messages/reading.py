@@ -1,0 +1,32 @@
+"""What a grid monitoring system sends."""
+
+from typing import Self
+
+from pydantic import model_validator
+
+from gridrelief.messages.fields import DEFAULT_AREA, Kilowatts, Message, Name, Time
+
+
+class Reading(Message):
+    """One look at an area: shortage_kw alone, or supply_kw with demand_kw or metered_kw."""
+
+    area: Name = DEFAULT_AREA
+    at: Time | None = None
+    """When it was measured. Without it, the time of its stream entry."""
+    shortage_kw: Kilowatts | None = None
+    """How far supply falls short, before any relief."""
+    demand_kw: Kilowatts | None = None
+    """What customers would draw with no relief."""
+    metered_kw: Kilowatts | None = None
+    """What customers do draw. It falls as generators start, so the relief is added back."""
+    supply_kw: Kilowatts | None = None
+    """What the grid can deliver."""
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        absent = (self.shortage_kw, self.demand_kw, self.metered_kw).count(None)
+        if absent != 2 or (self.supply_kw is None) == (self.shortage_kw is None):
+            raise ValueError(
+                "give shortage_kw alone, demand_kw with supply_kw, or metered_kw with supply_kw"
+            )
+        return self

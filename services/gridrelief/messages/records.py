@@ -1,0 +1,82 @@
+"""What the dispatcher stores for each area, and the notifier for each PC.
+
+Times are seconds since 1970.
+"""
+
+from msgspec import Struct
+
+from gridrelief.messages.event import Source
+
+
+class EventRecord(Struct):
+    """An event as far as the dispatcher has followed it, with its running totals."""
+
+    event_id: str
+    area: str
+    revision: int
+    source: Source
+    shortage_kw: float
+    opened_at: float
+    ends_at: float
+    counted_to: float
+    closed_at: float | None = None
+    peak_shortage_kw: float = 0.0
+    dispatched_kwh: float = 0.0
+    unserved_kwh: float = 0.0
+    cost: float = 0.0
+
+
+class PlanRecord(Struct, frozen=True):
+    at: float
+    event_id: str
+    revision: int
+    shortage_kw: float
+    dispatched_kw: float
+    unserved_kw: float
+    unserved_by: dict[str, float]
+    cost_per_hour: float
+    marginal_price: float | None
+    weight: float
+    price_ceiling: float | None
+    solver: str
+    running: int
+    warnings: tuple[str, ...] = ()
+
+
+class Sample(Struct, frozen=True):
+    """An area's power, from this time until the next sample."""
+
+    at: float
+    shortage_kw: float = 0.0
+    dispatched_kw: float = 0.0
+    unserved_kw: float = 0.0
+    relief_kw: float = 0.0
+    """Our best knowledge of what is really flowing: meters where there are any, else orders."""
+    metered_kw: float | None = None
+
+
+class AreaRecord(Struct):
+    area: str
+    event: EventRecord | None = None
+    plan: PlanRecord | None = None
+    sample: Sample = Sample(at=0.0)
+    leased_until: float = 0.0
+    weight: float | None = None
+    price_ceiling: float | None = None
+    newest_start: float = 0.0
+    finished: tuple[str, ...] = ()
+    """The last few events to close, which no late revision may open again."""
+
+
+class Delivery(Struct, array_like=True, gc=False):
+    """How pushing to one PC is going. Stored as a JSON array: add fields at the end only."""
+
+    route: str = ""
+    """A digest of the endpoint that the rest applies to."""
+    sequence: int = 0
+    """The highest that was delivered."""
+    delivered_at: float = 0.0
+    failing_since: float = 0.0
+    error: str = ""
+    given_up_on: int = 0
+    """The sequence for which the dispatcher was last told that the PC is unreachable."""
