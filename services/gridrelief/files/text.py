@@ -79,3 +79,13 @@ def detect_encoding(data: bytes) -> str:
         strays = data.decode(errors="replace").count("\ufffd")
         return "utf-8" if len(_UTF8_LETTER.findall(data)) >= strays else "cp1252"
     return "utf-8"
+
+
+def guessed_text(data: bytes, text: str) -> str | None:
+    """A word whose letters rest on the guess of Windows-1252, for the user to check."""
+    if text.isascii() or data.startswith(tuple(mark for mark, _ in _MARKS)):
+        return None
+    if detect_encoding(data) != "cp1252":
+        return None
+    word = re.search(r"\w{0,20}[^\x00-\x7f]+\w{0,20}", text)
+    return word and word[0]

@@ -1,0 +1,42 @@
+"""`gridrelief fleet check`: all of a fleet file's problems at once."""
+
+from collections import defaultdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from gridrelief.cli.fleet_options import FleetOptions, load_fleet, with_fleet_options
+from gridrelief.files.findings import counted, listed
+from gridrelief.messages.fleet import Participant
+
+
+@with_fleet_options
+def check(
+    file: Annotated[Path, typer.Argument(help="Fleet file: CSV, TSV or xlsx.", metavar="FILE")],
+    *,
+    fleet_options: FleetOptions,
+) -> None:
+    """Report all of a fleet file's problems at once. Changes nothing."""
+    fleet = load_fleet(file, fleet_options)
+    areas: dict[str, list[Participant]] = defaultdict(list)
+    for pc in fleet.participants:
+        areas[pc.area].append(pc)
+    print(f"{file} is valid: {_size(list(fleet.participants))}.")
+    if len(areas) > 1:
+        for area, participants in areas.items():
+            print(f"  area {area}: {_size(participants)}")
+    limits_kw = {pc.feeder: pc.feeder_limit_kw for pc in fleet.participants}
+    for feeder, limit_kw in limits_kw.items():
+        if limit_kw is not None:
+            print(f"  feeder {feeder}: at most {limit_kw:,.10g} kW")
+    for pc_id, misfit_percent in fleet.misfit_percent.items():
+        print(f"  PC {pc_id}: the fitted fuel curve misfits by {misfit_percent:.1f}%")
+    if fleet.ignored_columns:
+        print(f"  ignored columns: {listed(fleet.ignored_columns, limit=50)}")
+
+
+def _size(participants: list[Participant]) -> str:
+    low_kw = sum(pc.p_min_kw for pc in participants)
+    high_kw = sum(pc.p_max_kw for pc in participants)
+    return f"{counted(len(participants), 'PC')}, {low_kw:,.10g} to {high_kw:,.10g} kW together"

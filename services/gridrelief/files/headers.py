@@ -1,0 +1,152 @@
+"""Which column holds which field, and in what unit."""
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from gridrelief.files.findings import Findings, listed, shown
+from gridrelief.files.options import TableOptions
+
+KW_PER_UNIT = {"w": 1e-3, "kw": 1.0, "mw": 1e3, "gw": 1e6}
+# Recognised so that they can be refused by name.
+OTHER_POWER_UNITS = ("kva", "mva", "kvar", "mvar", "hp", "pu")
+
+_BRACKETED = re.compile(r"[(\[{][^)\]}]*[)\]}]")
+
+
+def squash(text: str) -> str:
+    """Only the letters and digits, so that case, spacing and punctuation make no difference."""
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", text).casefold()))
+
+
+@dataclass(frozen=True)
+class Field:
+    name: str
+    spellings: str = ""
+    """A pattern for its other usual headers, squashed and without their unit."""
+    units: Sequence[str] = ()
+
+    def match(self, header: str) -> int:
+        """2 if the header is this field's own name, 1 if another spelling, otherwise 0."""
+        if len(header) > 200:
+            return 0
+        unit = f"(?:(?:in)?(?:{'|'.join(self.units)}))?"
+        forms = (squash(header), squash(_BRACKETED.sub("", header)))
+        for rank, pattern in ((2, squash(self.name)), (1, self.spellings)):
+            if pattern and any(re.fullmatch(f"(?:{pattern}){unit}", form) for form in forms):
+                return rank
+        return 0
+
+    def unit(self, header: str) -> str | None:
+        """The unit that a header states, as a word of its own or run on to a known name."""
+        for unit in sorted(self.units, key=len, reverse=True):
+            name = f"(?:{squash(self.name)}|{self.spellings or '(?!)'})(?:in)?{unit}"
+            if re.fullmatch(name, squash(header)):
+                return unit
+        words = re.findall(r"[^\W\d_]+", unicodedata.normalize("NFKC", header).casefold())
+        return next((word for word in reversed(words) if word in self.units), None)
+
+
+@dataclass(frozen=True)
+class Column:
+    index: int
+    header: str
+    unit: str | None
+
+
+def find_header(wanted: str, headers: Sequence[str]) -> list[int]:
+    """Where a header that the user typed is: exactly, else loosely, else without its unit."""
+    for form in (str.strip, squash, lambda text: squash(_BRACKETED.sub("", text))):
+        target = wanted.strip() if form is str.strip else squash(wanted)
+        if found := [i for i, header in enumerate(headers) if target and form(header) == target]:
+            return found
+    return []
+
+
+def named_column(wanted: str, headers: Sequence[str], flag: str, findings: Findings) -> int:
+    found = find_header(wanted, headers)
+    if len(found) > 1:
+        raise findings.fatal(f"{flag}: {len(found)} columns are headed {shown(wanted)}; rename one")
+    if not found:
+        raise findings.fatal(
+            f"{flag}: no column is headed {shown(wanted)}; there are {all_of(headers)}"
+        )
+    return found[0]
+
+
+def all_of(headers: Sequence[str]) -> str:
+    return listed(filter(None, headers), limit=30)
+
+
+def assign_columns(
+    headers: Sequence[str], fields: Sequence[Field], options: TableOptions, findings: Findings
+) -> dict[str, Column]:
+    """The user's choices first; then each field's own name; then its other spellings."""
+    flag = options.flag("column")
+    chosen: dict[str, int] = {}
+    for name, header in options.columns.items():
+        meant = max(fields, key=lambda field: field.match(name))
+        if not meant.match(name):
+            names = ", ".join(field.name for field in fields)
+            raise findings.fatal(f"{flag}: {shown(name)} is not a field; choose from {names}")
+        chosen[meant.name] = named_column(header, headers, flag, findings)
+        if (index := chosen[meant.name]) in (i for n, i in chosen.items() if n != meant.name):
+            raise findings.fatal(f"{flag}: {shown(headers[index])} is given for two fields")
+    for rank in (2, 1):
+        for sought in fields:
+            found = [
+                index
+                for index, header in enumerate(headers)
+                if index not in chosen.values() and sought.match(header) == rank
+            ]
+            if sought.name in chosen or not found:
+                continue
+            if len(found) > 1:
+                findings.problem(
+                    f"the columns {listed(headers[i] for i in found)} could each be {sought.name}; "
+                    f"remove one, or choose with {flag} {sought.name}=HEADER"
+                )
+            chosen[sought.name] = found[0]
+    # `--column shortage_mw=Deficit` states a unit as well as a header does.
+    return {
+        f.name: Column(chosen[f.name], headers[chosen[f.name]], _unit(f, headers, chosen, options))
+        for f in fields
+        if f.name in chosen
+    }
+
+
+def _unit(
+    sought: Field, headers: Sequence[str], chosen: Mapping[str, int], options: TableOptions
+) -> str | None:
+    typed = next((name for name in options.columns if sought.match(name)), "")
+    return sought.unit(headers[chosen[sought.name]]) or sought.unit(typed)
+
+
+def unused_headers(headers: Sequence[str], columns: Mapping[str, Column]) -> list[str]:
+    used = {column.index for column in columns.values()}
+    return [header for index, header in enumerate(headers) if header and index not in used]
+
+
+def near_miss(header: str, names: Sequence[str]) -> str | None:
+    """The name that a header is probably a misspelling of."""
+    squashed = {squash(name): name for name in names}
+    typed = squash(_BRACKETED.sub("", header))
+    close = difflib.get_close_matches(typed, squashed, n=1, cutoff=0.75)
+    return squashed[close[0]] if close else None
+
+
+def power_unit(column: Column, options: TableOptions, findings: Findings) -> str | None:
+    """The unit of a power column, from its header or the flag. It is never guessed."""
+    flag, flagged = options.flag("unit"), options.unit and options.unit.lower()
+    if column.unit in OTHER_POWER_UNITS:
+        problem = "this is not real power; give it in kW or MW"
+    elif column.unit is None and flagged is None:
+        problem = f"no unit is given; add (kW) or (MW) to the header, or pass {flag} kW or MW"
+    elif column.unit and flagged and column.unit.removesuffix("h") != flagged:
+        problem = f"the header's unit contradicts {flag} {options.unit}; drop the flag"
+    else:
+        return column.unit or flagged
+    findings.problem(problem, column=column.header)
+    return None

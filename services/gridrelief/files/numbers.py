@@ -1,0 +1,102 @@
+"""Numbers as people write them. One decimal mark holds for a whole file."""
+
+import math
+import re
+from collections.abc import Iterable
+
+from gridrelief.files.findings import Findings, shown
+from gridrelief.files.options import DecimalMark, TableOptions
+
+_BLANKS = {"", "-", "--", "\u2013", "\u2014", "na", "n/a", "#n/a", "nan", "null", "none", "\\n"}
+_CURRENCY = "$€£¥₱₹₦₩ \u00a0"
+_TYPOGRAPHY = str.maketrans(
+    {"\u2212": "-", "\u2013": "-", "\u2019": "'"} | dict.fromkeys("\u00a0\u202f\u2009", " ")
+)
+
+
+def _pattern(mark: str, grouping: str) -> re.Pattern[str]:
+    thousands = rf"[1-9]\d{{0,2}}(?P<gap>[{grouping} '])\d{{3}}(?:(?P=gap)\d{{3}})*"
+    lakhs = rf"[1-9]\d?(?:[{grouping}]\d\d)+[{grouping}]\d{{3}}"
+    digits = rf"(?:(?:\d+|{thousands}|{lakhs})(?:[{mark}]\d*)?|[{mark}]\d+)"
+    return re.compile(rf"[+-]?{digits}(?:[eE][+-]?\d+)?", re.ASCII)
+
+
+_PATTERNS = {"point": _pattern(".", ","), "comma": _pattern(",", ".")}
+_TO_PLAIN = {"point": str.maketrans("", "", ", '"), "comma": str.maketrans(",", ".", ". '")}
+
+
+class StoredNumber(str):
+    """A workbook's number. It has a decimal point whatever the cells typed as text have."""
+
+
+def is_blank(cell: str) -> bool:
+    """Empty, or one of the usual ways to say that there is no value."""
+    return len(cell) < 5 and cell.lower() in _BLANKS
+
+
+def parse_number(cell: str, mark: DecimalMark, unit: str | None = None) -> float:
+    """Raises ValueError, worded to follow the cell's value. The cell may repeat its `unit`."""
+    number = _value(cell, "point" if isinstance(cell, StoredNumber) else mark, unit)
+    if number is None:
+        if _value(cell, "comma" if mark == "point" else "point", unit) is not None:
+            raise ValueError(f"does not fit the file's other numbers, which have a decimal {mark}")
+        example = "12.5" if mark == "point" else "12,5"
+        raise ValueError(f"is not a number; write one like {example}")
+    if not math.isfinite(number):
+        raise ValueError("is too large")
+    return number
+
+
+def decimal_mark(
+    cells: Iterable[str], delimiter: str | None, options: TableOptions, findings: Findings
+) -> DecimalMark:
+    """Decided by the cells that can be read only one way, such as 0,5 or 1,250.75."""
+    if options.decimal:
+        return options.decimal
+    votes = {"point": 0, "comma": 0}
+    doubtful: dict[str, str] = {}
+    for cell in cells:
+        if ("." not in cell and "," not in cell) or isinstance(cell, StoredNumber):
+            continue
+        digits = cell.rstrip("kKmMgGwWhHsS ")
+        point, comma = _value(digits, "point"), _value(digits, "comma")
+        if point is not None and comma is not None:
+            doubtful.setdefault("," if "," in cell else ".", cell)
+        elif point is not None or comma is not None:
+            votes["comma" if point is None else "point"] += 1
+            if max(votes.values()) >= 1000:
+                break
+    if any(votes.values()) or not doubtful:
+        return "comma" if votes["comma"] > votes["point"] else "point"
+    flag = options.flag("decimal")
+    if delimiter != ",":
+        cell = next(iter(doubtful.values()))
+        raise findings.fatal(
+            f"{shown(cell)} could have a thousands separator or a decimal mark, and no other "
+            f"number tells which; pass {flag} point or {flag} comma"
+        )
+    if "," in doubtful:
+        findings.warn(
+            f"the comma in {shown(doubtful[','])} is read as a thousands separator; "
+            f"if it is a decimal mark, pass {flag} comma"
+        )
+    return "point"
+
+
+def _value(cell: str, mark: str, unit: str | None = None) -> float | None:
+    pattern = _PATTERNS[mark]
+    if not pattern.fullmatch(cell):
+        cell = _undecorated(cell, unit)
+        if not pattern.fullmatch(cell):
+            return None
+    return float(cell.translate(_TO_PLAIN[mark]))
+
+
+def _undecorated(cell: str, unit: str | None) -> str:
+    text = cell.translate(_TYPOGRAPHY).lower().removesuffix(unit or "").strip(_CURRENCY)
+    text = text.removeprefix("'")
+    if text.startswith("(") and text.endswith(")"):  # An accountant's negative.
+        return "-" + text[1:-1].strip(_CURRENCY)
+    if text.startswith("-"):
+        return "-" + text[1:].lstrip(_CURRENCY)
+    return text

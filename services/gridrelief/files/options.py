@@ -1,0 +1,43 @@
+"""What a user can tell us about a file that does not speak for itself."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import ClassVar, Literal
+
+PowerUnit = Literal["kW", "MW"]
+DecimalMark = Literal["point", "comma"]
+DateOrder = Literal["dmy", "mdy", "ymd"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class TableOptions:
+    columns: Mapping[str, str] = field(default_factory=dict)
+    """The header that holds each field, where it has no usual name."""
+    unit: PowerUnit | None = None
+    decimal: DecimalMark | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+
+    _flag_prefix: ClassVar[str] = "--"
+
+    def flag(self, option: str) -> str:
+        """The command-line flag for an option, to name in a message."""
+        return self._flag_prefix + option
+
+
+@dataclass(frozen=True, kw_only=True)
+class FleetOptions(TableOptions):
+    fuel_price: float | None = None
+    """Per litre, for datasheet rows that give none."""
+
+    _flag_prefix: ClassVar[str] = "--fleet-"
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadingsOptions(TableOptions):
+    timezone: str | None = None
+    date_order: DateOrder | None = None
+    where: tuple[tuple[str, str], ...] = ()
+    """(header, value) pairs. A row is kept if, under every header, it has one of the values."""
+    area: str | None = None
+    """The area of every reading, in place of a column."""
