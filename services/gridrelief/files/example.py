@@ -1,4 +1,4 @@
-"""The packaged example: the five PCs of the paper's Table I, under generic names."""
+"""The packaged examples: the five PCs of the paper's Table I, and synthetic readings."""
 
 from pathlib import Path
 
@@ -6,6 +6,7 @@ from gridrelief.files.fleet import read_fleet
 from gridrelief.messages.fleet import Participant
 
 EXAMPLE_FLEET = Path(__file__).with_name("example_fleet.csv")
+EXAMPLE_READINGS = Path(__file__).with_name("example_readings.csv")
 
 
 def example_fleet() -> tuple[Participant, ...]:

@@ -69,7 +69,7 @@ def read_table(
 
 
 def is_totals_line(cells: Sequence[str]) -> bool:
-    return bool(_TOTALS.fullmatch(next(filter(None, cells))))
+    return bool(_TOTALS.fullmatch(next(filter(None, cells), "")))
 
 
 class _Layout:

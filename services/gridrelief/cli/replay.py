@@ -1,0 +1,143 @@
+"""`gridrelief replay`: what a recorded feed would have cost."""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from pydantic import ValidationError
+from rich.console import Console
+from rich.progress import Progress
+
+from gridrelief.cli.configuration import DETECTION, POLICY, with_settings
+from gridrelief.cli.fleet_options import (
+    FleetOptions,
+    load_fleet,
+    print_warnings,
+    split_pairs,
+    with_fleet_options,
+)
+from gridrelief.errors import InputError, explain
+from gridrelief.files.options import DateOrder, DecimalMark, PowerUnit
+from gridrelief.files.readings import ReadingsOptions, read_readings
+from gridrelief.replay import report
+from gridrelief.replay.study import study
+from gridrelief.settings import Settings
+
+MAX_POLICIES = 8
+_PLOT_SUFFIXES = (".png", ".svg", ".pdf")
+
+
+def _reading(text: str, metavar: str | None = None) -> Any:
+    return typer.Option(
+        help=text, metavar=metavar, case_sensitive=False, rich_help_panel="Reading the readings"
+    )
+
+
+@with_settings("timezone", *POLICY, *DETECTION)
+@with_fleet_options
+def replay(
+    readings: Annotated[
+        Path, typer.Argument(help="Recorded feed: CSV, TSV or xlsx.", metavar="READINGS")
+    ],
+    *,
+    fleet: Annotated[Path, typer.Option(help="Fleet file.", metavar="FILE")],
+    weights: Annotated[
+        str | None, typer.Option(help="Weights to compare side by side.", metavar="L,L,...")
+    ] = None,
+    price_ceilings: Annotated[
+        str | None, typer.Option(help="Price ceilings to compare side by side.", metavar="P,P,...")
+    ] = None,
+    plot: Annotated[
+        Path | None, typer.Option(help="Draw the result to a PNG, SVG or PDF.", metavar="FILE")
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    as_csv: Annotated[bool, typer.Option("--csv", help="Print the events as CSV.")] = False,
+    column: Annotated[
+        list[str] | None,
+        _reading(
+            "The header of at, date, time, area, shortage, demand or supply. Repeatable.",
+            "FIELD=HEADER",
+        ),
+    ] = None,
+    where: Annotated[
+        list[str] | None, _reading("Keep only rows with this value. Repeatable.", "HEADER=VALUE")
+    ] = None,
+    area: Annotated[str | None, _reading("The area of every reading.", "NAME")] = None,
+    unit: Annotated[
+        PowerUnit | None, _reading("Unit of power columns whose header has none.", "kW|MW")
+    ] = None,
+    date_order: Annotated[
+        DateOrder | None, _reading("Order of day, month and year, where the dates leave it open.")
+    ] = None,
+    decimal: Annotated[
+        DecimalMark | None, _reading("Decimal mark, where the numbers leave it open.")
+    ] = None,
+    encoding: Annotated[
+        str | None, _reading("Encoding, if not Unicode or Windows-1252.", "NAME")
+    ] = None,
+    sheet: Annotated[str | None, _reading("The workbook's sheet to read.", "NAME")] = None,
+    settings: Settings,
+    fleet_options: FleetOptions,
+) -> None:
+    """Show what a recorded feed would have cost. Sends nothing to any gateway."""
+    if as_json and as_csv:
+        raise InputError("give --json or --csv, not both")
+    if plot and plot.suffix.lower() not in _PLOT_SUFFIXES:
+        raise InputError(f"--plot {plot} must end in .png, .svg or .pdf")
+    if plot and not plot.parent.is_dir():
+        raise InputError(f"--plot: the folder {plot.parent} does not exist")
+    policies = _policies(settings, weights, price_ceilings)
+    options = ReadingsOptions(
+        columns=dict(split_pairs(column, "--column", "FIELD=HEADER")),
+        where=split_pairs(where, "--where", "HEADER=VALUE"),
+        area=area,
+        unit=unit,
+        timezone=settings.timezone,
+        date_order=date_order,
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+    )
+    fleet_file = load_fleet(fleet, fleet_options)
+    errors = Console(stderr=True)
+    with Progress(console=errors, transient=True, disable=not errors.is_terminal) as progress:
+        task = progress.add_task("Reading", total=None)
+        recording = read_readings(readings, options)
+        print_warnings(recording.warnings)
+        total = len(policies) * sum(len(series.at_s) for series in recording.series)
+        progress.update(task, description="Replaying", total=total)
+        result = study(
+            recording, fleet_file.participants, policies, lambda n: progress.advance(task, n)
+        )
+    print_warnings(result.warnings)
+
+    if as_json:
+        warnings = fleet_file.warnings + recording.warnings + result.warnings
+        print(json.dumps(report.as_json(replace(result, warnings=warnings)), indent=2))
+    elif as_csv:
+        print(report.as_csv(result), end="")
+    else:
+        report.print_account(result, Console())
+    if plot:
+        from gridrelief.replay.plot import draw  # Only a plot pays for matplotlib.
+
+        draw(result, plot)
+
+
+def _policies(settings: Settings, weights: str | None, ceilings: str | None) -> list[Settings]:
+    shared = settings.model_dump(exclude_unset=True, exclude={"weight", "price_ceiling"})
+    policies = []
+    for name, flag, given in (
+        ("weight", "--weights", weights),
+        ("price_ceiling", "--price-ceilings", ceilings),
+    ):
+        for value in given.split(",") if given else ():
+            try:
+                policies.append(Settings.model_validate(shared | {name: value.strip()}))
+            except ValidationError as error:
+                raise InputError(explain(error, {name: f"{flag} {value!r}"})) from None
+    if len(policies) > MAX_POLICIES:
+        raise InputError(f"at most {MAX_POLICIES} weights and ceilings can be compared at once")
+    return policies or [settings]

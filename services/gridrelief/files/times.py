@@ -1,0 +1,170 @@
+"""A column of times, to instants. Date order and repeated hours are settled from all of it."""
+
+import itertools
+import math
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from datetime import date
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gridrelief.files.findings import Findings, shown
+from gridrelief.files.options import DateOrder, ReadingsOptions
+from gridrelief.files.time_text import DAY_S, EPOCH, OpenDate, calendar_day, parse_stamp
+from gridrelief.files.zones import ALSO_ELSEWHERE, Zone, written_offset_s
+
+_ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+
+
+class TimeColumn:
+    def __init__(
+        self,
+        header: str,
+        rows: Sequence[int],
+        cells: Sequence[str],
+        options: ReadingsOptions,
+        findings: Findings,
+    ) -> None:
+        self.zone_is_assumed = False
+        """Whether the times were taken as UTC for want of anything better."""
+        self.first_offset_s = 0.0
+        self._header, self._rows, self._cells = header, rows, cells
+        self._options, self._findings = options, findings
+        self._zone = Zone(options.timezone)
+
+    def instants(self, clocks: Iterable[str], areas: Sequence[str]) -> NDArray[np.float64]:
+        """Seconds since 1970 for each row. `clocks` are the times of day, or blanks."""
+        walls_s, zones = self._walls(clocks)
+        self._findings.raise_problems()
+        stated = self._zone_of_bare_times(zones)
+        offsets_s = np.zeros(len(walls_s))
+        repeated: dict[tuple[str, float], list[int]] = defaultdict(list)
+        for index, (wall_s, zone) in enumerate(zip(walls_s, zones, strict=True)):
+            if zone or stated:
+                offsets_s[index] = self._written_offset_s(index, zone or stated, wall_s)
+                continue
+            offsets_s[index], after_s = self._zone.offsets_s(wall_s)
+            if offsets_s[index] > after_s:
+                repeated[areas[index], (wall_s + DAY_S / 2) // DAY_S].append(index)
+            elif offsets_s[index] < after_s:
+                self._refuse(
+                    index,
+                    f"never happened in {self._options.timezone}, whose clocks went forward; if "
+                    "the file keeps standard time all year, pass a fixed zone: --timezone "
+                    f"Etc/GMT{-round(offsets_s[index] / 3600):+}",
+                )
+        self._findings.raise_problems()
+        newest_first = is_newest_first(np.array(walls_s))
+        for indexes in repeated.values():
+            for index in self._second_pass(indexes[::-1] if newest_first else indexes, walls_s):
+                offsets_s[index] = self._zone.offsets_s(walls_s[index])[1]
+        self.first_offset_s = float(offsets_s[np.argmin(walls_s)])
+        return np.asarray(walls_s - offsets_s, dtype=np.float64)
+
+    def _refuse(self, index: int, reason: str) -> None:
+        subject = shown(self._cells[index]) if self._cells[index] else "a blank cell"
+        self._findings.problem(f"{subject} {reason}", self._rows[index], self._header)
+
+    def _walls(self, clocks: Iterable[str]) -> tuple[list[float], list[str]]:
+        days: dict[date | OpenDate, int] = {}  # Each distinct date, and the index of its first row.
+        firsts, clocks_s, zones = [], [], []
+        for index, (cell, clock) in enumerate(zip(self._cells, clocks, strict=False)):
+            if stamp := parse_stamp(cell, clock):
+                firsts.append(days.setdefault(stamp.day, index))
+                clocks_s.append(stamp.clock_s)
+                zones.append(stamp.zone)
+            else:
+                beside = f"with {shown(clock)} " if clock else ""
+                self._refuse(index, f"{beside}is not a time; write one like 2026-06-25 14:05")
+        order = self._date_order({day: i for day, i in days.items() if isinstance(day, OpenDate)})
+        midnights_s = {}
+        for day, index in days.items():
+            settled = _in_order(day, order) if isinstance(day, OpenDate) else day
+            if settled is None:
+                self._refuse(index, f"is not a date when read {_ORDER_NAMES[order]} like the rest")
+            midnights_s[index] = (settled - EPOCH).days * DAY_S if settled else math.nan
+        if len({isinstance(day, OpenDate) for day in days}) > 1:
+            self._findings.warn(
+                "its dates are in two forms; a spreadsheet may have converted some of them, and "
+                "swapped their day and month",
+                column=self._header,
+            )
+        return [midnights_s[i] + s for i, s in zip(firsts, clocks_s, strict=True)], zones
+
+    def _date_order(self, days: dict[OpenDate, int]) -> DateOrder:
+        if self._options.date_order:
+            return self._options.date_order
+        day_first = sum(_in_order(day, "dmy") is not None for day in days)
+        month_first = sum(_in_order(day, "mdy") is not None for day in days)
+        order: DateOrder = "mdy" if month_first > day_first else "dmy"
+        doubtful = [
+            index
+            for day, index in days.items()
+            if day.first != day.second and max(day.first, day.second) <= 12 and not day.dotted
+        ]
+        if day_first == month_first and doubtful:
+            self._refuse(
+                doubtful[0],
+                "could be day first or month first, and the other dates do not tell which; "
+                "pass --date-order dmy or --date-order mdy",
+            )
+        elif short := [day for day in days if day.third < 100 and _in_order(day, "ymd")]:
+            self._findings.warn(
+                f"{shown(self._cells[days[short[0]]])} is read as {_in_order(short[0], order)}; "
+                "if the year comes first, pass --date-order ymd"
+            )
+        return order
+
+    def _zone_of_bare_times(self, zones: Sequence[str]) -> str:
+        """What the header says, as in `Time (UTC)`; nothing if it is up to the time zone."""
+        pattern = r"(?<![a-z])(?:(?:utc|gmt) ?[-+][\d:]+|utc|gmt|[ecmp]st|aest)(?![a-z])"
+        if stated := re.search(pattern, self._header.lower()):
+            return stated[0]
+        if "" in zones and not self._options.timezone:
+            if any(zones):
+                self._refuse(zones.index(""), "has no offset, though others do; pass --timezone")
+            self.zone_is_assumed = True
+        return ""
+
+    def _written_offset_s(self, index: int, zone: str, wall_s: float) -> float:
+        zone = zone.strip("()") if zone[0] == "(" else zone
+        offset_s = None
+        if zone.isalpha() and self._options.timezone and zone not in ("z", "utc"):
+            offset_s = self._zone.abbreviation_s(zone, wall_s)
+        if offset_s is None:
+            offset_s = written_offset_s(zone)
+            if zone in ALSO_ELSEWHERE:
+                self._findings.warn(
+                    f"{zone.upper()} is read as North America's; for another, pass its zone, "
+                    f"such as --timezone {ALSO_ELSEWHERE[zone]}"
+                )
+        if offset_s is None:
+            self._refuse(index, "has no zone that is known here; pass the --timezone that uses it")
+        return offset_s or 0.0
+
+    def _second_pass(self, indexes: Sequence[int], walls_s: Sequence[float]) -> list[int]:
+        """Of one area's rows in the hour that the clocks repeat, those from its second pass."""
+        pairs = itertools.pairwise(indexes)
+        turn = next((n for n, (a, b) in enumerate(pairs, 1) if walls_s[b] < walls_s[a]), None)
+        if turn is not None:
+            return list(indexes[turn:])
+        # Hourly, or sorted by the wall clock: each time stands twice in a row.
+        again = [b for a, b in itertools.pairwise(indexes) if walls_s[a] == walls_s[b]]
+        if not again:
+            self._findings.warn(
+                f"{shown(self._cells[indexes[0]])} happened twice, as the clocks went back; "
+                "it is read as the first time",
+                self._rows[indexes[0]],
+            )
+        return again
+
+
+def is_newest_first(times_s: NDArray[np.float64]) -> bool:
+    return bool(np.sign(np.diff(times_s)).sum() < 0)
+
+
+def _in_order(day: OpenDate, order: DateOrder) -> date | None:
+    parts = dict(zip(order, day, strict=False))
+    return calendar_day(parts["y"], parts["m"], parts["d"])
