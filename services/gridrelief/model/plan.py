@@ -1,33 +1,92 @@
-from dataclasses import dataclass
+"""What goes into a solve besides the fleet, and what comes out."""
 
-from gridrelief.errors import OperationError
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from gridrelief.errors import InputError, OperationError
 from gridrelief.model.arrays import Flags, Floats
+from gridrelief.model.roster import Roster
+
+Commit = Literal["all", "as-needed"]
+Limit = Literal["out", "off", "fixed", "maximum", "cap", "feeder", "minimum", "between"]
 
 
 class PlanError(OperationError):
     """No solver gave a plan that passed its check."""
 
 
-@dataclass(frozen=True)
+class Infeasible(InputError):
+    """No plan meets the problem's constraints. They are missed by `by_kw`."""
+
+    def __init__(self, message: str, by_kw: float) -> None:
+        super().__init__(message, by_kw)
+        self.by_kw = by_kw
+
+    def __str__(self) -> str:
+        return str(self.args[0])
+
+
+@dataclass(frozen=True, eq=False)
 class Conditions:
+    """The state of a live event, as arrays in the fleet's order."""
+
     cap_kw: Floats | None = None
+    """A temporary ceiling; inf for none. At 0, or below its minimum, a PC is out."""
     running: Flags | None = None
+    """The engines that are on. They are not swapped for a trivial saving."""
     must_run: Flags | None = None
+    """The engines that may not stop yet, even if their minimums exceed the shortage."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Plan:
+    """A checked dispatch. Arrays are in the fleet's order; prices are per kWh."""
+
     power_kw: Floats
+    """Each PC's setpoint; 0 for one left off."""
     cost_per_hour: Floats
     shortage_kw: float
+    hours: float
     dispatched_kw: float
     unserved_kw: float
     surplus_kw: float
+    """Generation beyond the shortage, from engines that may not stop yet."""
     cost: float
+    """For all PCs over `hours`."""
     marginal_price: float | None
+    """The cost of the dearest kWh above the minimums; None if there is none."""
     weight: float
     price_ceiling: float | None
+    """None when any price is worth paying."""
+    unserved_by: dict[str, float]
+    """`unserved_kw` by its reasons: capacity, feeder, minimums and price_ceiling."""
+    warnings: tuple[str, ...]
     solver: str
     fell_back: bool
-    unserved_by: dict[str, float]
-    warnings: tuple[str, ...]
+    """OSQP's answer failed the check, and this plan is from cvxpy."""
+    duality_gap: float
+    """For the PCs that run, the cost is proven within this share of the optimum."""
+    commitment_gap: float | None
+    """No other choice of who runs saves more than this share. None if there was no choice."""
+    _roster: Roster = field(repr=False)
+    _rated_kw: Floats = field(repr=False)
+
+    @cached_property
+    def limits(self) -> tuple[Limit, ...]:
+        """What holds each PC where it is."""
+        units, power_kw = self._roster.units, self.power_kw
+        near_kw = 1e-9 * units.p_max_kw
+        full = units.by_feeder(power_kw) >= units.limit_kw * (1 - 1e-9)
+        cases: dict[Limit, Flags] = {
+            "out": ~units.available,
+            "off": ~self._roster.on,
+            "fixed": units.p_min_kw == self._rated_kw,
+            "maximum": power_kw >= self._rated_kw - near_kw,
+            "cap": power_kw >= units.p_max_kw - near_kw,
+            "feeder": full[units.feeder],
+            "minimum": power_kw <= units.p_min_kw + near_kw,
+        }
+        return tuple(np.select(list(cases.values()), list(cases), "between").tolist())

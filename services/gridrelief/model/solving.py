@@ -1,10 +1,19 @@
-"""Problem (6) by its clearing price. Feeder limits and later offer blocks are not applied yet."""
+"""One solve: choose who runs, dispatch them, check the answer, explain it."""
 
 import numpy as np
 
+from gridrelief.model.certificate import Certified, Rejected, certify
+from gridrelief.model.explanation import explain
 from gridrelief.model.fleet import Fleet
-from gridrelief.model.plan import Conditions, Plan
-from gridrelief.model.supply import SupplyCurve
+from gridrelief.model.plan import Commit, Conditions, Infeasible, Plan, PlanError
+from gridrelief.model.request import checked_commit, checked_conditions, checked_request
+from gridrelief.model.roster import Roster, Solution
+
+_REASONS = {
+    "capacity": "the fleet's capacity",
+    "feeder": "the feeders' limits",
+    "minimums": "the PCs' minimums",
+}
 
 
 def solve(
@@ -14,56 +23,55 @@ def solve(
     hours: float = 1.0,
     weight: float | None = None,
     price_ceiling: float | None = None,
-    commit: str = "all",
+    commit: Commit = "all",
     conditions: Conditions | None = None,
 ) -> Plan:
-    given = conditions or Conditions()
-    if weight:
-        price_ceiling = (1 - weight) / weight
-    low, high = fleet.p_min_kw, fleet.p_max_kw
-    on = np.ones(len(fleet), bool)
-    if given.cap_kw is not None:
-        on = (given.cap_kw > 0) & (given.cap_kw >= low)
-        high = np.minimum(high, given.cap_kw)
-    usable, capacity_kw = on, float(high[on].sum())
-    if low[on].sum() > shortage_kw or commit == "as-needed":
-        on = usable & (False if given.must_run is None else given.must_run)
-        order = np.argsort(fleet.a2 * high + fleet.a1 + fleet.a0 / np.maximum(high, 1e-9))
-        if given.running is not None:
-            order = order[np.argsort(~given.running[order], kind="stable")]
-        for i in order[usable[order]]:
-            if high[on].sum() < shortage_kw and low[on].sum() + low[i] <= shortage_kw:
-                on[i] = True
-    low, high = low * on, high * on
-    curve = SupplyCurve(2 * fleet.a2 * low + fleet.a1, 2 * fleet.a2 * high + fleet.a1, high - low)
-    wanted_kw = shortage_kw - low.sum()
-    if price_ceiling is not None:
-        wanted_kw = min(wanted_kw, curve.kw_at(price_ceiling))
-    price, fill = curve.clear(wanted_kw)
-    power = (low + fill * (high - low)).clip(low, high)
-    costs = ((fleet.a2 * power + fleet.a1) * power + fleet.a0) * on
-    total = float(power.sum())
-    unserved = shortage_kw - total if shortage_kw - total > 1e-9 * shortage_kw else 0.0
-    reason = "capacity" if total >= capacity_kw else "minimums"
-    return Plan(
-        power, costs, shortage_kw, total, unserved, max(total - shortage_kw, 0.0),
-        hours * float(costs.sum()), price if on.any() else None,
-        0.0 if price_ceiling is None else 1 / (1 + price_ceiling), price_ceiling,
-        "price search", False, {reason: unserved} if unserved else {}, (),
-    )  # fmt: skip
+    """Problem (6): minimise `weight*cost - (1-weight)*energy`, giving at most the shortage.
+
+    `price_ceiling` is `(1-weight)/weight`, the highest price per kWh worth paying. With neither,
+    the plan covers all it can, at least cost. Every PC runs once the shortage reaches their summed
+    minimums; below that, or with `commit="as-needed"`, the plan chooses who runs.
+    """
+    request = checked_request(shortage_kw, hours, weight, price_ceiling)
+    cap_kw, running, must_run = checked_conditions(conditions, len(fleet))
+    shortage_kw, ceiling = request.shortage_kw, request.ceiling
+    chooser = fleet._chooser(cap_kw)
+    choice = chooser.choose(shortage_kw, ceiling, checked_commit(commit), running, must_run)
+    roster = choice.roster
+    if not len(fleet):
+        nothing = Certified(np.zeros(0), np.zeros(0), 0.0, None, 0.0)
+        return explain(fleet, request, chooser, choice, nothing, "none")
+    try:
+        solution = fleet._workspace.solve(roster, shortage_kw, ceiling)
+        certified = certify(roster, solution, shortage_kw, ceiling)
+    except Rejected as rejection:
+        certified = _fall_back(roster, shortage_kw, ceiling, rejection)
+        return explain(fleet, request, chooser, choice, certified, "cvxpy", str(rejection))
+    return explain(fleet, request, chooser, choice, certified, "osqp")
 
 
-def frontier(
-    fleet: Fleet,
-    shortage_kw: float,
-    *,
-    hours: float = 1.0,
-    commit: str = "all",
-    conditions: Conditions | None = None,
-    points: int = 40,
-) -> list[Plan]:
-    last = 1 / (1 + float(np.min(2 * fleet.a2 * fleet.p_min_kw + fleet.a1)))
-    return [
-        solve(fleet, shortage_kw, hours=hours, weight=w, commit=commit, conditions=conditions)
-        for w in np.linspace(0, min(1.2 * last, 1), points).tolist()
-    ]
+def solve_least_cost(
+    fleet: Fleet, shortage_kw: float, *, hours: float = 1.0, commit: Commit = "all"
+) -> Plan:
+    """Problem (3): give exactly the shortage at least cost, or raise `Infeasible`."""
+    plan = solve(fleet, shortage_kw, hours=hours, commit=commit)
+    if plan.unserved_by:
+        causes = " and ".join(_REASONS[reason] for reason in plan.unserved_by)
+        raise Infeasible(
+            f"least cost is infeasible by {plan.unserved_kw:,.10g} kW: given {causes}, at most "
+            f"{plan.dispatched_kw:,.10g} kW of the {plan.shortage_kw:,.10g} kW can be covered",
+            by_kw=plan.unserved_kw,
+        )
+    return plan
+
+
+def _fall_back(roster: Roster, shortage_kw: float, ceiling: float, first: Rejected) -> Certified:
+    from gridrelief.model.fallback import solve_roster  # Importing cvxpy takes most of a second.
+
+    def check(solution: Solution) -> Certified:
+        return certify(roster, solution, shortage_kw, ceiling)
+
+    try:
+        return solve_roster(roster, shortage_kw, ceiling, check)
+    except Rejected as second:
+        raise PlanError(f"no plan passed its check. OSQP: {first}. cvxpy: {second}.") from None

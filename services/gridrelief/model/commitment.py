@@ -1,0 +1,159 @@
+"""Who runs: everyone, as in the paper, or a choice when their minimums do not fit."""
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from gridrelief.model.arrays import Flags, Floats
+from gridrelief.model.cover import cover
+from gridrelief.model.envelope import Envelope, Relaxation, Relaxed
+from gridrelief.model.latest import Latest
+from gridrelief.model.roster import Roster
+from gridrelief.model.search import Effort, Goal, Search, roundings
+from gridrelief.model.units import ROUNDING, Units
+
+EXACT_UP_TO_PCS = 12
+KEEP_WITHIN = 0.01
+"""The engines now running stay as they are unless a change could save this share of the cost."""
+SWITCH_COST = 0.02
+"""Starting or stopping an engine must save this share of its hourly cost at full power."""
+
+_RECONSIDERED_PCS = 16
+
+
+class Choice(NamedTuple):
+    roster: Roster
+    coverable_kw: float
+    """The most of the shortage that any set of PCs can give, whatever the price."""
+    gap: float | None = None
+    cover_proven: bool = True
+
+
+class Chooser:
+    """Chooses among one set of units, and keeps what the next choice can use again."""
+
+    def __init__(self, units: Units) -> None:
+        self.units = units
+        self._usable = units.available & units.could_join(np.zeros_like(units.available), math.inf)
+        self._crowded = self._usable & units.overloaded(self._usable)
+        self._any_crowded = bool(self._crowded.any())
+        self.everyone = Roster(units, self._usable & ~self._crowded)
+        """Every PC, but for those on feeders that cannot carry all their minimums."""
+        self.reach_kw = units.reach_kw(self._usable)
+        self.all_run_from_kw = self.everyone.min_kw + units.reach_kw(self._crowded)
+        self._roster: Latest[Roster] = Latest()
+        self._root: Latest[Relaxation] = Latest()
+
+    def choose(
+        self,
+        shortage_kw: float,
+        ceiling: float,
+        as_needed: bool,
+        running: Flags | None,
+        must_run: Flags | None,
+    ) -> Choice:
+        all_run = not as_needed and shortage_kw * (1 + ROUNDING) >= self.all_run_from_kw
+        if all_run and not self._any_crowded:
+            return Choice(self.everyone, min(shortage_kw, self.reach_kw))
+
+        units = self.units
+        on = self.everyone.on if all_run else np.zeros_like(self._usable)
+        if must_run is not None:
+            held = must_run & self._usable
+            on = on | (held & ~units.overloaded(held))  # A feeder's limit outranks min_run_s.
+        free = self._usable & units.could_join(on, shortage_kw)
+        if shortage_kw == 0 or not free.any():
+            roster = self._roster_of(on)
+            return Choice(roster, min(shortage_kw, roster.reach_kw), gap=0.0)
+        if running is not None and running.any():
+            return self._choose_again(on, free, shortage_kw, ceiling, on | (running & free))
+        first, proven = self._first_cover(on, free, shortage_kw)
+        goal = Goal(min(shortage_kw, first.reach_kw), ceiling)
+        search = Search(self._envelope, goal, first)
+        root = self._relaxed(on, free, goal)
+        gap = search.run(*_split(self._envelope, on, free), root, self._effort(free, live=False))
+        return Choice(search.best, goal.total_kw, gap, proven)
+
+    def _choose_again(
+        self, on: Flags, free: Flags, shortage_kw: float, ceiling: float, running: Flags
+    ) -> Choice:
+        """Choose during an event, when every start and stop has a cost of its own."""
+        roster, proven = self._roster_of(running), True
+        if not roster.covers(min(shortage_kw, self.reach_kw)):
+            roster, proven = self._first_cover(on, free, shortage_kw)
+        goal = Goal(min(shortage_kw, roster.reach_kw), ceiling)
+        root = self._relaxed(on, free, goal)
+        bound = goal.value(root.cost, root.total_kw)
+        if roster.on.tobytes() == running.tobytes():
+            gap = goal.gap(*goal.outcome(roster), bound, root.cost)
+            if gap <= KEEP_WITHIN:
+                return Choice(roster, goal.total_kw, gap, proven)
+
+        envelope = Envelope(self.units, np.where(running, -self._switch_cost, self._switch_cost))
+        search = Search(envelope, goal, roster)
+        search.consider(self._roster_of(running))
+        sets = _split(envelope, on, free)
+        search.run(*sets, Relaxation(envelope, *sets).clear(*goal), self._effort(free, live=True))
+        best = self._roster.get(search.best.on.tobytes(), lambda: search.best)
+        return Choice(best, goal.total_kw, goal.gap(*goal.outcome(best), bound, root.cost), proven)
+
+    def _first_cover(self, on: Flags, free: Flags, shortage_kw: float) -> tuple[Roster, bool]:
+        """A set that gives as much of the shortage as any can, and whether that is proven."""
+        units = self.units
+        wanted_kw = min(shortage_kw, units.reach_kw(on | free))
+        share = self._relaxed(on, free, Goal(wanted_kw, math.inf)).share
+        up, down = roundings(units, _split(self._envelope, on, free)[0], share)
+        for rounded in (up, down):
+            if (roster := Roster(units, rounded)).covers(wanted_kw):
+                return roster, True
+
+        merit = np.flatnonzero(free)[self._envelope.block_price[free].argsort()]
+        settled = on.copy()
+        settled[merit[down[merit]][:-_RECONSIDERED_PCS]] = True
+        best = Roster(units, down)
+        for start in (settled, on) if (settled != on).any() else (on,):
+            chosen, exhaustive = cover(units, start, merit[~start[merit]], wanted_kw)
+            roster = Roster(units, chosen)
+            if roster.reach_kw > best.reach_kw and roster.fits(wanted_kw):
+                best = roster
+            if best.covers(wanted_kw) or (
+                not exhaustive and best.reach_kw > wanted_kw * (1 - 1e-6)
+            ):
+                return best, True
+        return best, exhaustive
+
+    def _effort(self, free: Flags, live: bool) -> Effort:
+        branching_cost = len(self.units.segments.owner) + 150
+        if np.count_nonzero(free) <= EXACT_UP_TO_PCS:
+            return Effort(1e-9, 0, 1e-9, 20_000_000 // branching_cost)
+        if live:
+            return Effort(KEEP_WITHIN, 0, KEEP_WITHIN, min(8, 30_000 // branching_cost))
+        return Effort(0.0005, 10_000 // branching_cost, 0.004, 200_000 // branching_cost)
+
+    def _roster_of(self, on: Flags) -> Roster:
+        return self._roster.get(on.tobytes(), lambda: Roster(self.units, on))
+
+    def _relaxed(self, on: Flags, free: Flags, goal: Goal) -> Relaxed:
+        def build() -> Relaxation:
+            return Relaxation(self._envelope, *_split(self._envelope, on, free))
+
+        return self._root.get(on.tobytes() + free.tobytes(), build).clear(*goal)
+
+    @cached_property
+    def _envelope(self) -> Envelope:
+        return Envelope(self.units, np.zeros(len(self._usable)))
+
+    @cached_property
+    def _switch_cost(self) -> Floats:
+        """A PC that costs nothing gets a token charge, or it would be swapped for its twin."""
+        units, segments = self.units, self.units.segments
+        full_cost = np.abs(units.min_cost + segments.gather(segments.cost(segments.width_kw)))
+        usual_price = float(full_cost.sum() / (units.p_max_kw.sum() + 1e-30)) or 1.0
+        return SWITCH_COST * np.maximum(full_cost, 1e-3 * usual_price * units.p_max_kw)
+
+
+def _split(envelope: Envelope, on: Flags, free: Flags) -> tuple[Flags, Flags]:
+    """Settle the free PCs that can stand by at 0 kW for nothing."""
+    return on | (free & envelope.costless), free & ~envelope.costless

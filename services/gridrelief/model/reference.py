@@ -1,0 +1,83 @@
+"""The paper's problems in cvxpy, written to be read.
+
+They are the tests' reference, the fallback when OSQP's plan fails its check, and the way to use a
+cost that is neither quadratic nor an offer. Cost is per hour: the duration T multiplies every
+term, so it does not move the optimum.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+from scipy import sparse
+
+from gridrelief.model.arrays import Flags, Indices
+from gridrelief.model.roster import Roster
+
+
+@dataclass(frozen=True)
+class Dispatch:
+    """The unknowns of a roster. `power` and `cost` are cvxpy expressions."""
+
+    power: Any
+    cost: Any
+    limits: list[Any]
+    """Pmin <= P <= Pmax for each PC; and last, for each feeder, sum P <= its limit."""
+
+
+def least_cost(dispatch: Dispatch, shortage: float) -> Any:
+    """Problem (3)."""
+    return cp.Problem(
+        cp.Minimize(dispatch.cost),
+        [cp.sum(dispatch.power) == shortage, *dispatch.limits],
+    )
+
+
+def resilience(dispatch: Dispatch, shortage: float) -> Any:
+    """Problem (5)."""
+    return cp.Problem(
+        cp.Maximize(cp.sum(dispatch.power)),
+        [cp.sum(dispatch.power) <= shortage, *dispatch.limits],
+    )
+
+
+def weighted(dispatch: Dispatch, shortage: float, weight: float) -> Any:
+    """Problem (6)."""
+    return cp.Problem(
+        cp.Minimize(weight * dispatch.cost - (1 - weight) * cp.sum(dispatch.power)),
+        [cp.sum(dispatch.power) <= shortage, *dispatch.limits],
+    )
+
+
+def dispatch_of(
+    roster: Roster, within_kw: float = math.inf, priced: Flags | None = None
+) -> Dispatch:
+    """Power in kW, and the cost (7) of the `priced` PCs, or of all.
+
+    No segment is modelled beyond `within_kw`, which keeps a vast PC from drowning a small total.
+    """
+    units, segments = roster.units, roster.units.segments
+    width_kw = np.minimum(roster.width_kw, within_kw)
+    fill = cp.Variable(len(width_kw))
+    power = roster.low_kw + _sums(segments.owner, segments.pc_count) @ cp.multiply(width_kw, fill)
+
+    priced = roster.on if priced is None else priced
+    width_kw = width_kw * priced[segments.owner]
+    cost = (
+        (0.5 * segments.slope * width_kw**2) @ cp.square(fill)
+        + (segments.price * width_kw) @ fill
+        + roster.min_cost[priced].sum()
+    )
+
+    limits = [fill >= 0, fill <= 1]
+    if units.has_feeders:
+        limits.append(_sums(units.feeder, len(units.limit_kw))[:-1] @ power <= units.limit_kw[:-1])
+    return Dispatch(power, cost, limits)
+
+
+def _sums(group: Indices, groups: int) -> Any:
+    """The matrix that sums a vector by group."""
+    places = (group, np.arange(len(group)))
+    return sparse.csr_matrix((np.ones(len(group)), places), shape=(groups, len(group)))

@@ -1,0 +1,73 @@
+"""Checking the arguments of a solve."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from gridrelief.errors import InputError
+from gridrelief.model.arrays import Flags, Floats
+from gridrelief.model.pc import LARGEST
+from gridrelief.model.plan import Conditions
+
+
+class Request(NamedTuple):
+    shortage_kw: float
+    hours: float
+    weight: float
+    ceiling: float
+    """The price ceiling; inf for none."""
+
+
+def checked_request(
+    shortage_kw: float, hours: float, weight: float | None, price_ceiling: float | None
+) -> Request:
+    if not 0 <= shortage_kw <= LARGEST:
+        raise InputError(f"shortage_kw must be from 0 to {LARGEST:g}, not {shortage_kw}")
+    if not 0 < hours <= LARGEST:
+        raise InputError(f"hours must be above 0 and at most {LARGEST:g}, not {hours}")
+    return Request(abs(float(shortage_kw)), float(hours), *_weighing(weight, price_ceiling))
+
+
+def checked_commit(commit: str) -> bool:
+    """Whether to choose who runs at any shortage."""
+    if commit not in ("all", "as-needed"):
+        raise InputError(f"commit must be 'all' or 'as-needed', not {commit!r}")
+    return commit == "as-needed"
+
+
+def checked_conditions(
+    conditions: Conditions | None, pc_count: int
+) -> tuple[Floats | None, Flags | None, Flags | None]:
+    if conditions is None:
+        return None, None, None
+    cap_kw, running, must_run = conditions.cap_kw, conditions.running, conditions.must_run
+    arrays = (
+        None if cap_kw is None else np.asarray(cap_kw, np.float64),
+        None if running is None else np.asarray(running, bool),
+        None if must_run is None else np.asarray(must_run, bool),
+    )
+    for name, array in zip(("cap_kw", "running", "must_run"), arrays, strict=True):
+        if array is not None and array.shape != (pc_count,):
+            raise InputError(f"{name} needs one value for each of {pc_count} PCs, not {array.size}")
+    return arrays
+
+
+def _weighing(weight: float | None, price_ceiling: float | None) -> tuple[float, float]:
+    """The weight L and the price ceiling (1-L)/L, from either."""
+    if price_ceiling is not None:
+        if weight is not None:
+            raise InputError("give weight or price_ceiling, not both: each determines the other")
+        if not price_ceiling >= 0:
+            raise InputError(f"price_ceiling must be 0 or more, not {price_ceiling}")
+        return 1 / (1 + price_ceiling), _unbounded_if_huge(float(price_ceiling))
+    if not weight:
+        return 0.0, math.inf
+    if not 0 < weight <= 1:
+        raise InputError(f"weight must be from 0 to 1, not {weight}")
+    # Rounded, or the weight for a ceiling of 0.3 would turn down an offer at 0.3.
+    return float(weight), _unbounded_if_huge(float(f"{(1 - weight) / float(weight):.12g}"))
+
+
+def _unbounded_if_huge(ceiling: float) -> float:
+    return ceiling if ceiling < 1e100 else math.inf

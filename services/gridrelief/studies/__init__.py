@@ -1,0 +1,1 @@
+"""Plans and sweeps for people and for other programs: tables, JSON, CSV and plots."""
