@@ -99,15 +99,27 @@ def _option(name: str, kind: type, metavar: str, text: str) -> inspect.Parameter
 
 
 def _read_toml(path: Path) -> dict[str, Any]:
+    # Text pasted from a web page brings no-break spaces. Between quotes they are left alone.
+    pieces = read_text(path).split('"')
+    pieces[::2] = [piece.replace("\u00a0", " ") for piece in pieces[::2]]
     try:
-        table = tomllib.loads(read_text(path))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path} is not valid TOML: {error}") from None
-    for key in table:
+        table = tomllib.loads('"'.join(pieces))
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"{path} is not valid TOML: {error}. Write name = value, with text in straight "
+            "quotes, a decimal point in numbers, and a Windows path in single quotes"
+        ) from None
+    unknown = []
+    for key, value in table.items():
         if key not in Settings.model_fields:
-            near = difflib.get_close_matches(key.lower(), Settings.model_fields, n=1)
+            name = key.lower().removeprefix("gridrelief_")
+            near = difflib.get_close_matches(name, Settings.model_fields, n=1)
             advice = f"did you mean {near[0]}?" if near else "`gridrelief init` lists them all"
-            raise InputError(f"{path}: {key!r} is not a setting; {advice}")
+            if isinstance(value, dict):
+                advice = "the file has no [sections], so remove that line"
+            unknown.append(f"{path}: {key!r} is not a setting; {advice}")
+    if unknown:
+        raise InputError("\n".join(unknown))
     return table
 
 

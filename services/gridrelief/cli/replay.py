@@ -1,7 +1,6 @@
 """`gridrelief replay`: what a recorded feed would have cost."""
 
 import json
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -106,7 +105,7 @@ def replay(
         task = progress.add_task("Reading", total=None)
         recording = read_readings(readings, options)
         print_warnings(recording.warnings)
-        total = len(policies) * sum(len(series.at_s) for series in recording.series)
+        total = len(policies) * recording.count
         progress.update(task, description="Replaying", total=total)
         result = study(
             recording, fleet_file.participants, policies, lambda n: progress.advance(task, n)
@@ -114,8 +113,7 @@ def replay(
     print_warnings(result.warnings)
 
     if as_json:
-        warnings = fleet_file.warnings + recording.warnings + result.warnings
-        print(json.dumps(report.as_json(replace(result, warnings=warnings)), indent=2))
+        print(json.dumps(report.as_json(result), indent=2))
     elif as_csv:
         print(report.as_csv(result), end="")
     else:

@@ -7,13 +7,14 @@ from itertools import islice
 from pathlib import Path
 
 from gridrelief.errors import InputError
+from gridrelief.files.delimited import Row
 from gridrelief.files.findings import Findings, counted, listed, shown
 from gridrelief.files.fleet_columns import FIELDS, NUMBERS, check_present, scales
 from gridrelief.files.fleet_row import FleetLayout, FleetRow, offer_numbers
 from gridrelief.files.headers import Column, assign_columns, unused_headers
 from gridrelief.files.numbers import decimal_mark, parse_number
 from gridrelief.files.options import DecimalMark, FleetOptions
-from gridrelief.files.table import Row, is_totals_line, read_table
+from gridrelief.files.table import is_totals_line, read_table
 from gridrelief.files.text import MEGABYTE
 from gridrelief.messages.fields import DEFAULT_AREA, MAX_AREAS, MAX_FLEET_SIZE
 from gridrelief.messages.fleet import Participant
@@ -88,7 +89,6 @@ def _drop_closing_lines(
     lines: list[Row], columns: Mapping[str, Column], mark: DecimalMark, findings: Findings
 ) -> None:
     """Notes and totals under the table. A customer called Total is told apart by its numbers."""
-    numeric = [column.index for name, column in columns.items() if name in NUMBERS]
     size = columns.get("p_max") or columns.get("rated")
 
     def number(cell: str) -> float:
@@ -99,8 +99,9 @@ def _drop_closing_lines(
 
     def is_closing(cells: list[str]) -> bool:
         first = next(filter(None, cells))
-        if all(math.isnan(number(cells[index])) for index in numeric) and " " in first:
-            return sum(map(bool, cells)) <= 3
+        filled = sum(map(bool, cells))
+        if (filled == 1 and " " in first) or (filled <= 3 and ":" in first):
+            return True
         unlabelled = "pc_id" in columns and not cells[columns["pc_id"].index]
         if size is None or not (is_totals_line(cells) or unlabelled):
             return False

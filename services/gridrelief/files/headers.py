@@ -1,6 +1,7 @@
 """Which column holds which field, and in what unit."""
 
 import difflib
+import functools
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
@@ -16,6 +17,7 @@ OTHER_POWER_UNITS = ("kva", "mva", "kvar", "mvar", "hp", "pu")
 _BRACKETED = re.compile(r"[(\[{][^)\]}]*[)\]}]")
 
 
+@functools.lru_cache(maxsize=256)
 def squash(text: str) -> str:
     """Only the letters and digits, so that case, spacing and punctuation make no difference."""
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", text).casefold()))
@@ -30,23 +32,34 @@ class Field:
 
     def match(self, header: str) -> int:
         """2 if the header is this field's own name, 1 if another spelling, otherwise 0."""
-        if len(header) > 200:
-            return 0
-        unit = f"(?:(?:in)?(?:{'|'.join(self.units)}))?"
-        forms = (squash(header), squash(_BRACKETED.sub("", header)))
-        for rank, pattern in ((2, squash(self.name)), (1, self.spellings)):
-            if pattern and any(re.fullmatch(f"(?:{pattern}){unit}", form) for form in forms):
-                return rank
-        return 0
+        found = self._find(header)
+        return 0 if not found else 2 if found["own"] else 1
 
     def unit(self, header: str) -> str | None:
-        """The unit that a header states, as a word of its own or run on to a known name."""
-        for unit in sorted(self.units, key=len, reverse=True):
-            name = f"(?:{squash(self.name)}|{self.spellings or '(?!)'})(?:in)?{unit}"
-            if re.fullmatch(name, squash(header)):
-                return unit
-        words = re.findall(r"[^\W\d_]+", unicodedata.normalize("NFKC", header).casefold())
-        return next((word for word in reversed(words) if word in self.units), None)
+        """The unit that a header states: in brackets, run on to a known name, or as a word."""
+        words = _words(" ".join(_BRACKETED.findall(header)))
+        if found := self._find(header):
+            words.append(found["unit"] or "")
+        else:  # Not every W is a watt, nor every "min" a minute.
+            loose = _words(header)
+            words += [word for word in loose if len(word) > 1 and word != "min"]
+            words += [word for word in loose[-1:] if word != "w"]
+        return next((word for word in words if word in self.units), None)
+
+    def _find(self, header: str) -> re.Match[str] | None:
+        if len(header) > 200:
+            return None
+        whole = self._pattern.fullmatch(squash(header))
+        return whole or self._pattern.fullmatch(squash(_BRACKETED.sub("", header)))
+
+    @functools.cached_property
+    def _pattern(self) -> re.Pattern[str]:
+        name = f"(?P<own>{squash(self.name)})|{self.spellings or '(?!)'}"
+        return re.compile(f"(?:{name})(?:(?:in)?(?P<unit>{'|'.join(self.units) or '(?!)'}))?")
+
+
+def _words(text: str) -> list[str]:
+    return re.findall(r"[^\W\d_]+", unicodedata.normalize("NFKC", text).casefold())
 
 
 @dataclass(frozen=True)
@@ -142,6 +155,8 @@ def power_unit(column: Column, options: TableOptions, findings: Findings) -> str
     flag, flagged = options.flag("unit"), options.unit and options.unit.lower()
     if column.unit in OTHER_POWER_UNITS:
         problem = "this is not real power; give it in kW or MW"
+    elif {"kw", "mw"} <= set(_words(column.header)):
+        problem = "the header says both kW and MW; remove the wrong one"
     elif column.unit is None and flagged is None:
         problem = f"no unit is given; add (kW) or (MW) to the header, or pass {flag} kW or MW"
     elif column.unit and flagged and column.unit.removesuffix("h") != flagged:

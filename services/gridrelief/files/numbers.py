@@ -10,7 +10,9 @@ from gridrelief.files.options import DecimalMark, TableOptions
 _BLANKS = {"", "-", "--", "\u2013", "\u2014", "na", "n/a", "#n/a", "nan", "null", "none", "\\n"}
 _CURRENCY = "$€£¥₱₹₦₩ \u00a0"
 _TYPOGRAPHY = str.maketrans(
-    {"\u2212": "-", "\u2013": "-", "\u2019": "'"} | dict.fromkeys("\u00a0\u202f\u2009", " ")
+    {"\u2212": "-", "\u2013": "-", "\u2019": "'"}
+    | dict.fromkeys("\u00a0\u202f\u2009", " ")
+    | {chr(0xFEE0 + ord(character)): character for character in "0123456789+-.,"}  # Full width.
 )
 
 
@@ -56,13 +58,15 @@ def decimal_mark(
     votes = {"point": 0, "comma": 0}
     doubtful: dict[str, str] = {}
     for cell in cells:
-        if ("." not in cell and "," not in cell) or isinstance(cell, StoredNumber):
+        if cell.isdigit() or isinstance(cell, StoredNumber):
             continue
         digits = cell.rstrip("kKmMgGwWhHsS ")
         point, comma = _value(digits, "point"), _value(digits, "comma")
+        if point == comma:
+            continue
         if point is not None and comma is not None:
             doubtful.setdefault("," if "," in cell else ".", cell)
-        elif point is not None or comma is not None:
+        else:
             votes["comma" if point is None else "point"] += 1
             if max(votes.values()) >= 1000:
                 break
@@ -97,6 +101,6 @@ def _undecorated(cell: str, unit: str | None) -> str:
     text = text.removeprefix("'")
     if text.startswith("(") and text.endswith(")"):  # An accountant's negative.
         return "-" + text[1:-1].strip(_CURRENCY)
-    if text.startswith("-"):
-        return "-" + text[1:].lstrip(_CURRENCY)
+    if text.startswith("-") != text.endswith("-"):  # Some ledgers put the sign last.
+        return "-" + text.removeprefix("-").removesuffix("-").strip(_CURRENCY)
     return text

@@ -49,11 +49,17 @@ class Series:
 @dataclass(frozen=True)
 class ReadingsFile:
     series: tuple[Series, ...]
+    headers: Mapping[str, str]
+    """The header that each field was read from."""
     blanks: int
     has_areas: bool
     zone: tzinfo
     """For showing times: the one asked for, or else the offset of the earliest reading."""
     warnings: tuple[str, ...]
+
+    @property
+    def count(self) -> int:
+        return sum(len(series.at_s) for series in self.series)
 
 
 def read_readings(path: Path, options: ReadingsOptions = _NO_OPTIONS) -> ReadingsFile:
@@ -110,6 +116,7 @@ def read_readings(path: Path, options: ReadingsOptions = _NO_OPTIONS) -> Reading
     offset = timezone(timedelta(seconds=times.first_offset_s))
     return ReadingsFile(
         series=tuple(series),
+        headers={name: column.header for name, column in sorted(columns.items())},
         blanks=len(gaps),
         has_areas="area" in columns or options.area is not None,
         zone=ZoneInfo(options.timezone) if options.timezone else offset,

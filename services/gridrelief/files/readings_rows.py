@@ -5,6 +5,7 @@ import sys
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
+from gridrelief.files.delimited import Row
 from gridrelief.files.findings import Findings, counted, listed, shown
 from gridrelief.files.headers import (
     KW_PER_UNIT,
@@ -18,7 +19,7 @@ from gridrelief.files.headers import (
     unused_headers,
 )
 from gridrelief.files.options import ReadingsOptions
-from gridrelief.files.table import Row, Table, is_totals_line
+from gridrelief.files.table import Table, is_totals_line
 from gridrelief.files.time_text import parse_stamp
 
 MAX_READINGS = 2_000_000

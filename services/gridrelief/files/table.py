@@ -1,14 +1,13 @@
 """The one table reader: finds the header in a CSV, TSV or xlsx file, and the rows under it."""
 
-import csv
 import functools
-import io
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice
 from pathlib import Path
 
+from gridrelief.files.delimited import DELIMITERS, Row, aligned, split
 from gridrelief.files.findings import Findings, listed, shown
 from gridrelief.files.headers import Field, find_header, squash
 from gridrelief.files.options import TableOptions
@@ -16,14 +15,11 @@ from gridrelief.files.text import decode, guessed_text, read_bytes
 
 MAX_TITLE_ROWS = 100
 
-_DELIMITERS = ",;\t|"
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _PADDING = " \t\n\u00a0\u202f\u2007\u2009\u3000\u200b\u200e\u200f\u2060\ufeff"
-_END_MARK = re.compile(r"\W*(eof|end|end of \w+)\W*|#.*|[-=_*+ ]{3,}", re.IGNORECASE | re.DOTALL)
+_RULING = "-=_*+ \u2013\u2014"
+_END_MARK = re.compile(r"\W*(eof|end|end of \w+)\W*|#.*|```", re.IGNORECASE | re.DOTALL)
 _TOTALS = re.compile(r"((grand|sub)[ -]?)?totals?\b.*|(sum|average|mean):?", re.IGNORECASE)
-
-Row = tuple[int, list[str]]
-"""The number that a spreadsheet shows beside a row, and its cells."""
 
 
 @dataclass(frozen=True)
@@ -53,19 +49,22 @@ def read_table(
     if data.startswith(_ZIP):
         layout = _best_sheet(data, names_a_field, options, findings)
     else:
-        text = decode(data, path, options.encoding)
+        text = decode(data, path, options.encoding, options.flag("encoding"))
         if not options.encoding and (sample := guessed_text(data, text)):
             findings.warn(
                 f"not UTF-8, so read as Windows-1252; if {shown(sample)} is wrong, "
                 f"pass {options.flag('encoding')}"
             )
         lines = text.encode(errors="replace")
-        layouts = [_Layout(_split(lines, d, findings), d, names_a_field) for d in _DELIMITERS]
+        layouts = [_Layout(split(lines, d), d, names_a_field) for d in DELIMITERS]
         layout = max(layouts, key=lambda layout: layout.score)
     if not layout.top:
         raise findings.fatal("the file is empty")
     headers, below = layout.split_at_header({unit for field in fields for unit in field.units})
-    return Table(headers, _body(below, headers, layout.delimiter, findings), layout.delimiter)
+    rows = _body(below, headers)
+    if layout.delimiter:
+        rows = aligned(rows, headers, layout.delimiter, findings)
+    return Table(headers, _padded(rows, len(headers)), layout.delimiter)
 
 
 def is_totals_line(cells: Sequence[str]) -> bool:
@@ -99,9 +98,10 @@ class _Layout:
 
 
 def _is_units_row(cells: list[str], units: set[str]) -> bool:
-    words = [squash(cell) for cell in cells]
-    has_values = any(cell[:1].isdigit() for cell in cells)
-    return not has_values and any(word in units and len(word) > 1 for word in words)
+    if any(cell[:1].isdigit() for cell in cells):
+        return False
+    bracketed = all(cell[0] + cell[-1] in ("()", "[]") for cell in cells if cell)
+    return bracketed or any(len(word) > 1 and word in units for word in map(squash, cells))
 
 
 def _best_sheet(
@@ -124,17 +124,6 @@ def _best_sheet(
     return best
 
 
-def _split(text: bytes, delimiter: str, findings: Findings) -> Iterator[list[str]]:
-    lines = io.TextIOWrapper(io.BytesIO(text), encoding="utf-8", newline="\n")
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    try:
-        yield from reader
-    except csv.Error:
-        raise findings.fatal(
-            f"a cell that reaches line {reader.line_num} is too long; is a quotation mark missing?"
-        ) from None
-
-
 def _filled(rows: Iterator[list[str]]) -> Iterator[Row]:
     for number, cells in enumerate(rows, start=1):
         # A workbook's numbers keep their type, and need no trimming.
@@ -143,32 +132,16 @@ def _filled(rows: Iterator[list[str]]) -> Iterator[Row]:
             yield number, trimmed
 
 
-def _body(
-    rows: Iterator[Row], headers: list[str], delimiter: str | None, findings: Findings
-) -> Iterator[Row]:
-    width = len(headers)
-    named_width = max(index for index, header in enumerate(headers) if header) + 1
+def _body(rows: Iterator[Row], headers: list[str]) -> Iterator[Row]:
     for number, cells in rows:
         if cells == headers:  # Exports joined end to end.
             continue
-        if cells.count("") == len(cells) - 1 and _END_MARK.fullmatch("".join(cells)):
-            continue
-        if delimiter and _swallows_rows(cells, delimiter, named_width):
-            raise findings.fatal("a quotation mark opens here and takes in later rows", number)
-        if delimiter and len(cells) > width and any(cells[named_width:]):
-            findings.problem(
-                f"{len(cells)} cells under {width} headers, so they cannot be matched up; put "
-                f"quotation marks around a cell that holds {delimiter!r}, or add the header",
-                number,
-            )
-            continue
+        text = "".join(cells)
+        is_mark = cells.count("") == len(cells) - 1 and _END_MARK.fullmatch(text)
+        if text.strip(_RULING) and not is_mark:
+            yield number, cells
+
+
+def _padded(rows: Iterator[Row], width: int) -> Iterator[Row]:
+    for number, cells in rows:
         yield number, cells + [""] * (width - len(cells)) if len(cells) < width else cells
-
-
-def _swallows_rows(cells: list[str], delimiter: str, width: int) -> bool:
-    """An unclosed quote in a last column would otherwise drop the rows after it unnoticed."""
-    return "\n" in "".join(cells) and any(
-        line.count(delimiter) >= max(width - 1, 1) and re.search(rf"\d\s*[{delimiter}]", line)
-        for cell in cells
-        for line in cell.split("\n")[1:]
-    )

@@ -21,9 +21,9 @@ _BINARY = re.compile(r"[\x00-\x08\x0e-\x19]")
 _UTF8_LETTER = re.compile(rb"[\xc2-\xdf][\x80-\xbf]|[\xe1-\xef][\x80-\xbf]{2}")
 
 
-def read_text(path: Path, *, encoding: str | None = None, max_bytes: int = MEGABYTE) -> str:
+def read_text(path: Path, *, max_bytes: int = MEGABYTE) -> str:
     """The text of a UTF-8, UTF-16, UTF-32 or Windows-1252 file, with every line end as `\\n`."""
-    return decode(read_bytes(path, max_bytes), path, encoding)
+    return decode(read_bytes(path, max_bytes), path)
 
 
 def read_bytes(path: Path, max_bytes: int) -> bytes:
@@ -43,7 +43,7 @@ def read_bytes(path: Path, max_bytes: int) -> bytes:
     return data
 
 
-def decode(data: bytes, path: Path, encoding: str | None = None) -> str:
+def decode(data: bytes, path: Path, encoding: str | None = None, flag: str = "") -> str:
     """A byte-order mark outranks `encoding`, which outranks detection."""
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     encoding = marked or encoding or detect_encoding(data)
@@ -58,10 +58,12 @@ def decode(data: bytes, path: Path, encoding: str | None = None) -> str:
         line = before.count(b"\n") + 1
         raise InputError(
             f"{path}, line {line}: the text is not valid {encoding}; save the file as UTF-8"
+            + (f", or name its encoding with {flag}" if flag else "")
         ) from None
     text = text.lstrip("\ufeff").rstrip("\x00\x1a")
-    if _BINARY.search(text):
-        raise InputError(f"{path} is not a text file")
+    if binary := _BINARY.search(text):
+        line = text.count("\n", 0, binary.start()) + 1
+        raise InputError(f"{path} is not a text file: line {line} holds the byte {binary[0]!r}")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 

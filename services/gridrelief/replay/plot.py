@@ -23,7 +23,7 @@ def draw(study: Study, path: Path) -> None:
     for axes, outcome in zip(panels, study.outcomes, strict=True):
         _panel(axes, outcome)
     panels[0].set_ylim(bottom=0, top=max(panels[0].get_ylim()[1], 1))
-    _time_axis(panels[-1], study.zone)
+    _time_axis(panels[-1], study.recording.zone)
     handles, labels = panels[0].get_legend_handles_labels()
     figure.legend(handles, labels, loc="outside upper right", ncols=len(labels), frameon=False)
     try:

@@ -11,7 +11,7 @@ from rich.table import Table
 from rich.text import Text
 
 from gridrelief.files.export import csv_text
-from gridrelief.files.findings import counted
+from gridrelief.files.findings import counted, shown
 from gridrelief.messages.fields import to_time
 from gridrelief.replay.study import Outcome, ReplayedEvent, Study
 from gridrelief.replay.timeline import Timeline
@@ -26,8 +26,11 @@ _CUT_SHORT = {"silence": "the feed fell silent", "end_of_file": "the file ended"
 def as_json(study: Study) -> dict[str, Any]:
     """The first policy at the top level, and every policy under `comparison`."""
     outcomes = [_outcome_json(outcome) for outcome in study.outcomes]
-    whole: dict[str, Any] = {"readings": study.readings, "blank_readings": study.blanks}
-    whole |= outcomes[0] | {"warnings": list(study.warnings)}
+    whole: dict[str, Any] = {
+        "readings": study.recording.count,
+        "blank_readings": study.recording.blanks,
+    }
+    whole |= outcomes[0] | {"warnings": [*study.recording.warnings, *study.warnings]}
     return whole | ({"comparison": outcomes} if len(outcomes) > 1 else {})
 
 
@@ -85,9 +88,11 @@ def print_account(study: Study, console: Console) -> None:
     def say(text: str = "") -> None:
         console.print(Text(text), soft_wrap=True)
 
-    blanks = f" and {study.blanks:,} blank" if study.blanks else ""
-    span = f"{_local(edges_s[0], study.zone)} to {_local(edges_s[-1], study.zone)}"
-    say(f"{counted(study.readings, 'reading')}{blanks}, {span} ({study.zone})")
+    recording, zone = study.recording, study.recording.zone
+    blanks = f" and {recording.blanks:,} blank" if recording.blanks else ""
+    span = f"{_local(edges_s[0], zone)} to {_local(edges_s[-1], zone)} ({zone})"
+    say(f"{counted(recording.count, 'reading')}{blanks}, {span}")
+    say("Columns: " + ", ".join(f"{f}={shown(h)}" for f, h in recording.headers.items()))
     say(f"{counted(len(first.events), 'event')} at {policy_name(first.settings)}")
     if not first.shortage_kwh:
         return
@@ -95,11 +100,11 @@ def print_account(study: Study, console: Console) -> None:
     for line in _sparklines(first.timeline, console):
         say(line)
     if first.events:
-        shown = sorted(first.events, key=lambda event: -event.shortage_kwh)[:_EVENTS_SHOWN]
-        shown.sort(key=lambda event: event.opened_at)
-        _print_whole(_events_table(shown, study.zone, unit, scale), console)
-        if len(shown) < len(first.events):
-            say(f"These are the {len(shown)} largest events; --csv and --json give all.")
+        largest = sorted(first.events, key=lambda event: -event.shortage_kwh)[:_EVENTS_SHOWN]
+        largest.sort(key=lambda event: event.opened_at)
+        _print_whole(_events_table(largest, zone, unit, scale), console)
+        if len(largest) < len(first.events):
+            say(f"These are the {len(largest)} largest events; --csv and --json give all.")
         for closed_by, cause in _CUT_SHORT.items():
             if count := sum(event.closed_by == closed_by for event in first.events):
                 say(f"{counted(count, 'event')} closed only because {cause}.")

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from datetime import timedelta, tzinfo
+from datetime import timedelta
 from typing import Literal
 
 import numpy as np
@@ -71,9 +71,7 @@ class Outcome:
 @dataclass(frozen=True)
 class Study:
     outcomes: tuple[Outcome, ...]
-    readings: int
-    blanks: int
-    zone: tzinfo
+    recording: ReadingsFile
     warnings: tuple[str, ...]
 
 
@@ -103,8 +101,7 @@ def study(
         events = [event for area_events, _ in played for event in area_events]
         events.sort(key=lambda event: (event.opened_at, event.area))
         outcomes.append(Outcome(policy, tuple(events), Timeline.summed([t for _, t in played])))
-    readings = sum(len(series.at_s) for series in all_series)
-    return Study(tuple(outcomes), readings, recording.blanks, recording.zone, warnings)
+    return Study(tuple(outcomes), recording, warnings)
 
 
 def _play(
