@@ -1,7 +1,7 @@
 """The errors that a user is meant to read."""
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from pydantic import ValidationError
@@ -17,10 +17,15 @@ class OperationError(RuntimeError):
 
 def explain(error: "ValidationError", names: Mapping[str, str] | None = None) -> str:
     """One line naming each field that failed and why. Values are left out: they may be secret."""
-    problems = []
-    for problem in error.errors(include_url=False, include_input=False):
+    return describe(error.errors(include_url=False, include_input=False), names)
+
+
+def describe(problems: Iterable[Mapping[str, Any]], names: Mapping[str, str] | None = None) -> str:
+    """`explain` for a list of pydantic's problems. `names` gives fields the user's names."""
+    lines = []
+    for problem in problems:
         field = ".".join(str(part) for part in problem["loc"])
         field = (names or {}).get(field, field)
         reason = problem["msg"].removeprefix("Value error, ")
-        problems.append(f"{field}: {reason}" if field else reason)
-    return "; ".join(problems)
+        lines.append(f"{field}: {reason}" if field else reason)
+    return "; ".join(lines)

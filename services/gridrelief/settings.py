@@ -9,6 +9,8 @@ from pydantic import BaseModel, ConfigDict, Field, SecretStr, field_validator, m
 
 from gridrelief.messages.fields import Kilowatts, Seconds
 
+DEFAULT_PORTS = {"console": 8750, "detector": 8751, "dispatcher": 8752, "notifier": 8753}
+
 PositiveSeconds = Annotated[Seconds, Field(gt=0)]
 
 

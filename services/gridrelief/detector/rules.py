@@ -17,8 +17,6 @@ from gridrelief.messages.reading import Reading
 from gridrelief.messages.watch import Announced, Declaration, Feed, Watch
 from gridrelief.settings import Settings
 
-DEFAULT_DECLARED_HOURS = 4.0
-
 Step = tuple[Watch, Event | None]
 Ignored = Literal["duplicate", "out_of_order", "future", "stale"]
 
@@ -54,14 +52,15 @@ def on_reading(
     since = read_at
     if last and heard_at < last.heard_at + settings.hold_s:
         since = last.since if (last.shortage_kw > 0) == (shortage_kw > 0) else read_at
-    feed = Feed(shortage_kw, read_at, heard_at, since)
+    stale_at = heard_at + min(settings.stale_after_s, settings.hold_s)
+    feed = Feed(shortage_kw, read_at, heard_at, since, stale_at)
     return on_time(replace(watch, feed=feed), heard_at, settings)
 
 
 def on_declare(watch: Watch, command: Declare, sent_at: float, settings: Settings) -> Step:
     changed = None if command.starts_at else _in_force(watch, sent_at)
     starts_at = command.starts_at.timestamp() if command.starts_at else sent_at
-    ends_at = starts_at + 3600 * (command.hours or DEFAULT_DECLARED_HOURS)
+    ends_at = starts_at + command.duration_s
     if changed and command.hours is None:
         ends_at = changed.ends_at
     new = Declaration(command.declaration_id, command.shortage_kw, starts_at, ends_at, command.by)
@@ -146,9 +145,8 @@ def _detected_kw(watch: Watch, now: float, settings: Settings) -> float:
     if feed.shortage_kw == 0:
         return 0.0 if now >= _clears_at(watch, settings) else held_kw
     if not held_kw:
-        fresh = now <= feed.heard_at + settings.stale_after_s
         lasted = now >= _has_lasted_at(feed, settings.open_after_s)
-        return feed.shortage_kw if fresh and lasted else 0.0
+        return feed.shortage_kw if lasted and now <= feed.stale_at else 0.0
     deadband_kw = max(settings.deadband_kw, held_kw * settings.deadband_percent / 100)
     return feed.shortage_kw if abs(feed.shortage_kw - held_kw) > deadband_kw else held_kw
 

@@ -134,7 +134,7 @@ class AreaDispatch:
                 self.stop(unit, now, changes)
 
     def _close(self, event: EventRecord, now: float, changes: Changes) -> None:
-        if self.record.plan:
+        if self.record.leased_until:  # Someone ran.
             self._stop_everyone(now, changes)
             for unit in self.units:
                 if feedback.on_event_closed(unit):

@@ -18,6 +18,7 @@ class Changes:
     """Account lines closed by a stop, by event and PC."""
     areas: dict[str, AreaRecord] = field(default_factory=dict)
     forgotten_areas: list[str] = field(default_factory=list)
+    forgotten_pcs: list[str] = field(default_factory=list)
     events: dict[str, EventRecord] = field(default_factory=dict)
     plans: list[PlanRecord] = field(default_factory=list)
     samples: list[tuple[str, Sample]] = field(default_factory=list)

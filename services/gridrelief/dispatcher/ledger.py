@@ -33,6 +33,7 @@ def finish(area: AreaRecord, record: EventRecord, now: float) -> None:
     record.closed_at, record.shortage_kw = now, 0.0
     area.finished = (*area.finished, record.event_id)[-_REMEMBERED_EVENTS:]
     area.event = area.plan = None
+    area.leased_until = 0.0
 
 
 def count_to(area: AreaRecord, now: float) -> None:

@@ -10,7 +10,7 @@ from gridrelief.errors import InputError
 from gridrelief.messages.commands import DispatcherCommand, SetAvailability, SetPolicy
 from gridrelief.messages.event import Event
 from gridrelief.messages.fields import MAX_AREAS
-from gridrelief.messages.fleet import Participant
+from gridrelief.messages.fleet import RETIRED_FOR_S, Participant
 from gridrelief.messages.records import AreaRecord
 from gridrelief.messages.report import Report
 from gridrelief.messages.unit import Unit
@@ -43,7 +43,7 @@ class Dispatch:
         records = {name: AreaRecord(name) for name in members}
         records |= {name: area.record for name, area in self.areas.items()}
         self.areas = {name: self._area(record, members[name]) for name, record in records.items()}
-        for unit in self.units.values():
+        for unit in list(self.units.values()):
             member = self.fleet.get(unit.pc_id)
             event = records[member.area].event if member else None
             if unit.power_kw and not (event and event.event_id == unit.event_id):
@@ -51,6 +51,8 @@ class Dispatch:
             elif unit.owed_sequence and member and not member.confirms:
                 unit.owed_sequence, unit.owed_since = 0, 0.0
                 changes.touched[unit.pc_id] = unit
+            elif member is None and now > unit.ordered_at + RETIRED_FOR_S:
+                changes.forgotten_pcs.append(self.units.pop(unit.pc_id).pc_id)
 
     def on_event(self, event: Event, now: float, changes: Changes) -> bool:
         return self._named(event.area, changes).on_event(event, now, changes)

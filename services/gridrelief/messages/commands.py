@@ -6,6 +6,7 @@ from pydantic import Field, TypeAdapter
 
 from gridrelief.messages.fields import Kilowatts, Message, Name, Note, Time
 
+DEFAULT_DECLARED_HOURS = 4.0
 MAX_DECLARED_HOURS = 24 * 14
 
 Hours = Annotated[float, Field(gt=0, le=MAX_DECLARED_HOURS)]
@@ -21,6 +22,10 @@ class Declare(Message):
     starts_at: Time | None = None
     hours: Hours | None = None
     by: Note = ""
+
+    @property
+    def duration_s(self) -> float:
+        return 3600 * (self.hours or DEFAULT_DECLARED_HOURS)
 
 
 class End(Message):

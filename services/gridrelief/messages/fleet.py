@@ -8,6 +8,8 @@ from pydantic import field_validator
 from gridrelief.messages.fields import DEFAULT_AREA, Kilowatts, Message, Name, Note, Seconds
 
 MQTT_ENDPOINT = "mqtt"
+RETIRED_FOR_S = 7 * 86_400
+"""A PC that leaves the fleet is remembered this long, so that its stop can still reach it."""
 
 Transport = Literal["webhook", "mqtt", "stream"]
 

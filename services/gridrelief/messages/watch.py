@@ -15,6 +15,8 @@ class Feed(Struct, frozen=True):
     """On our clock."""
     since: float
     """When, on the feed's clock, the present run of short or not-short readings began."""
+    stale_at: float = 0.0
+    """When silence since then becomes worth an alarm."""
 
 
 class Declaration(Struct, frozen=True):

@@ -1,0 +1,1 @@
+"""The only Redis plumbing: keys, connections, safe consuming and atomic publishing."""

@@ -1,0 +1,45 @@
+#!lua
+-- Applies one Commit, if its sender still holds the term and has seen the last commit.
+-- The first line makes a full or read-only server refuse the script before it writes anything.
+--
+-- KEYS[1]  the service's term
+-- ARGV     holder, expected version, new version, MessagePack {appends, commands}
+
+local term = redis.call('HMGET', KEYS[1], 'holder', 'version')
+if term[1] ~= ARGV[1] or (term[2] or '0') ~= ARGV[2] then
+  return false
+end
+
+local appends, commands = unpack(cmsgpack.unpack(ARGV[4]))
+local set_aside = {}
+
+-- Redis never rolls back, so no write may fail half way. One can only if something else was put
+-- under one of our keys: that is kept under another name, and the write goes ahead.
+local function write(command, key, ...)
+  local reply = redis.pcall(command, key, ...)
+  if type(reply) == 'table' and reply.err then
+    if not (reply.err:find('WRONGTYPE') or reply.err:find('exhausted')) then
+      error(reply)
+    end
+    redis.call('RENAME', key, KEYS[1] .. ':set-aside:' .. key)
+    set_aside[#set_aside + 1] = key
+    redis.call(command, key, ...)
+  end
+end
+
+for _, append in ipairs(appends) do
+  local keep, streams, bodies = append[1], append[2], append[3]
+  for i = 1, #streams do
+    if keep == '' then
+      write('XADD', streams[i], '*', '__data__', bodies[i])
+    else
+      write('XADD', streams[i], 'MAXLEN', '~', keep, '*', '__data__', bodies[i])
+    end
+  end
+end
+for _, command in ipairs(commands) do
+  write(unpack(command))
+end
+
+redis.call('HSET', KEYS[1], 'version', ARGV[3])
+return set_aside

@@ -1,0 +1,75 @@
+"""The stored fleet. It is replaced whole, and services notice by its version."""
+
+import hashlib
+from collections.abc import Callable, Sequence
+
+from pydantic import TypeAdapter
+from redis.exceptions import WatchError
+
+from gridrelief.bus.commit import Commit
+from gridrelief.bus.keys import Keys
+from gridrelief.bus.store import Store
+from gridrelief.messages.fleet import RETIRED_FOR_S, Participant
+
+_FLEET = TypeAdapter(list[Participant])
+
+Revise = Callable[[Sequence[Participant]], Sequence[Participant]]
+
+
+class StoredFleet:
+    """A copy of the fleet that follows the store's."""
+
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self.version: bytes | None = None
+        self.participants: Sequence[Participant] = ()
+        self.by_id: dict[str, Participant] = {}
+
+    async def refresh(self) -> bool:
+        """Returns whether it changed. A store with no fleet leaves the copy as it is."""
+        redis, keys = self._store.redis, self._store.keys
+        if await redis.get(keys.fleet_version) in (None, self.version):
+            return False
+        version, text = await redis.mget(keys.fleet_version, keys.fleet)
+        if text is None:
+            return False
+        self.version, self.participants = version, _FLEET.validate_json(text)
+        self.by_id = {pc.pc_id: pc for pc in self.participants}
+        return True
+
+    def put_back(self, commit: Commit) -> None:
+        """Unless the store has a fleet of its own."""
+        if self.version:
+            commit.run("MSETNX", *_entries(self._store.keys, self.participants))
+
+
+async def revise_fleet(store: Store, revise: Revise) -> Sequence[Participant]:
+    """Replace the fleet with a function of the present one."""
+    keys = store.keys
+    while True:
+        async with store.redis.pipeline() as transaction:
+            await transaction.watch(keys.fleet)
+            old = _FLEET.validate_json(await transaction.get(keys.fleet) or b"[]")
+            new = revise(old)
+            staying = {pc.pc_id for pc in new}
+            leaving = {pc.pc_id: pc.model_dump_json() for pc in old if pc.pc_id not in staying}
+            transaction.multi()
+            transaction.execute_command("MSET", *_entries(keys, new))
+            if leaving:
+                transaction.hset(keys.retired, mapping=leaving)
+                transaction.expire(keys.retired, RETIRED_FOR_S)
+            try:
+                await transaction.execute()
+            except WatchError:
+                continue
+            return new
+
+
+async def retired_pcs(store: Store) -> dict[str, Participant]:
+    stored = await store.redis.hgetall(store.keys.retired)
+    return {pc_id.decode(): Participant.model_validate_json(pc) for pc_id, pc in stored.items()}
+
+
+def _entries(keys: Keys, participants: Sequence[Participant]) -> list[str]:
+    text = _FLEET.dump_json(list(participants), exclude_defaults=True)
+    return [keys.fleet, text.decode(), keys.fleet_version, hashlib.sha256(text).hexdigest()[:16]]

@@ -1,0 +1,62 @@
+"""The name of every Redis key. docs/store.md says what each holds."""
+
+
+class Keys:
+    """A user's text always comes last in a key, after a fixed prefix, so it can name no other."""
+
+    def __init__(self, namespace: str) -> None:
+        self.prefix = prefix = f"{namespace}:"
+
+        self.readings = prefix + "readings"
+        self.events = prefix + "events"
+        self.reports = prefix + "reports"
+        self.dead_letters = prefix + "dead-letters"
+
+        self.declarations = prefix + "declarations"
+        self.controls = prefix + "controls"
+        self.outbox = prefix + "outbox"
+        self.audit = prefix + "audit"
+
+        self.format = prefix + "format"
+        self.fleet = prefix + "fleet"
+        self.fleet_version = prefix + "fleet-version"
+        self.retired = prefix + "retired"
+        self.tokens = prefix + "tokens"
+        self.secrets = prefix + "webhook-secrets"
+        self.secrets_version = prefix + "webhook-secrets-version"
+        self.watches = prefix + "watches"
+        self.areas = prefix + "areas"
+        self.units = prefix + "units"
+        self.dispatch = prefix + "dispatch"
+        self.deliveries = prefix + "deliveries"
+        self.event_index = prefix + "event-index"
+
+    def setpoints(self, pc_id: str) -> str:
+        return f"{self.prefix}setpoints:{pc_id}"
+
+    def own_reports(self, pc_id: str) -> str:
+        return f"{self.prefix}reports:{pc_id}"
+
+    def samples(self, area: str) -> str:
+        return f"{self.prefix}samples:{area}"
+
+    def event(self, event_id: str) -> str:
+        return f"{self.prefix}event:{event_id}"
+
+    def plans(self, event_id: str) -> str:
+        return f"{self.prefix}plans:{event_id}"
+
+    def account(self, event_id: str) -> str:
+        return f"{self.prefix}account:{event_id}"
+
+    def lease(self, service: str) -> str:
+        return f"{self.prefix}lease:{service}"
+
+    def term(self, service: str) -> str:
+        return f"{self.prefix}term:{service}"
+
+    def copies(self, service: str) -> str:
+        return f"{self.prefix}copies:{service}"
+
+    def short(self, key: str) -> str:
+        return key.removeprefix(self.prefix)

@@ -1,0 +1,30 @@
+#!lua
+-- Takes or renews the right to be a service's one active copy.
+--
+-- KEYS  the lease (expires), the term (last holder and version), the live copies
+-- ARGV  holder, lease in ms, then 'take', 'take-unless-blank', or 'renew' and the version last written
+-- Returns {'active', version}, {'standby'}, {'blank'} or {'lost'}.
+
+local holder, lease_ms, mode = ARGV[1], ARGV[2], ARGV[3]
+local term = redis.call('HMGET', KEYS[2], 'holder', 'version')
+local version = term[2] or '0'
+
+local time = redis.call('TIME')
+local now_ms = time[1] * 1000 + math.floor(time[2] / 1000)
+redis.call('ZADD', KEYS[3], now_ms + lease_ms, holder)
+redis.call('ZREMRANGEBYSCORE', KEYS[3], '-inf', now_ms)
+
+if mode == 'renew' then
+  if term[1] ~= holder or tonumber(version) < tonumber(ARGV[4]) then
+    return {'lost'}
+  end
+elseif (redis.call('GET', KEYS[1]) or holder) ~= holder then
+  return {'standby'}
+elseif mode == 'take-unless-blank' and not term[1] then
+  return {'blank'}
+else
+  redis.call('HSET', KEYS[2], 'holder', holder)
+end
+
+redis.call('SET', KEYS[1], holder, 'PX', lease_ms)
+return {'active', version}

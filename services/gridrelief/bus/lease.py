@@ -1,0 +1,87 @@
+"""One active copy of each service, whose writes are fenced off from any other's."""
+
+import logging
+import math
+import secrets
+import socket
+import time
+from importlib.resources import files
+from typing import Literal
+
+from gridrelief.bus.commit import Commit
+from gridrelief.bus.store import Store
+
+log = logging.getLogger(__name__)
+
+Outcome = Literal["active", "standby", "blank"]
+
+
+class TermOver(Exception):
+    def __init__(self) -> None:
+        super().__init__("another copy took over, or the store went back in time")
+
+
+class Lease:
+    def __init__(self, store: Store, service: str, duration_s: float) -> None:
+        keys = store.keys
+        self.holder = f"{socket.gethostname()}/{secrets.token_hex(4)}"
+        self.written = 0
+        """The version of our last commit. Versions follow the clock, so a store whose version is
+        lower has lost writes, even if it was emptied and written again since."""
+        self._version = 0
+        self._answered_at = -math.inf
+        self._keys = [keys.lease(service), keys.term(service), keys.copies(service)]
+        self._duration_ms = int(duration_s * 1000)
+        self._lease, self._commit, self._release = (
+            store.redis.register_script(files(__package__).joinpath(name).read_text())
+            for name in ("lease.lua", "commit.lua", "release.lua")
+        )
+
+    @property
+    def store_went_back(self) -> bool:
+        return self._version < self.written
+
+    @property
+    def is_in_touch(self) -> bool:
+        """False once the server has not answered for as long as a lease lasts."""
+        return time.monotonic() < self._answered_at + self._duration_ms / 1000
+
+    async def take(self, even_if_blank: bool) -> Outcome:
+        mode = "take" if even_if_blank else "take-unless-blank"
+        reply = await self._lease(self._keys, [self.holder, self._duration_ms, mode])
+        self._answered_at = time.monotonic()
+        outcome: Outcome = reply[0].decode()
+        if outcome == "active":
+            self._version = int(reply[1])
+        return outcome
+
+    async def renew(self) -> None:
+        arguments = [self.holder, self._duration_ms, "renew", self._version]
+        if (await self._lease(self._keys, arguments))[0] != b"active":
+            raise TermOver
+        self._answered_at = time.monotonic()
+
+    async def commit(self, commit: Commit) -> None:
+        version = max(self._version + 1, self.written + 1, time.time_ns() // 1_000_000)
+        arguments = [self.holder, self._version, version, commit.payload()]
+        set_aside = await self._commit(self._keys[1:2], arguments)
+        if set_aside is None:
+            raise TermOver
+        self._version = self.written = version
+        for key in set_aside:
+            log.error(
+                "%s held something that is not ours; it is now under %s:set-aside:",
+                key.decode(),
+                self._keys[1],
+            )
+
+    async def release(self) -> None:
+        await self._release(self._keys[::2], [self.holder])
+
+
+async def live_copies(store: Store, service: str) -> tuple[bool, int]:
+    """Whether one copy is active, and how many there are with the standbys."""
+    seconds, microseconds = await store.redis.time()
+    now_ms = seconds * 1000 + microseconds // 1000
+    active = await store.redis.exists(store.keys.lease(service))
+    return bool(active), await store.redis.zcount(store.keys.copies(service), now_ms, "+inf")

@@ -1,0 +1,9 @@
+-- Lets a standby take over at once.
+--
+-- KEYS  the lease, the live copies
+-- ARGV  holder
+
+if redis.call('GET', KEYS[1]) == ARGV[1] then
+  redis.call('DEL', KEYS[1])
+end
+redis.call('ZREM', KEYS[2], ARGV[1])

@@ -1,0 +1,61 @@
+"""What a service gives the bus to run."""
+
+import asyncio
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import ClassVar, TypeVar
+
+from gridrelief.bus.commit import Commit
+from gridrelief.bus.entries import Entry
+from gridrelief.bus.store import Store
+from gridrelief.settings import Settings
+
+T = TypeVar("T")
+
+
+class Service(ABC):
+    """Only one copy is active at a time, and its methods are never called at once, so it may keep
+    its state in memory. After any failure it is loaded afresh."""
+
+    name: ClassVar[str]
+
+    def __init__(self, store: Store, settings: Settings) -> None:
+        self.store = store
+        self.keys = store.keys
+        self.settings = settings
+
+    @property
+    @abstractmethod
+    def streams(self) -> Sequence[str]: ...
+
+    @property
+    def stream_retention_s(self) -> float:
+        return self.settings.stream_retention_s
+
+    @abstractmethod
+    async def load(self, commit: Commit, store_went_back: bool) -> None:
+        """Read the stored state. If the store has lost our writes, put back what we remember."""
+
+    @abstractmethod
+    async def step(self, entries: Sequence[Entry], commit: Commit) -> None:
+        """Handle entries, oldest first, then the timers. Also called often with no entries.
+
+        The entries are acknowledged in the same commit.
+        """
+
+    async def background(self) -> None:  # noqa: B027
+        """Work beside the steps, cancelled when this copy stops being the active one."""
+
+    @abstractmethod
+    def stand_down(self) -> None:
+        """Withdraw the gauges, which only the active copy may show."""
+
+
+async def off_loop(work: Callable[[], T]) -> T:
+    """Run long work in a thread, so the lease is still renewed. Waits for it even if cancelled."""
+    thread = asyncio.ensure_future(asyncio.to_thread(work))
+    try:
+        return await asyncio.shield(thread)
+    except asyncio.CancelledError:
+        await asyncio.gather(thread, return_exceptions=True)
+        raise

@@ -1,0 +1,84 @@
+"""A connection to our keys, and the format they are kept in."""
+
+from collections.abc import AsyncIterator, Mapping
+from contextlib import asynccontextmanager
+from typing import Any, TypeVar
+
+import msgspec
+from pydantic import BaseModel
+from redis.exceptions import RedisError
+
+from gridrelief.bus.connection import connect, redacted
+from gridrelief.bus.keys import Keys
+from gridrelief.errors import OperationError
+
+FORMAT_VERSION = 1
+DATA = "__data__"
+
+T = TypeVar("T")
+
+
+class UnusableStore(OperationError):
+    """Waiting will not help."""
+
+
+class Store:
+    def __init__(self, url: str, namespace: str = "gridrelief") -> None:
+        self.url = url
+        self.address = redacted(url)
+        self.keys = Keys(namespace)
+        # redis-py types every reply as a union of all protocols' shapes; `connect` fixes one.
+        self.redis: Any = connect(url)
+
+    async def check_format(self) -> None:
+        """Stamp a new store; refuse one that a later release has written."""
+        stamp = await self.redis.get(self.keys.format)
+        if stamp is None:
+            version = str((await self.redis.info("server"))["redis_version"])
+            if int(version.partition(".")[0]) < 7:
+                raise UnusableStore(f"{self.address} is Redis {version}; 7.0 or later is needed")
+            await self.redis.set(self.keys.format, FORMAT_VERSION, nx=True)
+        elif not stamp.isdigit() or int(stamp) > FORMAT_VERSION:
+            raise UnusableStore(
+                f"the store at {self.address} has format version {stamp.decode(errors='replace')}, "
+                f"newer than version {FORMAT_VERSION}, which this release reads; "
+                "upgrade gridrelief. Nothing was changed."
+            )
+
+    async def append(self, stream: str, message: BaseModel) -> str:
+        entry_id: bytes = await self.redis.xadd(stream, {DATA: message.model_dump_json()})
+        return entry_id.decode()
+
+    async def records(self, key: str, kind: type[T]) -> dict[str, T]:
+        """Every field of a hash of JSON records."""
+        decode = msgspec.json.Decoder(kind).decode
+        stored = await self.redis.hgetall(key)
+        return {field.decode(): decode(value) for field, value in stored.items()}
+
+    async def record(self, key: str, field: str, kind: type[T]) -> T | None:
+        value = await self.redis.hget(key, field)
+        return None if value is None else msgspec.json.decode(value, type=kind)
+
+    async def close(self) -> None:
+        await self.redis.aclose()
+        if manager := getattr(self.redis.connection_pool, "sentinel_manager", None):
+            for sentinel in manager.sentinels:
+                await sentinel.aclose()
+
+
+def record_in(fields: Mapping[bytes, bytes], kind: type[T]) -> T:
+    """The record in a stream entry of our own making."""
+    return msgspec.json.decode(fields[DATA.encode()], type=kind)
+
+
+@asynccontextmanager
+async def open_store(url: str, namespace: str) -> AsyncIterator[Store]:
+    """For commands, which fail at once where a service would wait."""
+    store = Store(url, namespace)
+    try:
+        await store.check_format()
+        yield store
+    except RedisError as error:
+        raise OperationError(f"cannot use Redis at {store.address}: {error}") from None
+    finally:
+        await store.close()

@@ -1,0 +1,110 @@
+import json
+import time
+from collections.abc import Sequence
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from gridrelief.bus.fleet import StoredFleet
+from gridrelief.bus.store import Store
+from gridrelief.cli.configuration import STORE, with_settings
+from gridrelief.cli.operating import at_desk, local_time
+from gridrelief.cli.tables import print_table
+from gridrelief.console import history
+from gridrelief.console.account import NOT_METERED, account_csv, account_lines
+from gridrelief.console.desk import Desk
+from gridrelief.console.shapes import AccountLine, EventView
+from gridrelief.errors import InputError
+from gridrelief.settings import Settings
+
+
+@with_settings(*STORE, "timezone")
+def account(
+    event_id: Annotated[str | None, typer.Argument(help="Default: the newest event.")] = None,
+    listing: Annotated[bool, typer.Option("--list", help="List the newest 100 events.")] = False,
+    csv: Annotated[Path | None, typer.Option(metavar="FILE", help="Write it as CSV.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print it as JSON.")] = False,
+    *,
+    settings: Settings,
+) -> None:
+    """Show what each PC was asked for in an event, what it delivered, and the cost."""
+
+    async def act(_: Desk, store: Store) -> None:
+        events = (await history.events(store, None, 100)).items
+        if listing:
+            _print_events(events, as_json, settings)
+            return
+        if not (event_id or events):
+            raise InputError("there has been no event yet")
+        record = await history.event(store, event_id or events[0].event_id)
+        lines = await account_lines(store, StoredFleet(store), record, time.time())
+        event = EventView.model_validate(record)
+        if csv:
+            _write(csv, account_csv(lines, settings.zone))
+        if as_json:
+            pcs = [line.model_dump(mode="json") for line in lines]
+            print(json.dumps({"event": event.model_dump(mode="json"), "pcs": pcs}, indent=2))
+        else:
+            print_account(event, lines, settings)
+
+    at_desk(settings, act)
+
+
+def print_account(event: EventView, lines: Sequence[AccountLine], settings: Settings) -> None:
+    def clock(moment: datetime | None) -> str:
+        if moment is None:
+            return "-"
+        local, opened = (each.astimezone(settings.zone) for each in (moment, event.opened_at))
+        return f"{local:%H:%M:%S}" if local.date() == opened.date() else f"{local:%d %b %H:%M:%S}"
+
+    until = f"to {clock(event.closed_at)}" if event.closed_at else "and still open"
+    print(f"Event {event.event_id} in {event.area}")
+    print(f"From {local_time(event.opened_at, settings)} {until}\n")
+    print_table(
+        ["PC", "Ordered kWh>", "Metered kWh>", "Cost>", "Sent", "Confirmed", "Stopped"],
+        (
+            [
+                f"{line.pc_id} {line.name}",
+                f"{line.ordered_kwh:,.3f}",
+                NOT_METERED if line.metered_kwh is None else f"{line.metered_kwh:,.3f}",
+                f"{line.cost:,.2f}",
+                *map(clock, (line.sent_at, line.confirmed_at, line.stopped_at)),
+            ]
+            for line in lines
+        ),
+    )
+    print(
+        f"\nPeak shortage {event.peak_shortage_kw:,.1f} kW. "
+        f"Ordered {sum(line.ordered_kwh for line in lines):,.3f} kWh "
+        f"at a cost of {sum(line.cost for line in lines):,.2f}; "
+        f"{event.unserved_kwh:,.3f} kWh unserved."
+    )
+
+
+def _print_events(events: Sequence[EventView], as_json: bool, settings: Settings) -> None:
+    if as_json:
+        print(json.dumps([event.model_dump(mode="json") for event in events], indent=2))
+        return
+    print_table(
+        ["Event", "Area", "Opened", "Closed", "Peak kW>", "Cost>"],
+        (
+            [
+                event.event_id,
+                event.area,
+                local_time(event.opened_at, settings),
+                local_time(event.closed_at, settings) if event.closed_at else "open",
+                f"{event.peak_shortage_kw:,.1f}",
+                f"{event.cost:,.2f}",
+            ]
+            for event in events
+        ),
+    )
+
+
+def _write(path: Path, text: str) -> None:
+    try:
+        path.write_text(text, encoding="utf-8-sig")  # Excel needs the mark to read UTF-8.
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from None

@@ -1,0 +1,9 @@
+from gridrelief.cli.configuration import SERVING, STORE, with_settings
+from gridrelief.cli.serving import serve
+from gridrelief.settings import Settings
+
+
+@with_settings(*STORE, *SERVING, "timezone")
+def console(*, settings: Settings) -> None:
+    """Serve the HTTP API and the operator's console."""
+    serve(["console"], settings)

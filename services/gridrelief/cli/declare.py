@@ -1,0 +1,74 @@
+import re
+from datetime import UTC, datetime, tzinfo
+from typing import Annotated
+
+import typer
+
+from gridrelief.bus.store import Store
+from gridrelief.cli.configuration import STORE, with_settings
+from gridrelief.cli.operating import at_desk, is_applied, local_time
+from gridrelief.console.desk import Desk
+from gridrelief.errors import InputError
+from gridrelief.messages.fields import DEFAULT_AREA
+from gridrelief.messages.watch import Watch
+from gridrelief.settings import Settings
+
+
+@with_settings(*STORE, "timezone")
+def declare(
+    shortage_kw: Annotated[float, typer.Option(metavar="KW", help="How far supply falls short.")],
+    hours: Annotated[
+        float | None,
+        typer.Option(help="How long. Without it, 4; a change keeps the end it had."),
+    ] = None,
+    starts: Annotated[
+        str | None,
+        typer.Option(
+            metavar="TIME", help="16:00 (today), or 2027-04-20T16:00+08:00. Default: now."
+        ),
+    ] = None,
+    area: Annotated[str, typer.Option(help="The area that is short.")] = DEFAULT_AREA,
+    *,
+    settings: Settings,
+) -> None:
+    """Declare a shortage, change the one declared, or schedule one ahead."""
+    starts_at = None if starts is None else parse_start(starts, settings.zone, datetime.now(UTC))
+
+    async def act(desk: Desk, store: Store) -> None:
+        outcome = await desk.declare(area, shortage_kw, starts_at, hours)
+        if not is_applied(outcome, "detector"):
+            return
+        watch = await store.record(store.keys.watches, area, Watch) or Watch(area)
+        for each in watch.declarations:
+            if each.declaration_id == outcome.declaration_id:
+                print(
+                    f"Declared {each.shortage_kw:,.10g} kW short in {area} ({each.declaration_id}) "
+                    f"from {local_time(each.starts_at, settings)} "
+                    f"to {local_time(each.ends_at, settings)}."
+                )
+        if event := watch.event:
+            why = ", which the feed shows" if event.source == "detected" else ""
+            print(f"Event {event.event_id} is open at {event.shortage_kw:,.10g} kW{why}.")
+
+    at_desk(settings, act, may_start=False)
+
+
+def parse_start(text: str, zone: tzinfo | None, now: datetime) -> datetime:
+    """A time with no offset is in `zone`, or else in this machine's."""
+    written = text.strip()
+    if re.fullmatch(r"\d{1,2}:\d\d", written):
+        written = f"{now.astimezone(zone):%Y-%m-%d}T{written:0>5}"
+    try:
+        if ":" not in written:
+            raise ValueError
+        start = datetime.fromisoformat(written)
+        if start.tzinfo:
+            return start
+        first, second = (start.replace(tzinfo=zone, fold=fold).astimezone(UTC) for fold in (0, 1))
+    except (ValueError, OverflowError):
+        raise InputError(
+            f"--starts {text!r} is not a time; write 16:00 or 2027-04-20T16:00+08:00"
+        ) from None
+    if first != second:
+        raise InputError(f"--starts {text!r} falls in a daylight-saving change; add its offset")
+    return first

@@ -1,0 +1,9 @@
+from gridrelief.cli.configuration import DELIVERY, SERVING, STORE, with_settings
+from gridrelief.cli.serving import serve
+from gridrelief.settings import Settings
+
+
+@with_settings(*STORE, *SERVING, *DELIVERY)
+def notifier(*, settings: Settings) -> None:
+    """Push setpoints to gateways by webhook and MQTT."""
+    serve(["notifier"], settings)

@@ -1,0 +1,24 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from gridrelief.cli.configuration import with_settings
+from gridrelief.cli.fleet_options import FleetOptions, load_fleet, with_fleet_options
+from gridrelief.cli.serving import serve
+from gridrelief.runtime.process import EVERYTHING
+from gridrelief.settings import Settings
+
+
+@with_settings(*Settings.model_fields)
+@with_fleet_options
+def run(
+    fleet: Annotated[
+        Path, typer.Option(metavar="FILE", help="The fleet file. It replaces the stored fleet.")
+    ],
+    *,
+    settings: Settings,
+    fleet_options: FleetOptions,
+) -> None:
+    """Run every service in one process, on an embedded server unless a Redis URL is given."""
+    serve(EVERYTHING, settings, load_fleet(fleet, fleet_options).participants)

@@ -1,0 +1,36 @@
+"""What the commands that run services have in common."""
+
+from collections.abc import Sequence
+
+from gridrelief.bus.connection import redacted
+from gridrelief.logs import start_logging
+from gridrelief.messages.fleet import Participant
+from gridrelief.network import listen, url_of
+from gridrelief.runtime.locating import Location, locate
+from gridrelief.runtime.process import Process
+from gridrelief.settings import DEFAULT_PORTS, Settings
+from gridrelief.tasks import run_together, run_until_signalled
+
+
+def serve(
+    names: Sequence[str], settings: Settings, fleet: Sequence[Participant] | None = None
+) -> None:
+    start_logging(settings)
+    port = DEFAULT_PORTS[names[-1]] if settings.port is None else settings.port
+    with (
+        listen(settings.host, port) as listener,
+        locate(settings, may_start=True, look_elsewhere=fleet is None) as location,
+    ):
+        process = Process(names, location.url, settings, fleet)
+        _greet(location, url_of(listener), has_console="console" in names)
+        run_until_signalled(run_together(process.run(listener), location.keep_up()))
+
+
+def _greet(location: Location, url: str, has_console: bool) -> None:
+    lines = [f"Redis    {redacted(location.url)}"]
+    if location.embedded:
+        lines.append(f"Data     {location.embedded.data_dir} (embedded Valkey)")
+    lines.append(f"Metrics  {url}/metrics")
+    if has_console:
+        lines.append(f"Console  {url}  (sign in: gridrelief token issue --role operator)")
+    print("\n".join(lines), flush=True)

@@ -1,0 +1,70 @@
+from typing import Annotated
+
+import typer
+
+from gridrelief.bus.fleet import StoredFleet
+from gridrelief.bus.store import Store
+from gridrelief.cli.configuration import STORE, with_settings
+from gridrelief.cli.operating import at_desk, local_time
+from gridrelief.cli.tables import print_table
+from gridrelief.console.desk import Desk
+from gridrelief.console.overview import Overview, pc_view
+from gridrelief.console.shapes import AreaView, Status
+from gridrelief.settings import Settings
+
+LISTED = 20
+
+
+@with_settings(*STORE, "timezone")
+def status(
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    *,
+    settings: Settings,
+) -> None:
+    """Show whether there is a shortage, how much is covered, and who is not responding."""
+
+    async def act(_: Desk, store: Store) -> None:
+        overview = Overview(store, StoredFleet(store))
+        present = await overview.status(settings.timezone)
+        if as_json:
+            print(present.model_dump_json(indent=2))
+            return
+        _print_areas(present, settings)
+        rows = await overview.rows()
+        pcs = [pc_view(row, present.now.timestamp()) for row in rows[:LISTED]]
+        print()
+        print_table(
+            ["PC", "Name", "Setpoint kW>", "Delivery", "Problem"],
+            ([p.pc_id, p.name, f"{p.power_kw:,.1f}", p.delivery, p.problem or ""] for p in pcs),
+        )
+        if len(rows) > LISTED:
+            print(f"... and {len(rows) - LISTED:,} more")
+
+    at_desk(settings, act, may_start=False)
+
+
+def _print_areas(present: Status, settings: Settings) -> None:
+    states = (f"{each.name} {'up' if each.active else 'DOWN'}" for each in present.services)
+    print(f"{', '.join(states)}; {present.dead_letters} dead letters\n")
+    header = ["Area", "Event", "Short kW>", "Dispatched kW>", "Unserved kW>", "Feed"]
+    print_table(header, map(_area_row, present.areas))
+    for area in present.areas:
+        for each in area.declarations:
+            print(
+                f"Declared in {area.area} by {each.by}: {each.shortage_kw:,.10g} kW from "
+                f"{local_time(each.starts_at, settings)} to {local_time(each.ends_at, settings)} "
+                f"({each.declaration_id})"
+            )
+
+
+def _area_row(area: AreaView) -> list[str]:
+    short_kw = area.announced_kw or area.power.shortage_kw
+    dispatched_kw = area.power.dispatched_kw if area.pcs_running else 0.0
+    powers_kw = short_kw, dispatched_kw, max(short_kw - dispatched_kw, 0.0)
+    feed = "none" if area.feed is None else "STALE" if area.feed.stale else "fresh"
+    return [
+        area.area,
+        area.event.event_id if area.event else "none",
+        *(f"{power_kw:,.1f}" for power_kw in powers_kw),
+        feed + (", muted" if area.muted_until else ""),
+    ]

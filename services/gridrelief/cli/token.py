@@ -1,0 +1,123 @@
+import json
+import time
+from dataclasses import asdict
+from typing import Annotated
+
+import typer
+from pydantic import TypeAdapter, ValidationError
+
+from gridrelief.bus.store import Store
+from gridrelief.cli.configuration import STORE, with_settings
+from gridrelief.cli.operating import at_desk, local_time, user_name
+from gridrelief.cli.tables import print_table
+from gridrelief.console.access import Role, grants, issue_token, revoke_token, token_id_of
+from gridrelief.console.desk import Desk
+from gridrelief.console.enrolment import Credentials, enrol
+from gridrelief.errors import InputError, explain
+from gridrelief.messages.fields import Name
+from gridrelief.settings import Settings
+
+app = typer.Typer(help="Issue, list and revoke access.", no_args_is_help=True)
+
+
+@app.command()
+@with_settings(*STORE)
+def issue(
+    role: Annotated[Role | None, typer.Option(help="What the token may do.")] = None,
+    name: Annotated[
+        str | None, typer.Option(help="Who holds it; actions are recorded under this name.")
+    ] = None,
+    pc: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="PC_ID",
+            help="Issue this PC's token, webhook secret and ACL lines, replacing any. Repeatable.",
+        ),
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print a JSON object a line.")] = False,
+    *,
+    settings: Settings,
+) -> None:
+    """Issue a token for a person or a feed, or all that a PC's gateway needs. Shown only once."""
+    if pc and role in (None, "gateway"):
+        _issue_for_gateways(pc, as_json, settings)
+    elif role and role != "gateway" and not pc:
+        _issue_for(role, name or user_name(), as_json, settings)
+    else:
+        raise InputError("give --role operator, viewer or feed; or, for a gateway, --pc PC_ID")
+
+
+@app.command("list")
+@with_settings(*STORE, "timezone")
+def list_(*, settings: Settings) -> None:
+    """List the tokens in force. The tokens themselves are not stored."""
+    issued = at_desk(settings, lambda _, store: grants(store))
+    print_table(
+        ["Id", "Role", "Holder", "Issued"],
+        ([g.token_id, g.role, g.name, local_time(g.issued_at, settings)] for g in issued),
+    )
+
+
+@app.command()
+@with_settings(*STORE)
+def revoke(
+    token: Annotated[str, typer.Argument(help="A token, or its id from `token list`.")],
+    *,
+    settings: Settings,
+) -> None:
+    """Make a token stop working at once."""
+    token_id = token_id_of(token)
+
+    async def act(desk: Desk, store: Store) -> None:
+        if not await revoke_token(store, token_id):
+            raise InputError("there is no such token; `gridrelief token list` shows the ids")
+        await desk.record(f"Revoked token {token_id}")
+
+    at_desk(settings, act)
+    print(f"Revoked token {token_id}.")
+
+
+def _issue_for(role: Role, name: str, as_json: bool, settings: Settings) -> None:
+    try:
+        TypeAdapter(Name).validate_python(name)
+    except ValidationError as error:
+        raise InputError(f"--name: {explain(error)}") from None
+
+    async def act(desk: Desk, store: Store) -> str:
+        token = await issue_token(store, role, name, time.time())
+        await desk.record(f"Issued {role} token {token_id_of(token)} to {name}")
+        return token
+
+    token = at_desk(settings, act)
+    print(json.dumps({"role": role, "name": name, "token": token}) if as_json else token)
+
+
+def _issue_for_gateways(pc_ids: list[str], as_json: bool, settings: Settings) -> None:
+    async def act(desk: Desk, store: Store) -> list[Credentials]:
+        await desk.check_members(pc_ids)
+        issued = await enrol(store, settings.namespace, pc_ids, time.time())
+        which = f"PC {pc_ids[0]}" if len(issued) == 1 else f"{len(issued):,} PCs"
+        await desk.record(f"Issued gateway credentials for {which}")
+        return issued
+
+    for each in at_desk(settings, act):
+        print(json.dumps(asdict(each)) if as_json else _sheet(each))
+
+
+def _sheet(each: Credentials) -> str:
+    return f"""\
+# For the gateway of PC {each.pc_id}
+API token        {each.token}
+Webhook secret   {each.webhook_secret}
+Redis/MQTT user  {each.username}
+Password         {each.password}
+
+# For Redis's ACL file
+{each.redis_acl}
+
+# For Mosquitto's password_file
+{each.mosquitto_password}
+
+# For Mosquitto's acl_file
+{each.mosquitto_acl}
+"""

@@ -1,0 +1,62 @@
+"""What the routes are given: the console's parts, and who is asking."""
+
+from collections.abc import AsyncIterator, Awaitable, Callable
+from dataclasses import dataclass
+from typing import Annotated
+
+from fastapi import Depends, HTTPException, Query, Request
+from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
+
+from gridrelief.bus.fleet import StoredFleet
+from gridrelief.bus.store import Store
+from gridrelief.console.access import Grant, Role, grant_of
+from gridrelief.console.desk import Desk
+from gridrelief.console.overview import Overview
+from gridrelief.console.waiting import WaitingRoom
+from gridrelief.settings import Settings
+
+
+@dataclass(frozen=True)
+class Parts:
+    store: Store
+    settings: Settings
+    fleet: StoredFleet
+    overview: Overview
+    waiting_room: WaitingRoom
+
+
+async def _parts(request: Request) -> Parts:
+    parts: Parts = request.app.state.parts
+    return parts
+
+
+Console = Annotated[Parts, Depends(_parts)]
+
+_bearer = HTTPBearer(auto_error=False, description="From `gridrelief token issue`.")
+
+
+def allow(*roles: Role) -> Callable[..., Awaitable[Grant]]:
+    async def check(
+        console: Console, offered: Annotated[HTTPAuthorizationCredentials | None, Depends(_bearer)]
+    ) -> Grant:
+        grant = await grant_of(console.store, offered.credentials) if offered else None
+        if grant is None:
+            detail = "the token is unknown or revoked" if offered else "send a Bearer token"
+            raise HTTPException(401, detail, {"WWW-Authenticate": "Bearer"})
+        if grant.role not in roles:
+            raise HTTPException(403, f"this needs the role {' or '.join(roles)}, not {grant.role}")
+        return grant
+
+    return check
+
+
+async def _desk(
+    console: Console, grant: Annotated[Grant, Depends(allow("operator"))]
+) -> AsyncIterator[Desk]:
+    yield Desk(console.store, console.fleet, by=grant.name)
+    console.overview.expire()
+
+
+OperatorDesk = Annotated[Desk, Depends(_desk)]
+Cursor = Annotated[str | None, Query(description="`next_cursor` of the page before.")]
+Limit = Annotated[int, Query(ge=1, le=1000)]

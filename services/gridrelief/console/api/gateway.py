@@ -1,0 +1,57 @@
+"""For gateways. The token says which PC is asking, so none can name another."""
+
+import time
+from typing import Annotated
+
+import msgspec
+from fastapi import APIRouter, Depends, HTTPException, Query, Response
+
+from gridrelief.console.access import Grant
+from gridrelief.console.api.context import Console, allow
+from gridrelief.messages.report import Report
+from gridrelief.messages.setpoint import Setpoint, setpoint_of
+from gridrelief.messages.unit import Unit
+
+router = APIRouter(prefix="/gateway", tags=["gateway"])
+
+Gateway = Annotated[Grant, Depends(allow("gateway"))]
+
+
+@router.get(
+    "/setpoint",
+    response_model=Setpoint,
+    responses={204: {"description": "There is no newer setpoint, or only an expired run order."}},
+)
+async def get_setpoint(
+    grant: Gateway,
+    console: Console,
+    after: Annotated[int, Query(ge=0, description="The highest sequence already seen.")] = 0,
+    wait_s: Annotated[float, Query(ge=0, le=60, description="How long to wait for one.")] = 0,
+) -> Response:
+    """This PC's current setpoint."""
+    store = console.store
+    unit = await store.record(store.keys.units, grant.name, Unit)
+    if wait_s and not _is_news(unit, after):
+        await console.waiting_room.wait(
+            grant.name, max(after, unit.sequence if unit else 0), wait_s
+        )
+        if not await store.redis.hexists(store.keys.tokens, grant.token_id):
+            raise HTTPException(401, "the token was revoked", {"WWW-Authenticate": "Bearer"})
+        unit = await store.record(store.keys.units, grant.name, Unit)
+    if unit and _is_news(unit, after):
+        return Response(msgspec.json.encode(setpoint_of(unit)), media_type="application/json")
+    return Response(status_code=204)
+
+
+@router.post("/reports", status_code=202, response_class=Response)
+async def post_report(report: Report, grant: Gateway, console: Console) -> None:
+    """Accept or decline a setpoint, report the meter, or offer to run again."""
+    if report.pc_id != grant.name:
+        raise HTTPException(403, f"this token is for PC {grant.name!r}, not {report.pc_id!r}")
+    await console.store.append(console.store.keys.reports, report)
+
+
+def _is_news(unit: Unit | None, after: int) -> bool:
+    if unit is None or unit.sequence <= after:
+        return False
+    return not unit.power_kw or unit.is_running(time.time())

@@ -1,0 +1,91 @@
+"""For operators. Each action is recorded under the token's name."""
+
+from typing import Annotated
+
+from fastapi import APIRouter
+from pydantic import BaseModel, ConfigDict, Field
+
+from gridrelief.console.api.context import OperatorDesk
+from gridrelief.console.shapes import Outcome
+from gridrelief.messages.commands import Hours
+from gridrelief.messages.fields import DEFAULT_AREA, Kilowatts, Name, Note, Time
+
+router = APIRouter(tags=["operator"])
+
+
+class Order(BaseModel):
+    """A misspelt field is refused: ignored, it could start engines at the wrong time or place."""
+
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
+
+
+class Change(Order):
+    shortage_kw: Annotated[Kilowatts, Field(gt=0)]
+    hours: Hours | None = None
+    """From its start, or from now. Without it: a declaration in force keeps its end, else 4."""
+
+
+class Declaration(Change):
+    area: Name = DEFAULT_AREA
+    starts_at: Time | None = None
+    """Without it, now."""
+
+
+class Availability(Order):
+    pc_id: Name
+    available: bool
+    reason: Note = ""
+
+
+class Policy(Order):
+    area: Name = DEFAULT_AREA
+    weight: float | None = Field(None, ge=0, le=1)
+    price_ceiling: float | None = Field(None, ge=0)
+
+
+class FuelPrice(Order):
+    fuel_price: float = Field(gt=0)
+
+
+@router.post("/events", status_code=202)
+async def declare_event(order: Declaration, desk: OperatorDesk) -> Outcome:
+    """Declare a shortage now, or schedule one."""
+    return await desk.declare(order.area, order.shortage_kw, order.starts_at, order.hours)
+
+
+@router.patch("/events/{event_id}", status_code=202)
+async def change_event(event_id: str, order: Change, desk: OperatorDesk) -> Outcome:
+    """Declare a new shortage for an open event. If the feed shows a larger one, that stands."""
+    area = await desk.area_of_open_event(event_id)
+    return await desk.declare(area, order.shortage_kw, None, order.hours)
+
+
+@router.post("/events/{event_id}/end", status_code=202)
+async def end_event(event_id: str, desk: OperatorDesk) -> Outcome:
+    """End an open event and stop its PCs."""
+    return await desk.end(await desk.area_of_open_event(event_id), event_id)
+
+
+@router.delete("/declarations/{declaration_id}", status_code=202)
+async def cancel_declaration(declaration_id: str, desk: OperatorDesk) -> Outcome:
+    """Withdraw a declaration, scheduled or in force. Detection is not affected."""
+    return await desk.cancel(declaration_id)
+
+
+@router.put("/fleet/availability", status_code=202)
+async def set_availability(order: Availability, desk: OperatorDesk) -> Outcome:
+    """Take a PC out until further notice, or put it back whatever took it out."""
+    return await desk.set_availability(order.pc_id, order.available, order.reason)
+
+
+@router.put("/fleet/fuel-price", status_code=202)
+async def set_fuel_price(order: FuelPrice, desk: OperatorDesk) -> Outcome:
+    """Set the price of a litre for every PC whose cost comes from a datasheet."""
+    await desk.set_fuel_price(order.fuel_price)
+    return Outcome(applied=True)
+
+
+@router.put("/policy", status_code=202)
+async def set_policy(order: Policy, desk: OperatorDesk) -> Outcome:
+    """Choose an area's weight or price ceiling. With neither, go back to the configured one."""
+    return await desk.set_policy(order.area, order.weight, order.price_ceiling)

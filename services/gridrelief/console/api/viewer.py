@@ -1,0 +1,163 @@
+"""For viewers and operators. Nothing here changes anything."""
+
+import asyncio
+import time
+from typing import Annotated
+
+from fastapi import APIRouter, Depends, Query, Response
+
+from gridrelief.console import history
+from gridrelief.console.access import Grant, Role
+from gridrelief.console.account import account_csv, account_lines
+from gridrelief.console.api.context import Console, Cursor, Limit, allow
+from gridrelief.console.overview import pc_view
+from gridrelief.console.shapes import (
+    AccountLine,
+    Action,
+    EventView,
+    FrontierPoint,
+    Page,
+    PCView,
+    PlanView,
+    Preview,
+    SampleView,
+    Shape,
+    Status,
+)
+from gridrelief.console.what_if import situation
+from gridrelief.messages.commands import MAX_DECLARED_HOURS
+from gridrelief.messages.fields import DEFAULT_AREA, MAX_POWER_KW
+
+_viewer = Depends(allow("viewer", "operator"))
+router = APIRouter(tags=["viewer"], dependencies=[_viewer])
+
+Shortage = Annotated[float, Query(ge=0, le=MAX_POWER_KW)]
+
+
+class Holder(Shape):
+    name: str
+    role: Role
+
+
+@router.get("/me")
+async def get_holder(grant: Annotated[Grant, _viewer]) -> Holder:
+    """Whose token this is."""
+    return Holder.model_validate(grant)
+
+
+@router.get("/status")
+async def get_status(console: Console) -> Status:
+    """Every area, its feed and its plan, and the health of the services."""
+    return await console.overview.status(console.settings.timezone)
+
+
+@router.get("/fleet")
+async def list_pcs(
+    console: Console,
+    area: str | None = None,
+    search: Annotated[str, Query(description="Part of an id, name or feeder.")] = "",
+    cursor: Cursor = None,
+    limit: Limit = 100,
+) -> Page[PCView]:
+    """Each PC and its setpoint in the current plan: problems first, then those running."""
+    wanted = search.strip().casefold()
+    rows = [
+        row
+        for row in await console.overview.rows()
+        if area in (None, row.pc.area)
+        and (
+            not wanted
+            or wanted in f"{row.pc.pc_id}\n{row.pc.name}\n{row.pc.feeder or ''}".casefold()
+        )
+    ]
+    shown, next_cursor = history.page_of(len(rows), cursor, limit)
+    items = [pc_view(row, time.time()) for row in rows[shown]]
+    return Page(items=items, total=len(rows), next_cursor=next_cursor)
+
+
+@router.get("/power")
+async def get_power(
+    console: Console,
+    area: str = DEFAULT_AREA,
+    window_s: Annotated[float, Query(ge=1, le=31 * 86_400)] = 3600,
+    points: Annotated[int, Query(ge=10, le=5000)] = 600,
+) -> list[SampleView]:
+    """Shortage, dispatched, metered and unserved power as steps, thinned to about `points`."""
+    now = time.time()
+    return await history.power(console.store, area, now - window_s, now, points)
+
+
+@router.get("/events")
+async def list_events(
+    console: Console, cursor: Cursor = None, limit: Limit = 100
+) -> Page[EventView]:
+    """Newest first."""
+    return await history.events(console.store, cursor, limit)
+
+
+@router.get("/events/{event_id}")
+async def get_event(event_id: str, console: Console) -> EventView:
+    return EventView.model_validate(await history.event(console.store, event_id))
+
+
+@router.get("/events/{event_id}/plans")
+async def list_plans(
+    event_id: str, console: Console, cursor: Cursor = None, limit: Limit = 100
+) -> Page[PlanView]:
+    """Newest first."""
+    store = console.store
+    await history.event(store, event_id)
+    return await history.stream_page(store, store.keys.plans(event_id), PlanView, cursor, limit)
+
+
+@router.get("/events/{event_id}/account")
+async def get_account(
+    event_id: str, console: Console, cursor: Cursor = None, limit: Limit = 100
+) -> Page[AccountLine]:
+    """Energy, cost and times for each PC that was told to run."""
+    lines = await _account(event_id, console)
+    shown, next_cursor = history.page_of(len(lines), cursor, limit)
+    return Page(items=lines[shown], total=len(lines), next_cursor=next_cursor)
+
+
+@router.get(
+    "/events/{event_id}/account.csv",
+    response_class=Response,
+    responses={200: {"content": {"text/csv": {}}}},
+)
+async def get_account_csv(event_id: str, console: Console) -> Response:
+    """The whole account, safe to open in a spreadsheet."""
+    text = account_csv(await _account(event_id, console), console.settings.zone)
+    return Response(text.encode("utf-8-sig"), media_type="text/csv; charset=utf-8")
+
+
+@router.get("/preview")
+async def get_preview(
+    console: Console,
+    shortage_kw: Shortage,
+    area: str = DEFAULT_AREA,
+    hours: Annotated[float, Query(gt=0, le=MAX_DECLARED_HOURS)] = 1,
+) -> Preview:
+    """The plan and cost that declaring this shortage now would lead to."""
+    present = await situation(console.store, await console.overview.rows(), area, time.time())
+    return await asyncio.to_thread(present.preview, shortage_kw, hours)
+
+
+@router.get("/frontier")
+async def get_frontier(
+    console: Console, shortage_kw: Shortage, area: str = DEFAULT_AREA
+) -> list[FrontierPoint]:
+    """An hour's cost against unserved power, as the weight rises from 0."""
+    present = await situation(console.store, await console.overview.rows(), area, time.time())
+    return await asyncio.to_thread(present.frontier, shortage_kw)
+
+
+@router.get("/actions")
+async def list_actions(console: Console, cursor: Cursor = None, limit: Limit = 100) -> Page[Action]:
+    """Who did what and when, newest first."""
+    return await history.stream_page(console.store, console.store.keys.audit, Action, cursor, limit)
+
+
+async def _account(event_id: str, console: Console) -> list[AccountLine]:
+    event = await history.event(console.store, event_id)
+    return await account_lines(console.store, console.fleet, event, time.time())

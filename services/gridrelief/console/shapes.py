@@ -1,0 +1,217 @@
+"""What the API answers with."""
+
+from datetime import datetime
+from typing import Annotated, Any, Generic, Literal, TypeVar
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict
+
+from gridrelief.messages.event import Source
+from gridrelief.messages.fields import to_time
+from gridrelief.messages.fleet import Transport
+from gridrelief.messages.unit import Standing
+
+T = TypeVar("T")
+
+DeliveryState = Literal["none", "published", "sending", "failing", "delivered", "confirmed"]
+
+
+def _from_stored(value: Any) -> Any:
+    """Stored times are seconds since 1970, with 0 for never."""
+    return (to_time(value) if value else None) if isinstance(value, int | float) else value
+
+
+When = Annotated[datetime, BeforeValidator(_from_stored)]
+MaybeWhen = Annotated[datetime | None, BeforeValidator(_from_stored)]
+
+
+class Shape(BaseModel):
+    model_config = ConfigDict(
+        from_attributes=True,
+        use_attribute_docstrings=True,
+        json_schema_serialization_defaults_required=True,
+    )
+
+
+class Page(Shape, Generic[T]):
+    items: list[T]
+    total: int
+    next_cursor: str | None = None
+    """Pass it as `cursor` for the next page. Null on the last."""
+
+
+class Outcome(Shape):
+    applied: bool
+    """False if the service that must act has not yet done so. The order then stays queued."""
+    event_id: str | None = None
+    declaration_id: str | None = None
+
+
+class Action(Shape):
+    at: When
+    by: str
+    summary: str
+
+
+class EventView(Shape):
+    event_id: str
+    area: str
+    revision: int
+    source: Source
+    shortage_kw: float
+    opened_at: When
+    ends_at: When
+    closed_at: MaybeWhen
+    peak_shortage_kw: float
+    dispatched_kwh: float
+    unserved_kwh: float
+    cost: float
+    counted_to: When
+    """The three totals run up to this time."""
+
+
+class PlanView(Shape):
+    at: When
+    event_id: str
+    revision: int
+    shortage_kw: float
+    dispatched_kw: float
+    unserved_kw: float
+    unserved_by: dict[str, float]
+    cost_per_hour: float
+    marginal_price: float | None
+    weight: float
+    price_ceiling: float | None
+    solver: str
+    running: int
+    warnings: list[str]
+
+
+class SampleView(Shape):
+    """An area's power, from this time until the next sample."""
+
+    at: MaybeWhen
+    shortage_kw: float
+    dispatched_kw: float
+    unserved_kw: float
+    relief_kw: float
+    """What is flowing as far as we know: meters where there are any, else started setpoints."""
+    metered_kw: float | None
+    """Null where no running PC reports a meter."""
+
+
+class DeclarationView(Shape):
+    declaration_id: str
+    shortage_kw: float
+    starts_at: When
+    ends_at: When
+    by: str
+
+
+class FeedView(Shape):
+    shortage_kw: float
+    read_at: When
+    heard_at: When
+    stale: bool
+
+
+class AreaView(Shape):
+    area: str
+    announced_kw: float
+    """The shortage according to the detector. The dispatcher's `power` follows it."""
+    event: EventView | None
+    plan: PlanView | None
+    power: SampleView
+    feed: FeedView | None
+    muted_until: MaybeWhen
+    declarations: list[DeclarationView]
+    weight: float | None
+    """An operator's choice; null where the configured weight applies."""
+    price_ceiling: float | None
+    pcs: int
+    pcs_running: int
+    pcs_with_problems: int
+    capacity_kw: float
+    """The maximums of the PCs that are not out."""
+
+
+class ServiceView(Shape):
+    name: str
+    active: bool
+    copies: int
+
+
+class Status(Shape):
+    now: When
+    timezone: str | None
+    areas: list[AreaView]
+    services: list[ServiceView]
+    dead_letters: int
+
+
+class PCView(Shape):
+    pc_id: str
+    name: str
+    area: str
+    feeder: str | None
+    transport: Transport
+    confirms: bool
+    p_min_kw: float
+    p_max_kw: float
+    power_kw: float
+    """Its setpoint; 0 if stopped or if the lease has run out."""
+    sequence: int
+    lease_ends_at: MaybeWhen
+    metered_kw: float | None
+    cap_kw: float | None
+    """What it was derated to."""
+    standing: Standing
+    delivery: DeliveryState
+    """published: on its stream, for the gateway to read. confirmed: the gateway has answered."""
+    problem: str | None
+    """What an operator should know, in a few words."""
+
+
+class AccountLine(Shape):
+    pc_id: str
+    name: str
+    ordered_kwh: float
+    metered_kwh: float | None
+    """Null where nothing was metered."""
+    metered_hours: float | None
+    """How much of the running time the meter reports cover."""
+    cost: float
+    """Of the energy ordered."""
+    sent_at: When
+    confirmed_at: MaybeWhen
+    stopped_at: MaybeWhen
+
+
+class PreviewLine(Shape):
+    pc_id: str
+    name: str
+    power_kw: float
+    present_kw: float
+
+
+class FrontierPoint(Shape):
+    weight: float
+    price_ceiling: float | None
+    dispatched_kw: float
+    unserved_kw: float
+    cost: float
+
+
+class Preview(FrontierPoint):
+    """What the dispatcher would do now. Nothing is sent."""
+
+    shortage_kw: float
+    """The larger of the shortage asked about and the one that the feed shows."""
+    hours: float
+    marginal_price: float | None
+    unserved_by: dict[str, float]
+    warnings: list[str]
+    running: int
+    starting: int
+    stopping: int
+    setpoints: list[PreviewLine]
+    """The largest, up to 20."""

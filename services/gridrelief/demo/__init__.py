@@ -1,0 +1,1 @@
+"""A synthetic shortage, played through the real services to simulated gateways."""

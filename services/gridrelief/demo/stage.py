@@ -1,0 +1,104 @@
+"""The real services and five reference gateways, in one process on loopback."""
+
+import asyncio
+import socket
+import time
+from collections.abc import AsyncIterator, Callable
+from contextlib import AsyncExitStack, asynccontextmanager
+from dataclasses import dataclass
+
+from gridrelief.bus.store import Store, open_store
+from gridrelief.console.enrolment import enrol
+from gridrelief.errors import OperationError
+from gridrelief.files.example import example_fleet
+from gridrelief.gateway.controller import Controller
+from gridrelief.gateway.engine import SimulatedEngine
+from gridrelief.gateway.http import Api, open_api, receive_webhooks
+from gridrelief.messages.fleet import Participant
+from gridrelief.messages.reading import Reading
+from gridrelief.messages.report import Report
+from gridrelief.network import listen, url_of
+from gridrelief.runtime.process import EVERYTHING, Process
+from gridrelief.settings import Settings
+from gridrelief.tasks import cancel_all, in_background
+
+PATIENCE_S = 20.0
+
+
+class Site:
+    """A PC, its gateway and its link to the utility."""
+
+    def __init__(self, pc: Participant, listener: socket.socket, secret: str, api: Api) -> None:
+        self.pc = pc
+        self.engine = SimulatedEngine()
+        self.controller = Controller(pc.pc_id, self.engine, meter_every_s=0.5)
+        self._listener, self._secret, self._api = listener, secret, api
+        self._receiver: asyncio.Task[None] | None = None
+
+    @property
+    def is_dark(self) -> bool:
+        return self._receiver is None
+
+    def connect(self) -> None:
+        """The receiver gets a copy of the socket, so the port stays ours while it is dark."""
+        webhooks = receive_webhooks(self.controller, self._listener.dup(), self._secret)
+        self._receiver = asyncio.create_task(webhooks)
+
+    async def go_dark(self) -> None:
+        receiver, self._receiver = self._receiver, None
+        await cancel_all([receiver] if receiver else [])
+
+    async def report(self, report: Report) -> None:
+        if self.is_dark:
+            raise ConnectionError("the link is down")
+        await self._api.report(report)
+
+
+@dataclass
+class Stage:
+    store: Store
+    url: str
+    sites: list[Site]
+
+    async def read(self, shortage_kw: float) -> None:
+        await self.store.append(self.store.keys.readings, Reading(shortage_kw=shortage_kw))
+
+    async def until(self, happened: Callable[[], bool], what: str) -> None:
+        deadline = time.monotonic() + PATIENCE_S
+        while not happened():
+            if time.monotonic() > deadline:
+                raise OperationError(f"the demo waited {PATIENCE_S:g} s in vain for {what}")
+            await asyncio.sleep(0.01)
+
+
+@asynccontextmanager
+async def staged(redis_url: str, settings: Settings) -> AsyncIterator[Stage]:
+    async with AsyncExitStack() as stack:
+        stack.push_async_callback(_clear_away, redis_url, settings.namespace)
+        console = stack.enter_context(listen(settings.host, settings.port or 0))
+        ports = {pc: stack.enter_context(listen("127.0.0.1", 0)) for pc in example_fleet()}
+        fleet = [
+            pc.model_copy(update={"endpoint": url_of(port), "confirms": True})
+            for pc, port in ports.items()
+        ]
+        process = Process(EVERYTHING, redis_url, settings, fleet)
+        await stack.enter_async_context(in_background(process.run(console)))
+        stage = Stage(process.store, url_of(console), [])
+        await stage.until(process.is_ready, "the services")
+        issued = await enrol(
+            stage.store, settings.namespace, [pc.pc_id for pc in fleet], time.time()
+        )
+        for pc, port, credentials in zip(fleet, ports.values(), issued, strict=True):
+            api = await stack.enter_async_context(open_api(stage.url, credentials.token))
+            site = Site(pc, port, credentials.webhook_secret, api)
+            site.connect()
+            stack.push_async_callback(site.go_dark)
+            await stack.enter_async_context(in_background(site.controller.run(site.report)))
+            stage.sites.append(site)
+        yield stage
+
+
+async def _clear_away(redis_url: str, namespace: str) -> None:
+    async with open_store(redis_url, namespace) as store:
+        async for key in store.redis.scan_iter(f"{store.keys.prefix}*"):
+            await store.redis.delete(key)

@@ -1,0 +1,68 @@
+"""What happens in the demo. Every figure it tells is read from the simulated engines."""
+
+import asyncio
+from collections.abc import AsyncIterator
+from typing import NamedTuple
+
+from gridrelief.demo.stage import Site, Stage
+
+PAUSE_S = 1.0
+
+# Minutes in real life.
+SETTINGS = {
+    "close_after_s": 1,
+    "lease_s": 4,
+    "ack_timeout_s": 2,
+    "webhook_timeout_s": 1,
+}
+
+
+class Scene(NamedTuple):
+    caption: str
+    shortage_kw: float
+    engines_kw: list[float]
+
+
+async def play(stage: Stage) -> AsyncIterator[Scene]:
+    async def scene(caption: str, shortage_kw: float, *stopped: Site) -> Scene:
+        able = [site for site in stage.sites if site not in stopped]
+        covered_kw = min(shortage_kw, sum(site.pc.p_max_kw for site in able))
+
+        def has_settled() -> bool:
+            total_kw = sum(site.engine.target_kw for site in able)
+            return abs(total_kw - covered_kw) < 1e-3 and not any(
+                s.engine.target_kw for s in stopped
+            )
+
+        await stage.until(has_settled, f"the engines to settle ({caption})")
+        seen = Scene(caption, shortage_kw, [site.engine.target_kw for site in stage.sites])
+        await asyncio.sleep(PAUSE_S)
+        return seen
+
+    for caption, shortage_kw in (
+        ("A small shortage", 100),
+        ("It rises", 300),
+        ("It exceeds the fleet", 700),
+        ("It eases", 250),
+    ):
+        await stage.read(shortage_kw)
+        yield await scene(caption, shortage_kw)
+
+    declining, dark = stage.sites[2], stage.sites[1]
+    declining.engine.fault = "coolant alarm"
+    yield await scene(f"PC {declining.pc.pc_id} declines", 250, declining)
+    await dark.go_dark()
+    yield await scene(f"PC {dark.pc.pc_id} goes dark", 250, declining, dark)
+    await stage.read(0)
+    yield await scene("Supply returns", 0)
+
+
+async def idle(stage: Stage) -> None:
+    """Mend the PCs, and keep a quiet feed going for whoever is trying the console."""
+    for site in stage.sites:
+        site.engine.fault = None
+        if site.is_dark:
+            site.connect()
+    while True:
+        await stage.read(0)
+        await asyncio.sleep(5)

@@ -1,0 +1,158 @@
+"""The detector's rules on the bus."""
+
+import logging
+import time
+from collections import Counter
+from collections.abc import Sequence
+
+from gridrelief.bus.commit import Commit
+from gridrelief.bus.entries import Entry
+from gridrelief.bus.service import Service
+from gridrelief.bus.store import Store, record_in
+from gridrelief.detector import metrics, rules
+from gridrelief.detector.relief import ReliefTimeline
+from gridrelief.errors import InputError
+from gridrelief.messages.commands import DETECTOR_COMMAND, Declare
+from gridrelief.messages.event import Event
+from gridrelief.messages.fields import MAX_AREAS
+from gridrelief.messages.reading import Reading
+from gridrelief.messages.records import Sample
+from gridrelief.messages.watch import Watch
+from gridrelief.settings import Settings
+
+FORGET_AFTER_S = 7 * 86_400
+"""An area with nothing declared and no reading for this long was a typing error, or is gone."""
+
+log = logging.getLogger(__name__)
+_validate_reading = Reading.__pydantic_validator__.validate_json
+
+
+class Detector(Service):
+    name = "detector"
+
+    def __init__(self, store: Store, settings: Settings) -> None:
+        super().__init__(store, settings)
+        self._watches: dict[str, Watch] = {}
+        self._relief: dict[str, tuple[ReliefTimeline, str]] = {}
+        self._begin_step()
+
+    @property
+    def streams(self) -> Sequence[str]:
+        return self.keys.readings, self.keys.declarations
+
+    async def load(self, commit: Commit, store_went_back: bool) -> None:
+        self._begin_step()
+        self._relief = {}
+        if not store_went_back:
+            self._watches = await self.store.records(self.keys.watches, Watch)
+            return
+        for watch in list(self._watches.values()):
+            self._changed[watch.area] = watch
+            self._apply(rules.announce_again(watch, time.time()))
+        self._end_step(commit)
+
+    async def step(self, entries: Sequence[Entry], commit: Commit) -> None:
+        self._begin_step()
+        now = time.time()
+        for entry in entries:
+            try:
+                if entry.stream == self.keys.readings:
+                    await self._on_reading(entry, now)
+                else:
+                    self._on_command(entry, now)
+            except InputError as reason:
+                commit.dead_letter(entry, reason)
+        for watch in list(self._watches.values()):
+            self._apply(rules.on_time(watch, now, self.settings))
+            self._forget_if_idle(watch.area, now, commit)
+        self._end_step(commit)
+
+    def stand_down(self) -> None:
+        metrics.withdraw()
+
+    async def _on_reading(self, entry: Entry, now: float) -> None:
+        reading: Reading = entry.parse(_validate_reading)
+        watch = self._watch(reading.area)
+        received_at = entry.received_at
+        read_at = reading.at.timestamp() if reading.at else received_at
+        heard_at = min(received_at, now)
+        ignored = rules.why_ignored(watch, read_at, heard_at, now, self.settings)
+        self._outcomes[ignored or "accepted"] += 1
+        if ignored:
+            return
+        relief_kw = 0.0
+        if reading.metered_kw is not None:
+            relief_kw = await self._relief_kw(watch.area, read_at - self.settings.feed_delay_s)
+        shortage_kw = rules.shortage_of(reading, self.settings, relief_kw)
+        self._apply(rules.on_reading(watch, shortage_kw, read_at, heard_at, self.settings))
+
+    def _on_command(self, entry: Entry, now: float) -> None:
+        command = entry.parse(DETECTOR_COMMAND.validate_json)
+        watch, sent_at = self._watch(command.area), min(entry.received_at, now)
+        if isinstance(command, Declare):
+            self._apply(rules.on_declare(watch, command, sent_at, self.settings))
+        else:
+            self._apply(rules.on_end(watch, command, sent_at, self.settings))
+
+    async def _relief_kw(self, area: str, at: float) -> float:
+        timeline, last_id = self._relief.get(area) or (ReliefTimeline(), "0-0")
+        if area not in self._relief_is_current:
+            newer = await self.store.redis.xrange(self.keys.samples(area), f"({last_id}")
+            timeline.extend(record_in(fields, Sample) for _, fields in newer)
+            timeline.forget_before(at)
+            self._relief[area] = timeline, newer[-1][0].decode() if newer else last_id
+            self._relief_is_current.add(area)
+        return timeline.relief_kw(at)
+
+    def _watch(self, area: str) -> Watch:
+        if known := self._watches.get(area):
+            return known
+        if len(self._watches) >= MAX_AREAS:
+            raise InputError(f"area {area!r} is one more than the limit of {MAX_AREAS} areas")
+        return Watch(area)
+
+    def _forget_if_idle(self, area: str, now: float, commit: Commit) -> None:
+        watch = self._watches[area]
+        last_news = max(watch.announced_at, watch.feed.heard_at if watch.feed else 0.0)
+        if not (watch.event or watch.declarations) and now > last_news + FORGET_AFTER_S:
+            del self._watches[area]
+            self._changed.pop(area, None)
+            self._relief.pop(area, None)
+            commit.run("HDEL", self.keys.watches, area)
+            commit.afterwards(metrics.withdraw)
+
+    def _apply(self, step: rules.Step) -> None:
+        watch, event = step
+        if watch is not self._watches.get(watch.area):
+            self._watches[watch.area] = self._changed[watch.area] = watch
+        if event:
+            self._events.append(event)
+
+    def _begin_step(self) -> None:
+        self._changed: dict[str, Watch] = {}
+        self._events: list[Event] = []
+        self._outcomes: Counter[str] = Counter()
+        self._relief_is_current: set[str] = set()
+
+    def _end_step(self, commit: Commit) -> None:
+        commit.put(self.keys.watches, self._changed)
+        commit.append(self.keys.events, [event.model_dump_json() for event in self._events])
+        commit.afterwards(self._tell)
+
+    def _tell(self) -> None:
+        metrics.show(self._watches.values(), time.time())
+        for outcome, count in self._outcomes.items():
+            metrics.READINGS.labels(outcome).inc(count)
+            if outcome != "accepted":
+                log.warning("Ignored %d reading(s): %s", count, outcome.replace("_", " "))
+        for status, count in Counter(event.status for event in self._events).items():
+            metrics.EVENTS.labels(status).inc(count)
+        for event in {(event.event_id, event.status): event for event in self._events}.values():
+            log.info(
+                "Event %s in %s: %s kW short (%s)",
+                event.status,
+                event.area,
+                f"{event.shortage_kw:,.1f}",
+                event.source,
+                extra={"event_id": event.event_id, "revision": event.revision},
+            )

@@ -1,0 +1,60 @@
+"""What the dispatcher shows Prometheus. No label names a PC."""
+
+from typing import Any
+
+from prometheus_client import Counter, Gauge, Histogram
+
+from gridrelief.dispatcher.area import AreaDispatch
+from gridrelief.model import Fleet, Plan, solve
+
+_DECADES = [step * 10.0**power for power in range(-4, 1) for step in (1, 2.5, 5)]
+
+SOLVE_DURATION = Histogram(
+    "gridrelief_solve_duration_seconds",
+    "From a loaded fleet to a checked plan.",
+    buckets=[50e-6, *(round(bound, 6) for bound in _DECADES), 10],
+)
+LATENCY = Histogram(
+    "gridrelief_reading_to_setpoint_seconds",
+    "From a reading or command entering its stream to the setpoints being on theirs.",
+    buckets=[0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30],
+)
+FALLBACKS = Counter("gridrelief_solver_fallbacks", "Plans that had to come from the fallback.")
+PLAN_FAILURES = Counter("gridrelief_plan_failures", "Solves in which no plan passed its check.")
+SETPOINTS = Counter("gridrelief_setpoints", "Setpoints published.", ["action"])
+REPORTS = Counter("gridrelief_reports", "Reports from gateways.", ["status"])
+OVERTAKEN = Counter("gridrelief_overtaken_events", "Event revisions that were not the newest.")
+SHORTAGE = Gauge("gridrelief_shortage_kilowatts", "The open event's shortage.", ["area"])
+DISPATCHED = Gauge("gridrelief_dispatched_kilowatts", "The sum of the setpoints.", ["area"])
+UNSERVED = Gauge("gridrelief_unserved_kilowatts", "Shortage that no setpoint covers.", ["area"])
+RELIEF = Gauge("gridrelief_relief_kilowatts", "What is flowing, as far as we know.", ["area"])
+CAPACITY = Gauge("gridrelief_capacity_kilowatts", "Maximums of the PCs that are in.", ["area"])
+PCS_OUT = Gauge("gridrelief_pcs_out", "PCs that are taken out or unavailable.", ["area"])
+
+for _action in ("run", "stop"):
+    SETPOINTS.labels(_action)
+for _status in ("accepted", "declined", "metered", "available"):
+    REPORTS.labels(_status)
+
+
+def timed_solve(fleet: Fleet, shortage_kw: float, **options: Any) -> Plan:
+    with SOLVE_DURATION.time():
+        plan = solve(fleet, shortage_kw, **options)
+    FALLBACKS.inc(plan.fell_back)
+    return plan
+
+
+def show(area: AreaDispatch) -> None:
+    name, sample = area.record.area, area.record.sample
+    SHORTAGE.labels(name).set(sample.shortage_kw)
+    DISPATCHED.labels(name).set(sample.dispatched_kw)
+    UNSERVED.labels(name).set(sample.unserved_kw)
+    RELIEF.labels(name).set(sample.relief_kw)
+    ceilings = [unit.ceiling_kw(sample.at) for unit in area.units]
+    CAPACITY.labels(name).set(sum(map(min, ceilings, (pc.p_max_kw for pc in area.participants))))
+    PCS_OUT.labels(name).set(ceilings.count(0.0))
+
+
+def withdraw() -> None:
+    for gauge in (SHORTAGE, DISPATCHED, UNSERVED, RELIEF, CAPACITY, PCS_OUT):
+        gauge.clear()

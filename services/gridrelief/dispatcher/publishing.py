@@ -1,0 +1,74 @@
+"""From what the rules changed to the writes that store and send it."""
+
+from collections.abc import Mapping
+
+from gridrelief.bus.commit import Commit, to_json
+from gridrelief.bus.keys import Keys
+from gridrelief.dispatcher.changes import Changes
+from gridrelief.messages.fleet import Participant
+from gridrelief.messages.records import EventRecord
+from gridrelief.messages.setpoint import setpoint_of
+from gridrelief.settings import Settings
+
+SAMPLES_PER_AREA = 20_000
+PLANS_PER_EVENT = 1000
+
+
+def publish(
+    changes: Changes,
+    fleet: Mapping[str, Participant],
+    commit: Commit,
+    keys: Keys,
+    settings: Settings,
+) -> None:
+    if changes.ordered:
+        _send_setpoints(changes, fleet, commit, keys, settings)
+    commit.put(keys.units, changes.touched | changes.ordered)
+    commit.put(keys.areas, changes.areas)
+    for event_id, tallies in changes.tallies.items():
+        commit.put(keys.account(event_id), tallies)
+    for plan in changes.plans:
+        commit.append(keys.plans(plan.event_id), [to_json(plan)], keep=PLANS_PER_EVENT)
+    for area, sample in changes.samples:
+        commit.append(keys.samples(area), [to_json(sample)], keep=SAMPLES_PER_AREA)
+    for event in changes.events.values():
+        _store_event(event, commit, keys, settings.account_retention_days * 86_400)
+    for pc_id in changes.forgotten_pcs:
+        commit.run("HDEL", keys.units, pc_id)
+        commit.run("DEL", keys.setpoints(pc_id))
+    for area in changes.forgotten_areas:
+        commit.run("HDEL", keys.areas, area)
+        commit.run("DEL", keys.samples(area))
+
+
+def _send_setpoints(
+    changes: Changes,
+    fleet: Mapping[str, Participant],
+    commit: Commit,
+    keys: Keys,
+    settings: Settings,
+) -> None:
+    """The outbox spares the notifier from watching a stream for each PC."""
+    pc_ids = list(changes.ordered)
+    bodies = list(map(to_json, map(setpoint_of, changes.ordered.values())))
+    commit.append_each(list(map(keys.setpoints, pc_ids)), bodies, keep=settings.setpoint_history)
+    pushed = [
+        body
+        for pc_id, body in zip(pc_ids, bodies, strict=True)
+        if pc_id not in fleet or fleet[pc_id].endpoint
+    ]
+    if pushed:
+        commit.append(keys.outbox, [f"[{','.join(pushed)}]"])
+    commit.run("HSET", keys.dispatch, "sequence", str(changes.sequence))
+
+
+def _store_event(event: EventRecord, commit: Commit, keys: Keys, retention_s: int) -> None:
+    event_id = event.event_id
+    commit.run("SET", keys.event(event_id), to_json(event))
+    commit.run("ZADD", keys.event_index, str(event.opened_at), event_id)
+    if event.closed_at:
+        for key in (keys.event(event_id), keys.plans(event_id), keys.account(event_id)):
+            commit.run("EXPIRE", key, str(retention_s))
+        # The index is by opening time: a month's grace lets a long event's records expire first.
+        oldest = event.closed_at - retention_s - 31 * 86_400
+        commit.run("ZREMRANGEBYSCORE", keys.event_index, "-inf", str(oldest))

@@ -1,0 +1,164 @@
+"""The dispatcher's rules on the bus."""
+
+import logging
+import time
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
+
+from redis.exceptions import ResponseError
+
+from gridrelief.bus.commit import Commit
+from gridrelief.bus.entries import Entry
+from gridrelief.bus.fleet import StoredFleet
+from gridrelief.bus.service import Service, off_loop
+from gridrelief.bus.store import Store
+from gridrelief.dispatcher import metrics
+from gridrelief.dispatcher.changes import Changes, next_sequence
+from gridrelief.dispatcher.publishing import publish
+from gridrelief.dispatcher.rules import Dispatch
+from gridrelief.errors import InputError
+from gridrelief.messages.commands import DISPATCHER_COMMAND
+from gridrelief.messages.event import Event
+from gridrelief.messages.records import AreaRecord
+from gridrelief.messages.report import Report
+from gridrelief.messages.unit import Unit
+from gridrelief.settings import Settings
+
+log = logging.getLogger(__name__)
+
+
+class Dispatcher(Service):
+    name = "dispatcher"
+
+    def __init__(self, store: Store, settings: Settings) -> None:
+        super().__init__(store, settings)
+        self._fleet = StoredFleet(store)
+        self._fleet_is_new = True
+        self._dispatch = Dispatch(settings, solver=metrics.timed_solve)
+        self._sequence = 0
+        self._resend_at: float | None = None
+
+    @property
+    def streams(self) -> Sequence[str]:
+        return self.keys.events, self.keys.reports, self.keys.controls
+
+    async def load(self, commit: Commit, store_went_back: bool) -> None:
+        keys = self.keys
+        stored = await self.store.redis.hgetall(keys.dispatch)
+        self._sequence = max(self._sequence, int(stored.get(b"sequence", 0)))
+        self._resend_at = float(stored[b"resend_at"]) if b"resend_at" in stored else None
+        self._fleet_is_new = True
+        server_id = str((await self.store.redis.info("server"))["run_id"])
+        if store_went_back:
+            self._fleet.put_back(commit)
+            commit.put(keys.units, self._dispatch.units)
+            commit.put(keys.areas, {n: area.record for n, area in self._dispatch.areas.items()})
+            self._resend_at = time.time()
+        else:
+            areas = await self.store.records(keys.areas, AreaRecord)
+            units = await self.store.records(keys.units, Unit)
+            self._dispatch = Dispatch(
+                self.settings, areas.values(), units.values(), metrics.timed_solve
+            )
+            moved = stored.get(b"server_id", server_id.encode()).decode() != server_id
+            if moved and not await self._server_keeps_every_write():
+                log.warning("Redis was replaced and may have lost writes: resending all setpoints")
+                # The pause lets a detector that remembers more than the store speak first.
+                self._resend_at = time.time() + self.settings.takeover_s
+        policy = self.settings.model_dump_json(include={"weight", "price_ceiling", "commit"})
+        commit.run("HSET", keys.dispatch, "server_id", server_id, "policy", policy)
+        if self._resend_at:
+            commit.run("HSET", keys.dispatch, "resend_at", str(self._resend_at))
+
+    async def step(self, entries: Sequence[Entry], commit: Commit) -> None:
+        self._fleet_is_new |= await self._fleet.refresh()
+        now = time.time()
+        if entries or self._fleet_is_new or self._dispatch.is_due(now) or self._must_resend(now):
+            await off_loop(lambda: self._decide(entries, now, commit))
+
+    def stand_down(self) -> None:
+        metrics.withdraw()
+
+    def _decide(self, entries: Sequence[Entry], now: float, commit: Commit) -> None:
+        changes = Changes(next_sequence(self._sequence, now))
+        if self._fleet_is_new:
+            self._dispatch.on_fleet(self._fleet.participants, now, changes)
+            self._fleet_is_new = False
+            commit.afterwards(self._tell_fleet)
+        causes: dict[str, Event] = {}
+        reports: Counter[str] = Counter()
+        for entry in entries:
+            try:
+                if entry.stream == self.keys.reports:
+                    report = entry.parse(Report.model_validate_json)
+                    self._dispatch.on_report(report, now, changes)
+                    reports[report.status] += 1
+                elif entry.stream == self.keys.controls:
+                    command = entry.parse(DISPATCHER_COMMAND.validate_json)
+                    self._dispatch.on_command(command, now, changes)
+                else:
+                    event = entry.parse(Event.model_validate_json)
+                    if self._dispatch.on_event(event, now, changes):
+                        causes[event.area] = event
+                    else:
+                        commit.afterwards(metrics.OVERTAKEN.inc)
+            except InputError as reason:
+                commit.dead_letter(entry, reason)
+        self._dispatch.settle(now, changes)
+        if self._must_resend(now):
+            self._dispatch.send_again(now, changes)
+            self._resend_at = None
+            commit.run("HDEL", self.keys.dispatch, "resend_at")
+        if changes.ordered:
+            self._sequence = changes.sequence
+        publish(changes, self._dispatch.fleet, commit, self.keys, self.settings)
+        commit.afterwards(lambda: self._tell(changes, list(causes.values()), reports))
+
+    def _must_resend(self, now: float) -> bool:
+        return bool(self._resend_at and now >= self._resend_at and self._fleet.participants)
+
+    async def _server_keeps_every_write(self) -> bool:
+        """True of a server that syncs each write to disk and was never promoted from a replica."""
+        replication = await self.store.redis.info("replication")
+        with suppress(ResponseError):  # Managed servers often refuse CONFIG.
+            config = await self.store.redis.config_get("append*")
+            syncs = (config.get("appendonly"), config.get("appendfsync")) == ("yes", "always")
+            return syncs and replication.get("second_repl_offset") == -1
+        return False
+
+    def _tell_fleet(self) -> None:
+        if self._fleet.participants:
+            log.info("Dispatching a fleet of %d PCs", len(self._fleet.participants))
+        else:
+            log.warning("There is no fleet yet: load one with `gridrelief fleet import`")
+
+    def _tell(self, changes: Changes, causes: Sequence[Event], reports: Counter[str]) -> None:
+        now = time.time()
+        if changes.ordered:
+            for event in causes:
+                if event.caused_at:
+                    metrics.LATENCY.observe(max(now - event.caused_at.timestamp(), 0.0))
+            runs = sum(1 for unit in changes.ordered.values() if unit.power_kw)
+            metrics.SETPOINTS.labels("run").inc(runs)
+            metrics.SETPOINTS.labels("stop").inc(len(changes.ordered) - runs)
+        for status, count in reports.items():
+            metrics.REPORTS.labels(status).inc(count)
+        for name in changes.areas:
+            metrics.show(self._dispatch.areas[name])
+        for name, reason in changes.failures:
+            metrics.PLAN_FAILURES.inc()
+            log.error("No plan for %s passed its check; its setpoints stand: %s", name, reason)
+        for plan in changes.plans:
+            log.log(
+                logging.WARNING if plan.unserved_kw else logging.INFO,
+                "Plan: %s of %s kW on %d PC(s). %s",
+                f"{plan.dispatched_kw:,.1f}",
+                f"{plan.shortage_kw:,.1f}",
+                plan.running,
+                " ".join(plan.warnings),
+                extra={"event_id": plan.event_id, "revision": plan.revision},
+            )
+        for record in changes.events.values():
+            if record.closed_at:
+                log.info("Stopped every PC in %s", record.area, extra={"event_id": record.event_id})

@@ -1,0 +1,1 @@
+"""The reference gateway: what any gateway must do, over each transport."""

@@ -1,0 +1,157 @@
+"""A gateway's rules, whatever its transport: obey the highest sequence, stop when the lease ends,
+and report."""
+
+import asyncio
+import logging
+import os
+import time
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from gridrelief.backoff import backoff_s
+from gridrelief.errors import InputError, explain
+from gridrelief.gateway.engine import SimulatedEngine
+from gridrelief.messages.report import Report
+from gridrelief.messages.setpoint import Setpoint
+from gridrelief.tasks import run_together
+
+SendReport = Callable[[Report], Awaitable[None]]
+
+CHECK_S = 0.05
+
+log = logging.getLogger(__name__)
+
+
+class Controller:
+    def __init__(
+        self,
+        pc_id: str,
+        engine: SimulatedEngine,
+        meter_every_s: float | None = None,
+        memory: Path | None = None,
+        on_change: Callable[[Setpoint, float, str], None] = lambda *_: None,
+    ) -> None:
+        """`memory` keeps the newest setpoint over a restart, so that no older one is then obeyed.
+        `on_change` is told of the setpoint, the engine's new target and the cause."""
+        self.pc_id = pc_id
+        self.engine = engine
+        self.setpoint: Setpoint | None = None
+        self._meter_every_s = meter_every_s
+        self._memory = memory
+        self._on_change = on_change
+        self._answer: Report | None = None
+        self._has_answer = asyncio.Event()
+        self._declined = False
+
+    @property
+    def sequence(self) -> int:
+        return self.setpoint.sequence if self.setpoint else 0
+
+    def receive(self, body: bytes) -> None:
+        """Raises InputError for anything but a setpoint for this PC."""
+        try:
+            setpoint = Setpoint.model_validate_json(body)
+        except ValidationError as error:
+            raise InputError(f"not a setpoint: {explain(error)}") from None
+        if setpoint.pc_id != self.pc_id:
+            raise InputError(f"this is PC {self.pc_id!r}, not {setpoint.pc_id!r}")
+        if setpoint.sequence <= self.sequence:
+            return
+        self.setpoint = setpoint
+        self._remember(body)
+        now = time.time()
+        if setpoint.action == "run" and self.engine.fault:
+            self._decline(setpoint, now)
+        elif setpoint.action == "run" and now >= setpoint.ends_at.timestamp():
+            self._command(setpoint, 0.0, now, "expired")
+        else:
+            self._command(setpoint, setpoint.power_kw, now, setpoint.action)
+            self._say(Report(pc_id=self.pc_id, sequence=setpoint.sequence, status="accepted"))
+
+    def recall(self) -> None:
+        if self._memory and self._memory.exists():
+            try:
+                self.receive(self._memory.read_bytes())
+            except (InputError, OSError) as error:
+                raise InputError(f"cannot use {self._memory}: {error}") from None
+
+    async def run(self, send: SendReport) -> None:
+        """Reporting is apart from the lease, so a dead link cannot keep an engine running."""
+        try:
+            await run_together(self._watch(), self._report(send))
+        finally:
+            if self.setpoint and self.engine.target_kw:
+                self._command(self.setpoint, 0.0, time.time(), "shutdown")
+
+    async def _watch(self) -> None:
+        while True:
+            await asyncio.sleep(CHECK_S)
+            setpoint, now = self.setpoint, time.time()
+            if setpoint is None:
+                continue
+            if self.engine.target_kw and now >= setpoint.ends_at.timestamp():
+                self._command(setpoint, 0.0, now, "lease_ended")
+            elif self.engine.target_kw and self.engine.fault:
+                self._decline(setpoint, now)
+            elif self._declined and not self.engine.fault and self._answer is None:
+                self._declined = False
+                self._say(Report(pc_id=self.pc_id, sequence=self.sequence, status="available"))
+
+    async def _report(self, send: SendReport) -> None:
+        failures = 0
+        while True:
+            with suppress(TimeoutError):
+                async with asyncio.timeout(self._meter_every_s):
+                    await self._has_answer.wait()
+            self._has_answer.clear()
+            answer = self._answer
+            try:
+                if answer:
+                    await send(answer)
+                if self._meter_every_s and self.engine.target_kw:
+                    await send(self._meter())
+            except ConnectionError as error:
+                failures += 1
+                log.warning("Cannot report: %s", error)
+                await asyncio.sleep(backoff_s(failures, first_s=0.1, longest_s=5.0))
+                self._has_answer.set()
+            else:
+                failures = 0
+                self._answer = None if self._answer is answer else self._answer
+
+    def _meter(self) -> Report:
+        power_kw = self.engine.output_kw(time.time())
+        return Report(pc_id=self.pc_id, sequence=self.sequence, status="metered", power_kw=power_kw)
+
+    def _decline(self, setpoint: Setpoint, now: float) -> None:
+        self._declined = True
+        self._command(setpoint, 0.0, now, "declined")
+        reason = self.engine.fault or ""
+        self._say(
+            Report(pc_id=self.pc_id, sequence=self.sequence, status="declined", reason=reason)
+        )
+
+    def _command(self, setpoint: Setpoint, power_kw: float, now: float, cause: str) -> None:
+        self.engine.command(power_kw, now)
+        self._on_change(setpoint, power_kw, cause)
+
+    def _say(self, answer: Report) -> None:
+        """Only the newest answer matters: one to an older sequence would not count."""
+        self._answer = answer
+        self._has_answer.set()
+
+    def _remember(self, body: bytes) -> None:
+        if self._memory is None:
+            return
+        draft = self._memory.with_name(self._memory.name + ".new")
+        try:
+            with draft.open("wb") as file:
+                file.write(body)
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(self._memory)
+        except OSError as error:  # A full disk must not get in the way of a stop.
+            log.error("Cannot write %s: %s", self._memory, error.strerror)

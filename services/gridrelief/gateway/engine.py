@@ -1,0 +1,24 @@
+"""The generator that a gateway commands."""
+
+from dataclasses import dataclass, field
+
+
+@dataclass
+class SimulatedEngine:
+    """Stands where a real gateway talks to its generator's controller."""
+
+    start_s: float = 0.0
+    max_kw: float = float("inf")
+    """All that it can really produce, whatever it is asked for."""
+    fault: str | None = None
+    """While set, it will not run, and says this."""
+    target_kw: float = field(default=0.0, init=False)
+    _started_at: float = field(default=0.0, init=False)
+
+    def command(self, power_kw: float, now: float) -> None:
+        if not self.target_kw:
+            self._started_at = now
+        self.target_kw = power_kw
+
+    def output_kw(self, now: float) -> float:
+        return min(self.target_kw, self.max_kw) if now >= self._started_at + self.start_s else 0.0

@@ -1,0 +1,90 @@
+"""The HTTP transports: receiving webhooks, or waiting on the API. Both report through the API."""
+
+import asyncio
+import socket
+import time
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from pathlib import Path
+
+import aiohttp
+from aiohttp import web
+
+from gridrelief.backoff import reconnecting
+from gridrelief.errors import InputError
+from gridrelief.gateway.controller import Controller
+from gridrelief.messages.fields import MAX_MESSAGE_BYTES
+from gridrelief.messages.report import Report
+from gridrelief.messages.signing import is_authentic, key_of
+from gridrelief.network import tls_context
+
+WAIT_S = 25
+
+
+class Api:
+    def __init__(self, session: aiohttp.ClientSession, url: str) -> None:
+        self._session = session
+        self._url = f"{url.rstrip('/')}/api/v1/gateway"
+
+    async def report(self, report: Report) -> None:
+        await self._call("POST", "reports", report.model_dump_json(exclude_defaults=True))
+
+    async def follow(self, controller: Controller, once: bool = False) -> None:
+        """Keep asking for the next setpoint; or, `once`, only for the current one."""
+
+        async def ask() -> None:
+            while True:
+                query = f"after={controller.sequence}&wait_s={0 if once else WAIT_S}"
+                if body := await self._call("GET", f"setpoint?{query}"):
+                    controller.receive(body)
+                if once:
+                    return
+
+        await reconnecting(ask, "the API", (ConnectionError,))
+
+    async def _call(self, method: str, path: str, body: str | None = None) -> bytes:
+        try:
+            async with self._session.request(
+                method, f"{self._url}/{path}", data=body, allow_redirects=False
+            ) as reply:
+                answer = await reply.read()
+        except (aiohttp.ClientError, TimeoutError) as error:
+            raise ConnectionError(str(error) or "no answer") from None
+        if reply.status >= 300:
+            raise ConnectionError(f"HTTP {reply.status}: {answer[:200].decode(errors='replace')}")
+        return answer
+
+
+@asynccontextmanager
+async def open_api(url: str, token: str, ca_file: Path | None = None) -> AsyncIterator[Api]:
+    async with aiohttp.ClientSession(
+        connector=aiohttp.TCPConnector(ssl=tls_context(ca_file)),
+        headers={"Authorization": f"Bearer {token}", "Content-Type": "application/json"},
+        timeout=aiohttp.ClientTimeout(total=WAIT_S + 10),
+    ) as session:
+        yield Api(session, url)
+
+
+async def receive_webhooks(controller: Controller, listener: socket.socket, secret: str) -> None:
+    """On any path, until cancelled."""
+    key = key_of(secret)
+
+    async def on_post(request: web.Request) -> web.Response:
+        body = await request.read()
+        if not is_authentic(key, request.headers, body, time.time()):
+            return web.Response(status=401, text="the signature is wrong or too old")
+        try:
+            controller.receive(body)
+        except InputError as error:
+            return web.Response(status=422, text=str(error))
+        return web.Response(status=204)
+
+    app = web.Application(client_max_size=MAX_MESSAGE_BYTES)
+    app.router.add_post("/{path:.*}", on_post)
+    runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.1)
+    await runner.setup()
+    try:
+        await web.SockSite(runner, listener).start()
+        await asyncio.Event().wait()
+    finally:
+        await runner.cleanup()

@@ -1,0 +1,1 @@
+"""The notifier: pushes setpoints to gateways, and carries their reports back."""

@@ -1,0 +1,131 @@
+"""Pushes to many gateways at once, so that slow or dead ones do not delay the others."""
+
+import asyncio
+import logging
+import time
+from collections import deque
+from collections.abc import Awaitable, Callable, Mapping
+from datetime import datetime
+
+from gridrelief.messages.fleet import Participant
+from gridrelief.messages.setpoint import WireSetpoint
+from gridrelief.notifier import metrics
+from gridrelief.notifier.parcel import Parcel, Undelivered, lease_left_s
+from gridrelief.tasks import cancel_all
+
+Send = Callable[[Participant, WireSetpoint], Awaitable[None]]
+
+# At most LANES pushes are young at a time. One that outlasts PATIENCE_S goes on waiting for its
+# answer, but gives its lane to the next.
+LANES = 200
+PATIENCE_S = 0.05
+
+log = logging.getLogger(__name__)
+
+
+class Courier:
+    def __init__(self, transports: Mapping[str, Send], max_open: int) -> None:
+        self.changed: set[Parcel] = set()
+        """Parcels whose delivery record is to be stored."""
+        self._transports = transports
+        self._max_open = max_open
+        self._healthy: deque[Parcel] = deque()
+        self._failing: deque[Parcel] = deque()
+        self._queued: set[Parcel] = set()
+        self._retries: dict[Parcel, asyncio.TimerHandle] = {}
+        self._open: dict[Parcel, asyncio.Task[None]] = {}
+        self._young: dict[Parcel, float] = {}
+        self._wake = asyncio.Event()
+
+    def push(self, parcel: Parcel) -> None:
+        """Send its newest setpoint as soon as may be. A PC has one attempt open at a time."""
+        if parcel in self._open or parcel in self._queued or not parcel.outstanding:
+            return
+        if retry := self._retries.pop(parcel, None):
+            retry.cancel()
+        if parcel.paused_until and (pause_s := parcel.paused_until - time.time()) > 0:
+            self._push_later(parcel, pause_s)
+            return
+        self._queued.add(parcel)
+        (self._failing if parcel.delivery.failing_since else self._healthy).append(parcel)
+        self._wake.set()
+
+    async def run(self) -> None:
+        try:
+            while True:
+                self._wake.clear()
+                self._fill_lanes()
+                if not self._queued:
+                    await self._wake.wait()
+                    continue
+                alarm = asyncio.get_running_loop().call_later(PATIENCE_S / 5, self._wake.set)
+                await self._wake.wait()
+                alarm.cancel()
+        finally:
+            for retry in self._retries.values():
+                retry.cancel()
+            await cancel_all(self._open.values())
+
+    def _fill_lanes(self) -> None:
+        now = time.monotonic()
+        self._young = {p: since for p, since in self._young.items() if now < since + PATIENCE_S}
+        while len(self._young) < LANES and len(self._open) < self._max_open:
+            # Gateways already failing may use only half the sockets, however many they are.
+            spare = len(self._open) < self._max_open // 2
+            if not (queue := self._healthy or (spare and self._failing)):
+                return
+            parcel = queue.popleft()
+            self._queued.remove(parcel)
+            self._young[parcel] = now
+            self._open[parcel] = asyncio.create_task(self._attempt(parcel))
+
+    async def _attempt(self, parcel: Parcel) -> None:
+        try:
+            wait_s = await self._send(parcel)
+        finally:
+            del self._open[parcel]
+            self._young.pop(parcel, None)
+            self._wake.set()
+        if wait_s == 0:
+            self.push(parcel)
+        elif wait_s is not None:
+            self._push_later(parcel, wait_s)
+
+    async def _send(self, parcel: Parcel) -> float | None:
+        """Returns how long to wait before looking at the parcel again; None to leave it."""
+        pc, delivery, setpoint, tried_at = (
+            parcel.pc,
+            parcel.delivery,
+            parcel.outstanding,
+            time.time(),
+        )
+        if setpoint is None:
+            return None
+        if (left_s := lease_left_s(setpoint, tried_at)) is not None and left_s <= 0:
+            metrics.OUTCOMES[pc.transport, "expired"].inc()
+            return None
+        failure = None
+        try:
+            await self._transports[pc.transport](pc, setpoint)
+        except Undelivered as undelivered:
+            failure = undelivered
+        except Exception as error:  # One odd endpoint must not end the pushing to all.
+            failure = Undelivered(type(error).__name__)
+        metrics.OUTCOMES[pc.transport, "failed" if failure else "delivered"].inc()
+        if parcel.delivery is not delivery:  # The endpoint changed meanwhile.
+            return 0
+        now = time.time()
+        if failure is None:
+            self.changed.add(parcel)
+            parcel.on_delivered(setpoint.sequence, now)
+            decided_at = datetime.fromisoformat(setpoint.starts_at).timestamp()
+            metrics.DELIVERY_LATENCY.observe(max(now - decided_at, 0.0))
+            return 0
+        if str(failure) != delivery.error:
+            self.changed.add(parcel)
+            context = {"pc_id": pc.pc_id, "event_id": setpoint.event_id}
+            log.warning("Cannot push a setpoint, and will keep trying: %s", failure, extra=context)
+        return parcel.on_failed(setpoint.sequence, failure, tried_at, now)
+
+    def _push_later(self, parcel: Parcel, wait_s: float) -> None:
+        self._retries[parcel] = asyncio.get_running_loop().call_later(wait_s, self.push, parcel)

@@ -1,0 +1,19 @@
+"""What the notifier shows Prometheus. No label names a PC."""
+
+from prometheus_client import Counter, Gauge, Histogram
+
+DELIVERIES = Counter(
+    "gridrelief_deliveries", "Attempts to push a setpoint, by outcome.", ["transport", "outcome"]
+)
+DELIVERY_LATENCY = Histogram(
+    "gridrelief_delivery_latency_seconds",
+    "From a setpoint being decided to a gateway or broker taking it.",
+    buckets=[0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60],
+)
+FAILING = Gauge("gridrelief_failing_gateways", "Gateways whose last push failed.", ["transport"])
+
+OUTCOMES = {
+    (transport, outcome): DELIVERIES.labels(transport, outcome)
+    for transport in ("webhook", "mqtt")
+    for outcome in ("delivered", "failed", "expired")
+}

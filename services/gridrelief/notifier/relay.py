@@ -1,0 +1,80 @@
+"""Reports that arrive on a PC's own topic or stream, passed on once they prove to be its own.
+
+Neither a Redis nor a Mosquitto ACL can look inside a message, so a confined gateway writes to a
+place of its own, and the name of that place vouches for it.
+"""
+
+import asyncio
+import time
+from collections.abc import Iterable
+
+from gridrelief.bus.commit import Commit
+from gridrelief.bus.entries import Entry
+from gridrelief.bus.store import DATA, Store
+from gridrelief.errors import InputError
+from gridrelief.messages.report import Report
+from gridrelief.messages.topics import reporter_of
+
+MAX_WAITING = 100_000
+_PER_STREAM = 100
+
+
+class Relay:
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._streams: dict[str, str] = {}
+        self._from_streams: list[Entry] = []
+        self._from_topics: list[Entry] = []
+        self._passed_on = asyncio.Event()
+
+    def watch(self, pc_ids: Iterable[str]) -> None:
+        self._streams = {self._store.keys.own_reports(pc_id): pc_id for pc_id in pc_ids}
+
+    def on_mqtt(self, topic: str, payload: bytes) -> None:
+        if len(self._from_topics) < MAX_WAITING:
+            entry_id = f"{int(time.time() * 1000)}-0"
+            self._from_topics.append(Entry(topic, entry_id, {DATA.encode(): payload}))
+
+    async def run(self) -> None:
+        """Entries are deleted as they are passed on, so each read starts from the beginning."""
+        self._from_streams = []
+        while True:
+            if not self._streams:
+                await asyncio.sleep(0.25)
+                continue
+            starts = dict.fromkeys(self._streams, "0")
+            reply = await self._store.redis.xread(starts, count=_PER_STREAM, block=1000)
+            self._from_streams = [
+                Entry(stream.decode(), entry_id.decode(), fields)
+                for stream, entries in reply
+                for entry_id, fields in entries
+            ]
+            if self._from_streams:
+                self._passed_on.clear()
+                await self._passed_on.wait()
+
+    def pass_on(self, commit: Commit) -> None:
+        keys = self._store.keys
+        taken = len(self._from_topics)
+        for entry in self._from_topics:
+            self._forward(entry, reporter_of(entry.stream), commit)
+        for entry in self._from_streams:
+            self._forward(entry, entry.stream.removeprefix(keys.own_reports("")), commit)
+            commit.run("XDEL", entry.stream, entry.entry_id)
+        if self._from_streams:
+            self._from_streams = []
+            commit.afterwards(self._passed_on.set)
+        commit.afterwards(lambda: self._forget(taken))
+
+    def _forget(self, count: int) -> None:
+        del self._from_topics[:count]
+
+    def _forward(self, entry: Entry, sender: str, commit: Commit) -> None:
+        try:
+            report = entry.parse(Report.model_validate_json)
+            if report.pc_id != sender:
+                raise InputError(f"PC {sender!r} may not report for PC {report.pc_id!r}")
+        except InputError as reason:
+            commit.dead_letter(entry, reason, source="reports")
+        else:
+            commit.append(self._store.keys.reports, [report.model_dump_json()])

@@ -1,0 +1,95 @@
+"""Setpoints as signed HTTP POSTs."""
+
+import hashlib
+import logging
+import os
+import ssl
+import time
+from collections.abc import Mapping
+from datetime import UTC
+from email.utils import parsedate_to_datetime
+
+import aiohttp
+import msgspec
+
+from gridrelief.messages.fleet import Participant
+from gridrelief.messages.setpoint import WireSetpoint
+from gridrelief.messages.signing import key_of, new_secret, signed_headers
+from gridrelief.network import tls_context
+from gridrelief.notifier.parcel import Undelivered
+from gridrelief.settings import Settings
+
+log = logging.getLogger(__name__)
+
+
+class Webhooks:
+    def __init__(self, settings: Settings) -> None:
+        shared = settings.webhook_secret
+        self.secrets: Mapping[str, str] = {}
+        self._shared_key = key_of(shared.get_secret_value() if shared else new_secret())
+        self._warn_of_unknown_key = shared is None
+        self._tls = tls_context(settings.ca_file)
+        self._timeout_s = settings.webhook_timeout_s
+
+    async def __aenter__(self) -> None:
+        self._session = aiohttp.ClientSession(
+            connector=aiohttp.TCPConnector(limit=0, ssl=self._tls, keepalive_timeout=2),
+            timeout=aiohttp.ClientTimeout(total=self._timeout_s, ceil_threshold=float("inf")),
+            cookie_jar=aiohttp.DummyCookieJar(),
+            skip_auto_headers=("Accept", "Accept-Encoding"),
+            auto_decompress=False,
+            read_bufsize=4096,
+        )
+
+    async def __aexit__(self, *_: object) -> None:
+        await self._session.close()
+
+    async def send(self, pc: Participant, setpoint: WireSetpoint) -> None:
+        """Only the status counts. The reply's body is never waited for, so it cannot be too big."""
+        body = msgspec.json.encode(setpoint)
+        message_id = f"msg_{hashlib.sha256(pc.pc_id.encode()).hexdigest()[:16]}_{setpoint.sequence}"
+        headers = signed_headers(self._key(pc.pc_id), message_id, body, time.time())
+        headers["Content-Type"] = "application/json"
+        headers["User-Agent"] = "gridrelief"
+        try:
+            async with self._session.post(
+                pc.endpoint or "", data=body, headers=headers, allow_redirects=False
+            ) as reply:
+                if not 200 <= reply.status < 300:
+                    pause_s = retry_after_s(reply.headers.get("Retry-After", ""), time.time())
+                    raise Undelivered(f"HTTP {reply.status}", pause_s)
+        except TimeoutError:
+            raise Undelivered(f"no answer in {self._timeout_s:g} s") from None
+        except (aiohttp.ClientSSLError, ssl.SSLError):
+            raise Undelivered("TLS failed: check the gateway's certificate and ca_file") from None
+        except aiohttp.ClientConnectorDNSError:
+            raise Undelivered("the host name does not resolve") from None
+        except OSError as error:
+            raise Undelivered(
+                os.strerror(error.errno) if error.errno else "no connection"
+            ) from None
+        except aiohttp.ClientError:
+            raise Undelivered("the connection closed without a valid reply") from None
+
+    def _key(self, pc_id: str) -> bytes:
+        if secret := self.secrets.get(pc_id):
+            return key_of(secret)
+        if self._warn_of_unknown_key:
+            self._warn_of_unknown_key = False
+            log.warning(
+                "PCs with no secret get webhooks that they cannot verify: "
+                "run `gridrelief token issue --pc`",
+                extra={"pc_id": pc_id},
+            )
+        return self._shared_key
+
+
+def retry_after_s(header: str, now: float) -> float:
+    """The header is a number of seconds or a date. Anything else asks for no pause."""
+    try:
+        if header.strip().isdigit():
+            return float(header)
+        moment = parsedate_to_datetime(header)
+        return max(moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() - now, 0.0)
+    except (ValueError, OverflowError):
+        return 0.0

@@ -1,0 +1,1 @@
+"""Where the parts are wired into a process."""

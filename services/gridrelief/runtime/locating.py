@@ -1,0 +1,70 @@
+"""Which Redis to use: the one configured, an embedded one that is up, or one that we start."""
+
+import asyncio
+import sys
+import time
+from collections.abc import AsyncIterator, Iterator
+from contextlib import ExitStack, asynccontextmanager, contextmanager
+from dataclasses import dataclass
+
+from gridrelief.bus.embedded import AlreadyRunning, EmbeddedServer, find_running
+from gridrelief.bus.store import Store, open_store
+from gridrelief.errors import InputError
+from gridrelief.settings import Settings, default_data_dir
+
+_STARTUP_S = 15.0
+
+
+@dataclass(frozen=True)
+class Location:
+    url: str
+    embedded: EmbeddedServer | None = None
+
+    async def keep_up(self) -> None:
+        """Start the embedded server again whenever it dies, if it is ours."""
+        while self.embedded:
+            await asyncio.to_thread(self.embedded.revive)
+            await asyncio.sleep(0.5)
+
+
+@contextmanager
+def locate(settings: Settings, *, may_start: bool, look_elsewhere: bool) -> Iterator[Location]:
+    """`look_elsewhere` accepts another folder's embedded server when no folder is named."""
+    if settings.redis_url:
+        yield Location(settings.redis_url.get_secret_value())
+        return
+    own = EmbeddedServer(settings.data_dir or default_data_dir())
+    if look_elsewhere and not own.is_up() and (found := find_running(settings.data_dir)):
+        print(f"Using the embedded server in {found.data_dir}", file=sys.stderr)
+        yield Location(found.url, found)
+        return
+    if not (may_start or own.is_up()):
+        raise InputError(
+            f"no embedded server is running in {own.data_dir}; start `gridrelief run`, "
+            "or give --redis-url or --data-dir"
+        )
+    with ExitStack() as stack:
+        _start_or_join(own, stack)
+        yield Location(own.url, own)
+
+
+@asynccontextmanager
+async def connected(settings: Settings, *, may_start: bool = True) -> AsyncIterator[Store]:
+    """For a command that does one thing and ends."""
+    with locate(settings, may_start=may_start, look_elsewhere=True) as location:
+        async with open_store(location.url, settings.namespace) as store:
+            yield store
+
+
+def _start_or_join(server: EmbeddedServer, stack: ExitStack) -> None:
+    deadline = time.monotonic() + _STARTUP_S
+    while True:
+        try:
+            stack.enter_context(server.running(findable=True))
+            return
+        except AlreadyRunning:
+            if server.is_up():
+                return
+            if time.monotonic() > deadline:
+                raise
+            time.sleep(0.05)

@@ -1,0 +1,118 @@
+"""One process that runs some of the services."""
+
+import asyncio
+import importlib
+import logging
+import socket
+from collections.abc import Mapping, Sequence
+from functools import partial
+
+from prometheus_client import Gauge
+from redis.exceptions import RedisError
+from starlette.applications import Starlette
+
+from gridrelief.bus.fleet import revise_fleet
+from gridrelief.bus.service import Service
+from gridrelief.bus.store import Store
+from gridrelief.bus.worker import Worker
+from gridrelief.messages.fleet import Participant
+from gridrelief.runtime.web import add_probes, serve_http
+from gridrelief.settings import Settings
+from gridrelief.tasks import run_together
+
+WORKERS = ("detector", "dispatcher", "notifier")
+EVERYTHING = (*WORKERS, "console")
+CHECK_S = 1.0
+
+READY = Gauge("gridrelief_ready", "1 while this copy of a service is ready.", ["role"])
+
+log = logging.getLogger(__name__)
+
+
+class Process:
+    def __init__(
+        self,
+        names: Sequence[str],
+        url: str,
+        settings: Settings,
+        fleet: Sequence[Participant] | None = None,
+    ) -> None:
+        """`fleet` replaces the stored one at the start, and is loaded again if that is lost."""
+        self.store = Store(url, settings.namespace)
+        self._fleet = fleet
+        self._has_console = "console" in names
+        self._store_answers = False
+        self._workers = [Worker(self._service(name, settings)) for name in names if name in WORKERS]
+        if self._has_console:
+            from gridrelief.console.app import console_app
+
+            self._app: Starlette = console_app(self.store, settings)
+        else:
+            self._app = Starlette()
+        add_probes(self._app, self.roles)
+        for name in names:
+            READY.labels(name).set_function(partial(self._has_ready, name))
+
+    def roles(self) -> Mapping[str, str]:
+        roles: dict[str, str] = {worker.name: worker.role for worker in self._workers}
+        if self._has_console:
+            roles["console"] = "active" if self._store_answers else "waiting"
+        return roles
+
+    def is_ready(self) -> bool:
+        return "waiting" not in self.roles().values()
+
+    async def run(self, listener: socket.socket) -> None:
+        """Until cancelled."""
+        try:
+            await run_together(serve_http(self._app, listener, self._on_stop), self._work())
+        finally:
+            await self.store.close()
+
+    async def _work(self) -> None:
+        await self._load_fleet()
+        await run_together(self._watch_store(), *(worker.run() for worker in self._workers))
+
+    async def _load_fleet(self) -> None:
+        while fleet := self._fleet:
+            try:
+                await self.store.check_format()
+                await revise_fleet(self.store, lambda _: fleet)
+                return
+            except (RedisError, OSError) as error:
+                log.warning("Waiting for Redis at %s: %s", self.store.address, error)
+                await asyncio.sleep(CHECK_S)
+
+    async def _watch_store(self) -> None:
+        checks_without_fleet = 0
+        while self._has_console:
+            try:
+                async with asyncio.timeout(3):
+                    await self.store.check_format()
+                    has_fleet = await self.store.redis.exists(self.store.keys.fleet)
+            except (RedisError, OSError) as error:
+                if self._store_answers or not self._workers:
+                    log.warning("The console is waiting for Redis: %s", error)
+                self._store_answers = False
+            else:
+                self._store_answers = True
+                checks_without_fleet = 0 if has_fleet else checks_without_fleet + 1
+            # Not at once: a dispatcher that outlived the loss may put back a newer fleet than ours.
+            if self._fleet and checks_without_fleet > 1:
+                log.critical("THE STORE HAS LOST THE FLEET. Loading it again")
+                await self._load_fleet()
+                checks_without_fleet = 0
+            await asyncio.sleep(CHECK_S)
+
+    def _service(self, name: str, settings: Settings) -> Service:
+        """Imported here, so that a detector never loads the solver."""
+        module = importlib.import_module(f"gridrelief.{name}.service")
+        service: Service = getattr(module, name.title())(self.store, settings)
+        return service
+
+    def _has_ready(self, name: str) -> bool:
+        return self.roles()[name] != "waiting"
+
+    def _on_stop(self) -> None:
+        if self._has_console:
+            self._app.state.parts.waiting_room.close()
