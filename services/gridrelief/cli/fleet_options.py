@@ -19,7 +19,7 @@ from gridrelief.errors import InputError
 from gridrelief.files.fleet import FleetFile, read_fleet
 from gridrelief.files.options import DecimalMark, FleetOptions, PowerUnit
 
-__all__ = ["FleetOptions", "load_fleet", "print_warnings", "split_pairs", "with_fleet_options"]
+__all__ = ["FleetOptions", "load_fleet", "with_fleet_options"]
 
 
 def _option(text: str, metavar: str | None = None) -> Any:
@@ -49,7 +49,7 @@ def _from_flags(
 ) -> FleetOptions:
     return FleetOptions(
         fuel_price=fuel_price,
-        columns=dict(split_pairs(fleet_column, "--fleet-column", "FIELD=HEADER")),
+        columns=named_columns(fleet_column, "--fleet-column"),
         unit=fleet_unit,
         decimal=fleet_decimal,
         encoding=fleet_encoding,
@@ -83,6 +83,14 @@ def load_fleet(path: Path, options: FleetOptions) -> FleetFile:
 def print_warnings(warnings: Iterable[str]) -> None:
     for warning in warnings:
         print(f"warning: {warning}", file=sys.stderr)
+
+
+def named_columns(given: Iterable[str] | None, flag: str) -> dict[str, str]:
+    headers: dict[str, str] = {}
+    for field, header in split_pairs(given, flag, "FIELD=HEADER"):
+        if headers.setdefault(field, header) != header:
+            raise InputError(f"{flag} names {field!r} twice; give each field one header")
+    return headers
 
 
 def split_pairs(given: Iterable[str] | None, flag: str, form: str) -> tuple[tuple[str, str], ...]:

@@ -13,6 +13,7 @@ from gridrelief.cli.configuration import DETECTION, POLICY, with_settings
 from gridrelief.cli.fleet_options import (
     FleetOptions,
     load_fleet,
+    named_columns,
     print_warnings,
     split_pairs,
     with_fleet_options,
@@ -89,7 +90,7 @@ def replay(
         raise InputError(f"--plot: the folder {plot.parent} does not exist")
     policies = _policies(settings, weights, price_ceilings)
     options = ReadingsOptions(
-        columns=dict(split_pairs(column, "--column", "FIELD=HEADER")),
+        columns=named_columns(column, "--column"),
         where=split_pairs(where, "--where", "HEADER=VALUE"),
         area=area,
         unit=unit,

@@ -9,7 +9,7 @@ from pathlib import Path
 from gridrelief.errors import InputError
 from gridrelief.files.delimited import Row
 from gridrelief.files.findings import Findings, counted, listed, shown
-from gridrelief.files.fleet_columns import FIELDS, NUMBERS, check_present, scales
+from gridrelief.files.fleet_columns import FIELDS, NUMBERS, check_present, needed_fields, scales
 from gridrelief.files.fleet_row import FleetLayout, FleetRow, offer_numbers
 from gridrelief.files.headers import Column, assign_columns, unused_headers
 from gridrelief.files.numbers import decimal_mark, parse_number
@@ -42,7 +42,9 @@ def read_fleet(path: Path, options: FleetOptions = _NO_OPTIONS) -> FleetFile:
         raise InputError(f"--fuel-price must be above 0, not {options.fuel_price:g}")
     findings = Findings(path, MAX_PROBLEMS)
     table = read_table(path, FIELDS, options, findings, MAX_FLEET_BYTES)
-    columns = assign_columns(table.headers, FIELDS, options, findings)
+    columns = assign_columns(
+        table.headers, needed_fields(table.headers, options), options, findings
+    )
     complete = check_present(table.headers, columns, options, findings)
     if len(columns) < 2:
         findings.raise_problems()

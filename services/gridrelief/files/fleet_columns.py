@@ -1,5 +1,6 @@
 """The fleet file's columns: their spellings, their units, and which must be present."""
 
+import functools
 import re
 from collections.abc import Mapping, Sequence
 
@@ -66,8 +67,18 @@ _UNIT_SUFFIX = dict.fromkeys(POWERS, "_kw") | dict.fromkeys(DURATIONS, "_s")
 _OTHER_WORDS = {"region": "area", "zone": "area", "url": "endpoint", "circuit": "feeder"}
 
 
+@functools.cache
 def usual_header(field: str) -> str:
     return field + ("_lph" if field in FUEL_RATES else _UNIT_SUFFIX.get(field, ""))
+
+
+def needed_fields(headers: Sequence[str], options: FleetOptions) -> list[Field]:
+    """A rating or a lone fuel figure beside a full cost is an extra column like any other."""
+    present = {f.name for f in FIELDS if any(map(f.match, [*headers, *options.columns]))}
+    if len(present & {*FUEL_RATES}) > 1 or "p_max" not in present or not present & {"a1", "offer"}:
+        return list(FIELDS)
+    typed = {f.name for f in FIELDS if any(map(f.match, options.columns))}
+    return [f for f in FIELDS if f.name in typed or f.name not in (*FUEL_RATES, "rated")]
 
 
 def check_present(
@@ -90,7 +101,7 @@ def check_present(
     absent = [usual_header(field.name) for field in FIELDS if field.name not in columns]
     for header in unused_headers(headers, columns):
         meant = _OTHER_WORDS.get(squash(header)) or near_miss(header, absent)
-        if meant in absent:
+        if meant in absent and not any(field.match(header) for field in FIELDS):
             findings.warn(
                 f"the column {shown(header)} is ignored; if it means {meant}, rename it or "
                 f"pass {flag} {meant}=HEADER"
@@ -109,7 +120,9 @@ def scales(
         elif name in DURATIONS:
             found[name] = _SECONDS_PER_UNIT[column.unit or "s"]
             if column.unit is None:
-                findings.problem("no unit is given; add (s), (min) or (h)", column=column.header)
+                findings.problem(
+                    "no unit is given; add (s), (min) or (h) to it", column=column.header
+                )
         elif name.startswith("fuel") and re.search("gal|gph|kg|m3", squash(column.header)):
             findings.problem("fuel must be measured in litres", column=column.header)
     limits = [name for name in ("p_min", "p_max") if name in columns] or ["rated"]

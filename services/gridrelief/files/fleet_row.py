@@ -27,9 +27,11 @@ LOWEST_DATASHEET_LOAD = 0.25
 
 _YES = ("yes", "y", "true", "t", "1", "x", "on")
 _NO = ("no", "n", "false", "f", "0", "off")
+_COST_FIELDS = {*COEFFICIENTS, *FUEL_RATES, "offer", "fuel_price", "rated"}
 _REQUIRED = ("pc_id", "p_min", "p_max")
-# Only an empty cell is blank here: NA is a fine id, and "n/a" is no way to state a cost.
-_NEVER_A_PLACEHOLDER = ("pc_id", "name", "area", "p_min", "p_max")
+# Not blanks: NA is a fine name, and NaN is a failed calculation.
+_LITERAL_FIELDS = (*_REQUIRED, "name", "area")
+_FAILURES = ("nan", "#n/a")
 
 
 @dataclass(frozen=True)
@@ -65,7 +67,8 @@ class FleetRow:
         self._bad: set[str] = set()
         for field, column in layout.columns.items():
             cell = cells[column.index]
-            if cell and (field in _NEVER_A_PLACEHOLDER or not is_blank(cell)):
+            literal = field in _LITERAL_FIELDS or (field in NUMBERS and cell.lower() in _FAILURES)
+            if cell and (literal or not is_blank(cell)):
                 try:
                     self.values[field] = self._parse(field, cell)
                 except ValueError as error:
@@ -114,7 +117,7 @@ class FleetRow:
         cost = None if self._bad & {*COEFFICIENTS, *FUEL_RATES, "offer"} else self._cost()
         # Stand-ins for what is already refused let the rest of the row be checked.
         fields: dict[str, Any] = {"pc_id": "?", "p_min_kw": 0, "p_max_kw": 0}
-        fields |= {usual_header(field): values[field] for field in values if field not in _COST}
+        fields |= {usual_header(f): value for f, value in values.items() if f not in _COST_FIELDS}
         fields |= cost or {}
         try:
             participant = Participant(**fields)
@@ -148,12 +151,14 @@ class FleetRow:
 
     def _cost(self) -> dict[str, Any] | None:
         values = self.values
-        if any(field in values for field in FUEL_RATES):
+        fields: tuple[str, ...]
+        rivals: tuple[str, ...]
+        if not values.keys().isdisjoint(FUEL_RATES):
             fields, rivals = FUEL_RATES, (*COEFFICIENTS, "offer")
         elif "offer" in values:
-            fields, rivals = ("offer",), ("a2", "a1")  # type: ignore[assignment]
+            fields, rivals = ("offer",), ("a2", "a1")
         elif any(field in values for field in COEFFICIENTS) and "a2" in self._layout.columns:
-            fields, rivals = COEFFICIENTS, ()  # type: ignore[assignment]
+            fields, rivals = COEFFICIENTS, ()
         else:
             self._findings.problem(
                 "no cost is given; fill in a2, a1 and a0, or an offer, or the four fuel rates",
@@ -197,9 +202,6 @@ class FleetRow:
         if price is None or price <= 0:
             return None
         return {"a2": fit.a2, "a1": fit.a1, "a0": fit.a0, "fuel_price": price}
-
-
-_COST = {*COEFFICIENTS, *FUEL_RATES, "offer", "fuel_price", "rated"}
 
 
 def _offer(cell: str, mark: DecimalMark, kw_per_unit: float) -> tuple[tuple[float, float], ...]:

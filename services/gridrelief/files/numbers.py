@@ -1,12 +1,12 @@
 """Numbers as people write them. One decimal mark holds for a whole file."""
 
-import math
 import re
 from collections.abc import Iterable
 
 from gridrelief.files.findings import Findings, shown
 from gridrelief.files.options import DecimalMark, TableOptions
 
+_LARGEST = 1e30  # No change of unit can then overflow.
 _BLANKS = {"", "-", "--", "\u2013", "\u2014", "na", "n/a", "#n/a", "nan", "null", "none", "\\n"}
 _CURRENCY = "$€£¥₱₹₦₩ \u00a0"
 _TYPOGRAPHY = str.maketrans(
@@ -44,7 +44,7 @@ def parse_number(cell: str, mark: DecimalMark, unit: str | None = None) -> float
             raise ValueError(f"does not fit the file's other numbers, which have a decimal {mark}")
         example = "12.5" if mark == "point" else "12,5"
         raise ValueError(f"is not a number; write one like {example}")
-    if not math.isfinite(number):
+    if abs(number) > _LARGEST:
         raise ValueError("is too large")
     return number
 
@@ -88,6 +88,8 @@ def decimal_mark(
 
 
 def _value(cell: str, mark: str, unit: str | None = None) -> float | None:
+    if cell.isascii() and cell.replace(".", "", mark == "point").isdigit():  # Nearly all cells.
+        return float(cell)
     pattern = _PATTERNS[mark]
     if not pattern.fullmatch(cell):
         cell = _undecorated(cell, unit)

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -81,10 +80,9 @@ def read_readings(path: Path, options: ReadingsOptions = _NO_OPTIONS) -> Reading
     mark = decimal_mark(numbers, table.delimiter, options, findings)
     values = np.array([_numbers(name, cells, columns[name], mark, findings) for name in units])
     areas = _areas(cells, columns, options, findings)
-    times = TimeColumn(columns["at"].header, cells.rows, cells.by_field["at"], options, findings)
-    at_s = times.instants(cells.by_field.get("time") or itertools.repeat(""), areas)
+    times = TimeColumn(columns, cells, options, findings)
+    at_s = times.instants(areas)
     blank = np.isnan(values).any(axis=0)
-    _warn_of_times(times, columns, findings)
 
     by_area = _in_order_by_area(areas, at_s, blank)
     repeats = Repeats(table, columns, cells, times.zone_is_assumed, findings)
@@ -171,19 +169,6 @@ def _areas(
         row = cells.rows[written.index("")]
         findings.warn(f"blank areas are taken as the area {DEFAULT_AREA!r}", row, header)
     return [area or DEFAULT_AREA for area in written]
-
-
-def _warn_of_times(times: TimeColumn, columns: Mapping[str, Column], findings: Findings) -> None:
-    if times.zone_is_assumed:
-        findings.warn(
-            "the times have no offset and are read as UTC; pass --timezone if they differ"
-        )
-    headers = " ".join(columns[name].header for name in ("at", "time") if name in columns)
-    if re.search(r"(?<![a-z])(he|end)(?![a-z])|ending", headers.lower()):
-        findings.warn(
-            "its times end their intervals; a reading counts from its time, as on a live feed, "
-            "so events show one step late"
-        )
 
 
 def _in_order_by_area(

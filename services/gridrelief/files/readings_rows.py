@@ -19,7 +19,7 @@ from gridrelief.files.headers import (
     unused_headers,
 )
 from gridrelief.files.options import ReadingsOptions
-from gridrelief.files.table import Table, is_totals_line
+from gridrelief.files.table import MAX_TITLE_ROWS, Table, is_totals_line
 from gridrelief.files.time_text import parse_stamp
 
 MAX_READINGS = 2_000_000
@@ -104,6 +104,9 @@ def _absent(what: str, flags: str, headers: Sequence[str]) -> str:
 def gather(
     table: Table, columns: Mapping[str, Column], options: ReadingsOptions, findings: Findings
 ) -> Cells:
+    too_many = f"it is over the limit of {MAX_READINGS:,} readings; split it, or use --where"
+    if not options.where and table.line_count > MAX_READINGS + MAX_TITLE_ROWS + _MAX_CLOSING_LINES:
+        raise findings.fatal(too_many)
     kept = Cells(by_field={name: [] for name in columns})
     targets = [(kept.by_field[name].append, column.index) for name, column in columns.items()]
     at, totals = columns["at"].index, []
@@ -112,7 +115,7 @@ def gather(
             totals.append(row)
             continue
         if len(kept.rows) == MAX_READINGS:
-            raise findings.fatal(f"it is over the limit of {MAX_READINGS:,} readings")
+            raise findings.fatal(too_many)
         if len(kept.rows) < _SAMPLE_ROWS:
             kept.sample[row] = cells
         kept.rows.append(row)

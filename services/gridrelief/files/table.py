@@ -29,6 +29,8 @@ class Table:
     """Trimmed, at least as wide as the header, and never blank."""
     delimiter: str | None
     """None in a workbook."""
+    line_count: int
+    """Of the whole file, known before its rows are read; 0 in a workbook."""
 
 
 def read_table(
@@ -46,6 +48,7 @@ def read_table(
         raise findings.fatal(
             "this is an old or password-protected workbook; save it as xlsx or CSV"
         )
+    line_count = 0
     if data.startswith(_ZIP):
         layout = _best_sheet(data, names_a_field, options, findings)
     else:
@@ -55,7 +58,7 @@ def read_table(
                 f"not UTF-8, so read as Windows-1252; if {shown(sample)} is wrong, "
                 f"pass {options.flag('encoding')}"
             )
-        lines = text.encode(errors="replace")
+        lines, line_count = text.encode(errors="replace"), text.count("\n")
         layouts = [_Layout(split(lines, d), d, names_a_field) for d in DELIMITERS]
         layout = max(layouts, key=lambda layout: layout.score)
     if not layout.top:
@@ -64,7 +67,7 @@ def read_table(
     rows = _body(below, headers)
     if layout.delimiter:
         rows = aligned(rows, headers, layout.delimiter, findings)
-    return Table(headers, _padded(rows, len(headers)), layout.delimiter)
+    return Table(headers, _padded(rows, len(headers)), layout.delimiter, line_count)
 
 
 def is_totals_line(cells: Sequence[str]) -> bool:

@@ -4,14 +4,16 @@ import itertools
 import math
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gridrelief.files.findings import Findings, shown
+from gridrelief.files.headers import Column
 from gridrelief.files.options import DateOrder, ReadingsOptions
+from gridrelief.files.readings_rows import Cells
 from gridrelief.files.time_text import DAY_S, EPOCH, OpenDate, calendar_day, parse_stamp
 from gridrelief.files.zones import ALSO_ELSEWHERE, Zone, written_offset_s
 
@@ -21,23 +23,35 @@ _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 class TimeColumn:
     def __init__(
         self,
-        header: str,
-        rows: Sequence[int],
-        cells: Sequence[str],
+        columns: Mapping[str, Column],
+        cells: Cells,
         options: ReadingsOptions,
         findings: Findings,
     ) -> None:
         self.zone_is_assumed = False
         """Whether the times were taken as UTC for want of anything better."""
         self.first_offset_s = 0.0
-        self._header, self._rows, self._cells = header, rows, cells
+        self._header, self._rows, self._cells = (
+            columns["at"].header,
+            cells.rows,
+            cells.by_field["at"],
+        )
+        self._clocks: Iterable[str] = itertools.repeat("")
+        self._headers = self._header.lower()
+        # Beside full timestamps, an hour column is a label, and must not move their midnights.
+        stamps = map(parse_stamp, dict.fromkeys(self._cells) if "time" in columns else ())
+        if "time" in columns and not any(stamp and stamp.clock_s for stamp in stamps):
+            self._clocks = cells.by_field["time"]
+            self._headers += " " + columns["time"].header.lower()
         self._options, self._findings = options, findings
         self._zone = Zone(options.timezone)
 
-    def instants(self, clocks: Iterable[str], areas: Sequence[str]) -> NDArray[np.float64]:
-        """Seconds since 1970 for each row. `clocks` are the times of day, or blanks."""
-        walls_s, zones = self._walls(clocks)
+    def instants(self, areas: Sequence[str]) -> NDArray[np.float64]:
+        """Seconds since 1970 for each row."""
+        walls_s, zones = self._walls()
         self._findings.raise_problems()
+        if _are_spans(walls_s, zones):
+            zones = [""] * len(zones)
         stated = self._zone_of_bare_times(zones)
         offsets_s = np.zeros(len(walls_s))
         repeated: dict[tuple[str, float], list[int]] = defaultdict(list)
@@ -45,15 +59,16 @@ class TimeColumn:
             if zone or stated:
                 offsets_s[index] = self._written_offset_s(index, zone or stated, wall_s)
                 continue
-            offsets_s[index], after_s = self._zone.offsets_s(wall_s)
-            if offsets_s[index] > after_s:
+            before_s, after_s = self._zone.offsets_s(wall_s)
+            offsets_s[index] = before_s
+            if before_s > after_s:
                 repeated[areas[index], (wall_s + DAY_S / 2) // DAY_S].append(index)
-            elif offsets_s[index] < after_s:
+            elif before_s < after_s:
                 self._refuse(
                     index,
                     f"never happened in {self._options.timezone}, whose clocks went forward; if "
                     "the file keeps standard time all year, pass a fixed zone: --timezone "
-                    f"Etc/GMT{-round(offsets_s[index] / 3600):+}",
+                    f"Etc/GMT{-round(before_s / 3600):+}",
                 )
         self._findings.raise_problems()
         newest_first = is_newest_first(np.array(walls_s))
@@ -61,16 +76,21 @@ class TimeColumn:
             for index in self._second_pass(indexes[::-1] if newest_first else indexes, walls_s):
                 offsets_s[index] = self._zone.offsets_s(walls_s[index])[1]
         self.first_offset_s = float(offsets_s[np.argmin(walls_s)])
+        if re.search(r"(?<![a-z])(he|end)(?![a-z])|ending", self._headers):
+            self._findings.warn(
+                "its times end their intervals; a reading counts from its time, as on a live "
+                "feed, so events show one step late"
+            )
         return np.asarray(walls_s - offsets_s, dtype=np.float64)
 
     def _refuse(self, index: int, reason: str) -> None:
         subject = shown(self._cells[index]) if self._cells[index] else "a blank cell"
         self._findings.problem(f"{subject} {reason}", self._rows[index], self._header)
 
-    def _walls(self, clocks: Iterable[str]) -> tuple[list[float], list[str]]:
+    def _walls(self) -> tuple[list[float], list[str]]:
         days: dict[date | OpenDate, int] = {}  # Each distinct date, and the index of its first row.
         firsts, clocks_s, zones = [], [], []
-        for index, (cell, clock) in enumerate(zip(self._cells, clocks, strict=False)):
+        for index, (cell, clock) in enumerate(zip(self._cells, self._clocks, strict=False)):
             if stamp := parse_stamp(cell, clock):
                 firsts.append(days.setdefault(stamp.day, index))
                 clocks_s.append(stamp.clock_s)
@@ -120,12 +140,16 @@ class TimeColumn:
     def _zone_of_bare_times(self, zones: Sequence[str]) -> str:
         """What the header says, as in `Time (UTC)`; nothing if it is up to the time zone."""
         pattern = r"(?<![a-z])(?:(?:utc|gmt) ?[-+][\d:]+|utc|gmt|[ecmp]st|aest)(?![a-z])"
-        if stated := re.search(pattern, self._header.lower()):
+        if stated := re.search(pattern, self._headers):
             return stated[0]
         if "" in zones and not self._options.timezone:
             if any(zones):
                 self._refuse(zones.index(""), "has no offset, though others do; pass --timezone")
-            self.zone_is_assumed = True
+            else:
+                self.zone_is_assumed = True
+                self._findings.warn(
+                    "the times have no offset and are read as UTC; pass --timezone if they differ"
+                )
         return ""
 
     def _written_offset_s(self, index: int, zone: str, wall_s: float) -> float:
@@ -163,6 +187,17 @@ class TimeColumn:
 
 def is_newest_first(times_s: NDArray[np.float64]) -> bool:
     return bool(np.sign(np.diff(times_s)).sum() < 0)
+
+
+def _are_spans(walls_s: Sequence[float], zones: Sequence[str]) -> bool:
+    """Whether the -14:00 of 13:00-14:00 ends an interval: unlike an offset, it moves along."""
+    lengths_s = set()
+    for wall_s, zone in zip(walls_s, zones, strict=True):
+        end = re.fullmatch(r"- ?(\d\d?):(\d\d)", zone)
+        lengths_s.add(end and (int(end[1]) * 3600 + int(end[2]) * 60 - wall_s) % DAY_S)
+        if not end or len(lengths_s) > 1:
+            return False
+    return len(set(zones)) > 1
 
 
 def _in_order(day: OpenDate, order: DateOrder) -> date | None:

@@ -1,0 +1,53 @@
+import json
+import re
+
+import pytest
+from typer.testing import CliRunner
+
+from gridrelief.cli.configuration import load_settings
+from gridrelief.cli.main import build_app
+from gridrelief.errors import InputError
+from gridrelief.settings import Settings
+
+
+@pytest.fixture(autouse=True)
+def _empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def gridrelief(command):
+    words = command.split()
+    return CliRunner().invoke(build_app(words[0]), words, catch_exceptions=False).stdout
+
+
+def test_the_replay_that_it_suggests_finds_two_events():
+    (command,) = re.findall(r"gridrelief (replay .*)", gridrelief("init"))
+    events = json.loads(gridrelief(command + " --json"))["events"]
+    assert [event["peak_shortage_kw"] for event in events] == [300, 695]
+
+
+def test_the_settings_file_changes_only_the_two_delays(tmp_path):
+    gridrelief("init")
+    settings = load_settings({}, tmp_path / "gridrelief.toml")
+    assert settings == Settings(open_after_s=60, close_after_s=300)
+
+
+def test_every_setting_is_there_and_valid_once_uncommented(tmp_path):
+    gridrelief("init site/one")
+    text = (tmp_path / "site/one/gridrelief.toml").read_text()
+    lines = dict(re.findall(r"^##.+\n(?:# )?(\w+) = (.*)", text, re.MULTILINE))
+    assert list(lines) == list(Settings.model_fields)
+    for name, value in lines.items():
+        (tmp_path / "one.toml").write_text(f"{name} = {value}")
+        loaded = getattr(load_settings({}, tmp_path / "one.toml"), name)
+        default = Settings.model_fields[name].default
+        assert default is None or loaded == default or name.endswith("after_s")
+
+
+def test_it_never_overwrites(tmp_path):
+    (tmp_path / "fleet.csv").write_text("mine")
+    assert "Kept fleet.csv" in gridrelief("init")
+    assert (tmp_path / "fleet.csv").read_text() == "mine"
+    assert (tmp_path / "gridrelief.toml").exists()
+    with pytest.raises(InputError, match="cannot write in the folder"):
+        gridrelief("init fleet.csv")
