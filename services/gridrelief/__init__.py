@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING
 from gridrelief.errors import InputError
 
 if TYPE_CHECKING:
-    from gridrelief.studies.fleets import read_fleet
     from gridrelief.model import (
         PC,
         Conditions,
@@ -27,6 +26,7 @@ if TYPE_CHECKING:
         sweep_shortage,
         sweep_weight,
     )
+    from gridrelief.studies.fleets import read_fleet
 
 __all__ = [
     "PC",

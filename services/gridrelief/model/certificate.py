@@ -46,8 +46,9 @@ def certify(roster: Roster, solution: Solution, shortage_kw: float, ceiling: flo
     gap += dot(back_kw, excess) - 0.5 * dot(back_kw, segments.slope * back_kw)
 
     relative_gap = check_gap(gap, cost_per_hour, price * roster.reach_kw)
-    dearest = marginal[used_kw > segments.rounding_kw]
-    marginal_price = min(float(dearest.max()), max(price, 0.0)) if len(dearest) else None
+    marginal_price = None
+    if np.count_nonzero(raised := used_kw > segments.rounding_kw):
+        marginal_price = min(float((marginal * raised).max()), max(price, 0.0))
     return Certified(power_kw, cost_per_hour, total_kw, marginal_price, relative_gap)
 
 

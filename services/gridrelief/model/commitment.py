@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridrelief.model.arrays import Flags, Floats
-from gridrelief.model.cover import cover
+from gridrelief.model.cover import CLOSE_ENOUGH, cover
 from gridrelief.model.envelope import Envelope, Relaxation, Relaxed
 from gridrelief.model.latest import Latest
 from gridrelief.model.roster import Roster
@@ -80,20 +80,21 @@ class Chooser:
         self, on: Flags, free: Flags, shortage_kw: float, ceiling: float, running: Flags
     ) -> Choice:
         """Choose during an event, when every start and stop has a cost of its own."""
-        roster, proven = self._roster_of(running), True
-        if not roster.covers(min(shortage_kw, self.reach_kw)):
-            roster, proven = self._first_cover(on, free, shortage_kw)
-        goal = Goal(min(shortage_kw, roster.reach_kw), ceiling)
+        present = self._roster_of(running)
+        first, proven = present, True
+        if not present.covers(min(shortage_kw, self.reach_kw)):
+            first, proven = self._first_cover(on, free, shortage_kw)
+        goal = Goal(min(shortage_kw, first.reach_kw), ceiling)
         root = self._relaxed(on, free, goal)
         bound = goal.value(root.cost, root.total_kw)
-        if roster.on.tobytes() == running.tobytes():
-            gap = goal.gap(*goal.outcome(roster), bound, root.cost)
+        if goal.admits(present):
+            gap = goal.gap(*goal.outcome(present), bound, root.cost)
             if gap <= KEEP_WITHIN:
-                return Choice(roster, goal.total_kw, gap, proven)
+                return Choice(present, goal.total_kw, gap, proven)
 
         envelope = Envelope(self.units, np.where(running, -self._switch_cost, self._switch_cost))
-        search = Search(envelope, goal, roster)
-        search.consider(self._roster_of(running))
+        search = Search(envelope, goal, present)
+        search.consider(first)
         sets = _split(envelope, on, free)
         search.run(*sets, Relaxation(envelope, *sets).clear(*goal), self._effort(free, live=True))
         best = self._roster.get(search.best.on.tobytes(), lambda: search.best)
@@ -118,11 +119,9 @@ class Chooser:
             roster = Roster(units, chosen)
             if roster.reach_kw > best.reach_kw and roster.fits(wanted_kw):
                 best = roster
-            if best.covers(wanted_kw) or (
-                not exhaustive and best.reach_kw > wanted_kw * (1 - 1e-6)
-            ):
-                return best, True
-        return best, exhaustive
+            if best.reach_kw >= wanted_kw * (1 - (ROUNDING if exhaustive else CLOSE_ENOUGH)):
+                break
+        return best, exhaustive or best.covers(wanted_kw)
 
     def _effort(self, free: Flags, live: bool) -> Effort:
         branching_cost = len(self.units.segments.owner) + 150

@@ -13,7 +13,7 @@ from gridrelief.model.units import ROUNDING, Units
 
 _MOST_INTERVALS = 2**16
 _MOST_WORK = 4_000_000
-_CLOSE_ENOUGH = 1e-6
+CLOSE_ENOUGH = 1e-6
 """Once totals have been thinned out, an exact hit is luck; a total this near ends the search."""
 
 
@@ -121,7 +121,7 @@ def cover(units: Units, on: Flags, candidates: Indices, wanted_kw: float) -> tup
     for place, feeder in enumerate(feeders):
         whole.add(~place, feeder.reachable)
     for pc in candidates[direct].tolist():
-        if whole.largest_kw >= wanted_kw * (1 - (ROUNDING if effort.exhaustive else _CLOSE_ENOUGH)):
+        if whole.largest_kw >= wanted_kw * (1 - (ROUNDING if effort.exhaustive else CLOSE_ENOUGH)):
             break
         whole.add_pc(pc, units)
 

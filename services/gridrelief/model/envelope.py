@@ -48,7 +48,7 @@ class Relaxation:
 
     def __init__(self, envelope: Envelope, on: Flags, free: Flags) -> None:
         units, segments = envelope.units, envelope.units.segments
-        running, undecided = on[segments.owner], free[segments.owner]
+        running, undecided = segments.spread(on), segments.spread(free)
         low = np.where(running, segments.price, envelope.rest_price)
         high = np.where(running, segments.end_price, envelope.rest_end_price)
         width_kw = np.where(running, segments.width_kw, envelope.rest_kw * undecided)

@@ -51,7 +51,7 @@ def solve_roster(
         except Rejected as failure:
             rejection = failure
             cost = dispatch.cost.value
-            unit_price = 1e3 * unit_price if cost is None else max(abs(cost) / unit_kw, 1e-6)
+            unit_price = 1e3 * unit_price if cost is None else max(1e-6, abs(cost) / unit_kw)
     raise rejection
 
 
@@ -80,8 +80,8 @@ def _solve(
     try:
         with warnings.catch_warnings(action="ignore"):  # Accuracy is the certificate's to judge.
             problem.solve(solver=cp.CLARABEL, **_TOLERANCES)
-    except cp.SolverError:
-        raise Rejected("Clarabel did not converge") from None
+    except (cp.SolverError, ValueError):
+        raise Rejected("Clarabel could not solve the problem") from None
     if problem.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
         raise Rejected(f"Clarabel ended with the status {problem.status!r}")
 

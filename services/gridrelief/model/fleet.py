@@ -3,9 +3,8 @@
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from functools import cached_property
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -15,9 +14,6 @@ from gridrelief.model.commitment import Chooser
 from gridrelief.model.latest import Latest
 from gridrelief.model.pc import PC, InvalidPC
 from gridrelief.model.units import Units
-
-if TYPE_CHECKING:
-    from gridrelief.model.workspace import Workspace
 
 
 class Fleet:
@@ -30,12 +26,16 @@ class Fleet:
     def __init__(
         self, pcs: Iterable[PC], feeder_limits_kw: Mapping[str, float] | None = None
     ) -> None:
+        # Not at the top, so that code which only checks PCs does not import OSQP and scipy.
+        from gridrelief.model.workspace import Workspace
+
         self.pcs = tuple(pcs)
         self.feeder_limits_kw: Mapping[str, float] = MappingProxyType(dict(feeder_limits_kw or {}))
         _check_names(self.pcs)
         _check_feeders(self.pcs, self.feeder_limits_kw)
         finite_kw = {name: float(kw) for name, kw in self.feeder_limits_kw.items() if kw < math.inf}
         self._units = Units.of(self.pcs, finite_kw)
+        self._workspace = Workspace(self._units) if self.pcs else None
         self._uncapped = Chooser(self._units)
         self._capped: Latest[Chooser] = Latest()
         self.p_min_kw, self.p_max_kw = self._units.p_min_kw, self._units.p_max_kw
@@ -61,13 +61,6 @@ class Fleet:
             return Chooser(self._units.capped(cap_kw))
 
         return self._capped.get(cap_kw.tobytes(), build)
-
-    @cached_property
-    def _workspace(self) -> "Workspace":
-        # Importing OSQP and scipy takes longer than reading and checking most fleets.
-        from gridrelief.model.workspace import Workspace
-
-        return Workspace(self._units)
 
 
 def _check_names(pcs: tuple[PC, ...]) -> None:

@@ -35,8 +35,11 @@ def knee_shortages_kw(roster: Roster, ceiling: float, most: int) -> list[float]:
     """The shortages, rising, at which a PC of this roster leaves or reaches a limit."""
     prices = np.minimum(_ramp_ends(roster), ceiling)
     totals_kw = [0.0]
+    market = roster.market
     for price in spaced(np.unique(prices).tolist(), most):
-        totals_kw.append(float(roster.clear(math.inf, price)[1].sum()))
+        used_kw = roster.clear(math.inf, price)[1]
+        linear = (market.low_price == price) & (market.high_price == price)
+        totals_kw += [float(used_kw[~linear].sum()), float(used_kw.sum())]
     return sorted({float(f"{roster.min_kw + kw:.12g}") for kw in totals_kw})
 
 
@@ -60,6 +63,7 @@ def _limit_prices(plan: Plan, bottom: float, top: float) -> set[float]:
         return set()
     price, _ = roster.clear(plan.shortage_kw, math.inf)
     ends = np.minimum(_ramp_ends(roster), price)  # Above its clearing price a plan stays the same.
+    ends[np.abs(ends) < 1e-100] = 0.0
     return {float(end) for end in np.unique(ends[(ends >= bottom) & (ends <= top)])}
 
 

@@ -33,11 +33,20 @@ class Market:
             high_price = low_price + (high_price - low_price) * self._kept
             width_kw = width_kw * self._kept
         self.low_price, self.high_price, self.width_kw = low_price, high_price, width_kw
+        self._live: Indices | None = None
+        if (
+            np.count_nonzero(width_kw > 0) < 0.8 * len(width_kw) - 100
+        ):  # Enough are off to leave out.
+            self._live = live = np.flatnonzero(width_kw > 0)
+            low_price, high_price, width_kw = low_price[live], high_price[live], width_kw[live]
         self._curve = SupplyCurve(low_price, high_price, width_kw)
 
     def clear(self, wanted_kw: float, ceiling: float) -> tuple[float, Floats]:
         """The clearing price, and the kW taken from each ramp."""
         price, fill = self._curve.clear(wanted_kw, ceiling)
+        if self._live is not None:
+            live_fill, fill = fill, np.zeros(len(self.width_kw))
+            fill[self._live] = live_fill
         if self._kept is not None:
             self._share_ties(fill, self._kept)
         return price, fill * self.width_kw

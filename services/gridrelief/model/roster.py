@@ -33,12 +33,11 @@ class Roster:
 
     @cached_property
     def min_cost(self) -> Floats:
-        return np.where(self.on, self.units.min_cost, 0.0)
+        return self.units.min_cost * self.on + 0.0  # Never -0.0.
 
     @cached_property
     def width_kw(self) -> Floats:
-        segments = self.units.segments
-        return segments.width_kw * self.on[segments.owner]
+        return self.units.segments.width_kw * self.units.segments.spread(self.on)
 
     @cached_property
     def room_kw(self) -> Floats:

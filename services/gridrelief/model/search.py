@@ -29,6 +29,9 @@ class Goal(NamedTuple):
             return cost
         return cost + self.ceiling * unserved_kw
 
+    def admits(self, roster: Roster) -> bool:
+        return (roster.covers if self.ceiling == math.inf else roster.fits)(self.total_kw)
+
     def outcome(self, roster: Roster) -> tuple[float, float]:
         """The cost and the total of this roster's best dispatch."""
         _, used_kw = roster.clear(self.total_kw, self.ceiling)
@@ -84,11 +87,13 @@ class Search:
             if not self._open:
                 break
             node = heapq.heappop(self._open)
+            tolerated = effort.aim if branchings < effort.patience else effort.enough
             for rounded in roundings(self._units, node.on, node.share):
                 if rounded.tobytes() not in self._tried:
                     self.consider(Roster(self._units, rounded))
-            gap = self._goal.gap(*self._outcome, node.bound, root.cost)
-            tolerated = effort.aim if branchings < effort.patience else effort.enough
+                gap = self._goal.gap(*self._outcome, node.bound, root.cost)
+                if gap <= tolerated / 10:
+                    break
             if gap <= tolerated or branchings >= effort.most_branchings:
                 return gap
             self._branch(node)
@@ -96,11 +101,10 @@ class Search:
 
     def consider(self, roster: Roster) -> None:
         self._tried.add(roster.on.tobytes())
-        usable = roster.covers if self._goal.ceiling == math.inf else roster.fits
-        if not usable(self._goal.total_kw):
+        if not self._goal.admits(roster):
             return
         cost, served_kw = self._goal.outcome(roster)
-        cost += float(self._envelope.surcharge[roster.on].sum())
+        cost += float((self._envelope.surcharge * roster.on).sum())
         value = self._goal.value(cost, served_kw)
         if value + 1e-12 * abs(cost) < self._value:
             self.best, self._outcome, self._value = roster, (cost, served_kw), value

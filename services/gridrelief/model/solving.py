@@ -38,7 +38,7 @@ def solve(
     chooser = fleet._chooser(cap_kw)
     choice = chooser.choose(shortage_kw, ceiling, checked_commit(commit), running, must_run)
     roster = choice.roster
-    if not len(fleet):
+    if fleet._workspace is None:
         nothing = Certified(np.zeros(0), np.zeros(0), 0.0, None, 0.0)
         return explain(fleet, request, chooser, choice, nothing, "none")
     try:

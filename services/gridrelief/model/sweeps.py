@@ -14,6 +14,7 @@ from gridrelief.model.request import checked_request
 from gridrelief.model.solving import solve
 
 _MOST_POINTS = 10_000
+_KNEES_ALWAYS_KEPT = 24
 _JUST_PAST = 1e-7
 
 
@@ -38,7 +39,7 @@ def sweep_weight(
 ) -> Sweep:
     """Plans at even weights and at the knees; by default from 0 to just past the last knee.
 
-    A fleet with more knees than `points` gets that many of them, the first and last included.
+    Of more than 24 knees, `points` or 24 are given, the first and last among them.
     """
 
     def plan_at(ceiling: float | None = None, weight: float | None = None) -> Plan:
@@ -54,7 +55,7 @@ def sweep_weight(
 
     _check_points(points)
     knees, after_jumps = [], []
-    for price in spaced(knee_prices(plan_at), points):
+    for price in spaced(knee_prices(plan_at), max(points, _KNEES_ALWAYS_KEPT)):
         knee, below = plan_at(price), plan_at(price * (1 - _JUST_PAST))
         above = plan_at(price * (1 + 1e-8))  # At a switch two plans tie; show the fuller one.
         if _jumps(above, knee):
@@ -123,8 +124,11 @@ def sweep_shortage(
     ceiling = checked_request(0.0, hours, weight, price_ceiling).ceiling
     chooser = fleet._chooser(None)
     everyone, capacity_kw = chooser.everyone, chooser.units.capacity_kw
+    most_knees = max(points, _KNEES_ALWAYS_KEPT)
     all_run = commit == "all" and bool(everyone.on.all())
-    knees = [plan_at(kw) for kw in knee_shortages_kw(everyone, ceiling, points)] if all_run else []
+    knees = (
+        [plan_at(kw) for kw in knee_shortages_kw(everyone, ceiling, most_knees)] if all_run else []
+    )
 
     if stop_kw is None:
         stop_kw = capacity_kw if (start_kw or 0.0) < capacity_kw else 2 * (start_kw or 0.5)

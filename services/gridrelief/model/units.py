@@ -7,7 +7,7 @@ linear cost, one for each block of an offer. Along a segment the marginal cost r
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Self, TypeVar
 
 import numpy as np
 
@@ -16,6 +16,8 @@ from gridrelief.model.pc import PC
 
 ROUNDING = 1e-11
 """Sums of power that differ by less than this share are equal."""
+
+Array = TypeVar("Array", Floats, Flags)
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,7 @@ class Segments:
     """The rise in marginal cost for each kW."""
     pc_count: int
 
-    def spread(self, per_pc: Floats) -> Floats:
+    def spread(self, per_pc: Array) -> Array:
         """For each segment, its PC's value."""
         return per_pc if len(self.owner) == self.pc_count else per_pc[self.owner]
 
