@@ -1,21 +1,30 @@
-"""Dispatch with any convex, increasing cost, given as a cvxpy expression."""
+"""Dispatch with any convex, increasing cost, given as a cvxpy expression.
+
+Conic solvers lose their accuracy on terms like P^3 at megawatt scale. So each cost becomes an
+offer whose blocks are split around the setpoint until the curve is straight there, and the final
+plan is certified against the expressions themselves.
+"""
 
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from gridrelief.errors import InputError
-from gridrelief.model.certificate import Certified, Rejected, check_constraints, check_gap
-from gridrelief.model.explanation import explain
+from gridrelief.model.certificate import Rejected, check_constraints, check_gap
 from gridrelief.model.fleet import Fleet
 from gridrelief.model.pc import PC, InvalidPC
 from gridrelief.model.plan import Infeasible, Plan, PlanError
 from gridrelief.model.request import checked_request
 from gridrelief.model.roster import Solution
+from gridrelief.model.solving import solve
 
 _GOLDEN = (math.sqrt(5) - 1) / 2
+_PARTS = 8
+_MOST_ROUNDS = 40
 
 
 def solve_convex(
@@ -31,42 +40,76 @@ def solve_convex(
 
     Each cost is a function from the PC's power in kW, a cvxpy scalar, to its cost for an hour.
     """
-    from gridrelief.model.fallback import solve_roster  # Importing cvxpy takes most of a second.
-
-    request = checked_request(shortage_kw, hours, weight, price_ceiling)
-    shortage_kw, ceiling = request.shortage_kw, request.ceiling
-    places = {pc.pc_id: place for place, pc in enumerate(fleet.pcs)}
-    if not costs:
-        raise InputError("costs is empty; use solve for a fleet's own costs")
-    if unknown := costs.keys() - places.keys():
+    checked_request(shortage_kw, hours, weight, price_ceiling)
+    if unknown := costs.keys() - {pc.pc_id for pc in fleet.pcs}:
         raise InputError(f"costs names {min(unknown)!r}, which is not a PC of this fleet")
-    evaluate = [
-        _evaluator(pc, costs[pc.pc_id]) if pc.pc_id in costs else pc.cost_per_hour
-        for pc in fleet.pcs
-    ]
+    curves = {
+        place: _Chords(pc, _evaluator(pc, costs[pc.pc_id]))
+        for place, pc in enumerate(fleet.pcs)
+        if pc.pc_id in costs
+    }
     _check_everyone_fits(fleet, shortage_kw)
-    chooser = fleet._chooser(None)
-    choice = chooser.choose(shortage_kw, ceiling, as_needed=False, running=None, must_run=None)
-    roster = choice.roster
 
-    def check(solution: Solution) -> Certified:
-        total_kw, _, gap = check_constraints(roster, solution, shortage_kw, ceiling)
-        price, power_kw = min(solution.price, ceiling), solution.power_kw
-        local = np.minimum(solution.feeder_price, price)[roster.units.feeder].tolist()
-        rows = list(zip(fleet.pcs, evaluate, power_kw.tolist(), local, strict=True))
-        cost_per_hour = np.array([cost(kw) for _, cost, kw, _ in rows])
-        gap += sum(_regret(*row) for row in rows)
-        relative_gap = check_gap(gap, cost_per_hour, price * roster.reach_kw)
-        slopes = [_slope_below(pc, cost, kw) for pc, cost, kw, _ in rows if kw > pc.p_min_kw]
-        marginal_price = min(max(slopes), price) if slopes else None
-        return Certified(power_kw, cost_per_hour, total_kw, marginal_price, relative_gap)
-
-    curves = {places[pc_id]: curve for pc_id, curve in costs.items()}
+    for _ in range(_MOST_ROUNDS):
+        pcs = (curves[i].as_offer() if i in curves else pc for i, pc in enumerate(fleet.pcs))
+        offers = Fleet(pcs, fleet.feeder_limits_kw)
+        plan = solve(offers, shortage_kw, hours=hours, weight=weight, price_ceiling=price_ceiling)
+        if not sum(curve.refine(plan.power_kw[i]) for i, curve in curves.items()):
+            break
+    exact = [curves[i].cost if i in curves else pc.cost_per_hour for i, pc in enumerate(fleet.pcs)]
     try:
-        certified = solve_roster(roster, shortage_kw, ceiling, check, curves)
+        return _recertified(plan, fleet, exact)
     except Rejected as rejection:
-        raise PlanError(f"cvxpy's plan did not pass its check: {rejection}") from None
-    return explain(fleet, request, chooser, choice, certified, "cvxpy")
+        raise PlanError(f"the plan did not pass its check: {rejection}") from None
+
+
+class _Chords:
+    """Points on one PC's cost curve, joined by straight lines."""
+
+    def __init__(self, pc: PC, cost: Callable[[float], float]) -> None:
+        self._pc, self.cost = pc, cost
+        self._points = {kw: cost(kw) for kw in (pc.p_min_kw, pc.p_max_kw)}
+
+    def refine(self, power_kw: float) -> bool:
+        """Split the bent chords beside this power. Returns whether there were any."""
+        before = len(self._points)
+        for (left_kw, left), (right_kw, right) in pairwise(sorted(self._points.items())):
+            width_kw = right_kw - left_kw
+            if left_kw - width_kw / 2 <= power_kw <= right_kw + width_kw / 2:
+                sag = (left + right) / 2 - self.cost(left_kw + width_kw / 2)
+                if sag > 1e-13 * (abs(left) + abs(right)) and width_kw > 1e-11 * self._pc.p_max_kw:
+                    inner_kw = np.linspace(left_kw, right_kw, _PARTS + 1)[1:-1].tolist()
+                    self._points |= {kw: self.cost(kw) for kw in inner_kw}
+        return len(self._points) > before
+
+    def as_offer(self) -> PC:
+        low_kw = self._pc.p_min_kw
+        hull = [(low_kw, self._points[low_kw], 0.0)]
+        for kw, cost in sorted(self._points.items())[1:]:
+            # Rounding can put a point above its neighbours' chord, and prices may not fall.
+            while (price := (cost - hull[-1][1]) / (kw - hull[-1][0])) < hull[-1][2] and hull[1:]:
+                hull.pop()
+            hull.append((kw, cost, max(price, 0.0)))
+        offer = tuple((kw, price) for kw, _, price in hull if kw > 0)
+        return replace(self._pc, a2=0.0, a1=0.0, a0=hull[0][1], theta=1.0, offer=offer)
+
+
+def _recertified(plan: Plan, fleet: Fleet, costs: list[Callable[[float], float]]) -> Plan:
+    roster = plan._roster
+    ceiling = math.inf if plan.price_ceiling is None else plan.price_ceiling
+    price, _ = roster.clear(plan.shortage_kw, ceiling)
+    solution = Solution(plan.power_kw, price, roster.market.feeder_price)
+    _, _, gap = check_constraints(roster, solution, plan.shortage_kw, ceiling)
+    local_prices = np.minimum(solution.feeder_price, price)[roster.units.feeder].tolist()
+    rows = list(zip(fleet.pcs, costs, plan.power_kw.tolist(), local_prices, strict=True))
+    gap += sum(_regret(*row) for row in rows)
+    cost_per_hour = np.array([cost(kw) for _, cost, kw, _ in rows])
+    return replace(
+        plan,
+        cost_per_hour=cost_per_hour,
+        cost=plan.hours * float(cost_per_hour.sum()),
+        duality_gap=check_gap(gap, cost_per_hour, price * roster.reach_kw),
+    )
 
 
 def _check_everyone_fits(fleet: Fleet, shortage_kw: float) -> None:
@@ -86,7 +129,7 @@ def _check_everyone_fits(fleet: Fleet, shortage_kw: float) -> None:
 
 def _evaluator(pc: PC, curve: Callable[[Any], Any]) -> Callable[[float], float]:
     """The cost as a function of a number, once it is known to be convex and increasing."""
-    import cvxpy as cp
+    import cvxpy as cp  # It takes most of a second, and only this needs it.
 
     power = cp.Variable(nonneg=True)
     expression = curve(power)
@@ -122,8 +165,3 @@ def _regret(pc: PC, cost: Callable[[float], float], power_kw: float, price: floa
         else:
             low_kw = max(high_kw - step_kw, low_kw)
     return max(loss(power_kw) - min(loss(low_kw), loss(high_kw)), 0.0)
-
-
-def _slope_below(pc: PC, cost: Callable[[float], float], power_kw: float) -> float:
-    step_kw = min(1e-7 * power_kw, power_kw - pc.p_min_kw)
-    return (cost(power_kw) - cost(power_kw - step_kw)) / step_kw

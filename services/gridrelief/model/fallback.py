@@ -2,47 +2,41 @@
 
 import contextlib
 import warnings
-from collections.abc import Callable, Mapping
-from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
 from gridrelief.model.arrays import Floats
-from gridrelief.model.certificate import Certified, Rejected
+from gridrelief.model.certificate import Certified, Rejected, certify
 from gridrelief.model.reference import Dispatch, dispatch_of, least_cost, weighted
 from gridrelief.model.roster import Roster, Solution
 
-CostCurve = Callable[[Any], Any]
-"""From a cvxpy scalar, the power in kW, to a convex expression for the cost of an hour."""
-
-_TOLERANCES = {"tol_gap_abs": 1e-12, "tol_gap_rel": 1e-12, "tol_feas": 1e-12}
+_TOLERANCES = (1e-12, 1e-12, 1e-10, 1e-9)
+"""One for each try. Clarabel may give up on a tolerance that it need not reach."""
 
 
 def solve_roster(
     roster: Roster,
     shortage_kw: float,
     ceiling: float,
-    check: Callable[[Solution], Certified],
-    curves: Mapping[int, CostCurve] | None = None,
 ) -> Certified:
-    """The first answer that passes `check`. `curves` replace the costs of the PCs they name."""
+    """The first answer that passes the certificate."""
+
+    def check(solution: Solution) -> Certified:
+        return certify(roster, solution, shortage_kw, ceiling)
+
     most_kw = roster.most_kw(shortage_kw)
     if most_kw <= roster.min_kw * (1 + 1e-12):  # Only one plan exists, and no price is too low.
         return check(Solution(roster.low_kw.copy(), 0.0, np.zeros(len(roster.units.limit_kw))))
-    priced = roster.on.copy()
-    priced[list(curves or ())] = False
-    dispatch = dispatch_of(roster, 2 * (most_kw - roster.min_kw), priced)
-    if curves:
-        dispatch = _with_curves(dispatch, curves)
-    elif ceiling >= roster.units.segments.end_price.max():
-        ceiling = np.inf  # It cannot bind, and problem (3) is the better scaled.
+    dispatch = dispatch_of(roster, within_kw=2 * (most_kw - roster.min_kw))
+    # Where the ceiling cannot bind, problem (3) is the better scaled.
+    binding = ceiling if ceiling < roster.units.segments.end_price.max() else np.inf
 
     # Tolerances suit numbers near 1, and the size of the cost is known only after a first try.
-    unit_kw, unit_price, rejection = most_kw or 1.0, 1.0, Rejected()
-    for _ in range(3):
+    unit_price, rejection = 1.0, Rejected()
+    for tolerance in _TOLERANCES:
         try:
-            solution = _solve(roster, dispatch, most_kw, ceiling, unit_kw, unit_price)
+            solution = _solve(roster, dispatch, most_kw, binding, unit_price, tolerance)
             with contextlib.suppress(Rejected):
                 return check(solution)
             # Any prices may prove a plan, and the clearing prices are sharper than Clarabel's.
@@ -50,16 +44,9 @@ def solve_roster(
             return check(Solution(solution.power_kw, price, roster.market.feeder_price))
         except Rejected as failure:
             rejection = failure
-            cost = dispatch.cost.value
-            unit_price = 1e3 * unit_price if cost is None else max(1e-6, abs(cost) / unit_kw)
+            if (cost := dispatch.cost.value) is not None:
+                unit_price = max(1e-6, abs(cost) / most_kw)
     raise rejection
-
-
-def _with_curves(dispatch: Dispatch, curves: Mapping[int, CostCurve]) -> Dispatch:
-    """Each curve sees a variable known not to be negative, which cvxpy's rules may need."""
-    own = cp.Variable(len(curves), nonneg=True)
-    cost = dispatch.cost + sum(curve(own[i]) for i, curve in enumerate(curves.values()))
-    return Dispatch(dispatch.power, cost, [own == dispatch.power[list(curves)], *dispatch.limits])
 
 
 def _solve(
@@ -67,19 +54,21 @@ def _solve(
     dispatch: Dispatch,
     most_kw: float,
     ceiling: float,
-    unit_kw: float,
     unit_price: float,
+    tolerance: float,
 ) -> Solution:
-    unit_cost = unit_kw * unit_price
-    scaled = Dispatch(dispatch.power / unit_kw, dispatch.cost / unit_cost, dispatch.limits)
+    unit_cost = most_kw * unit_price
+    scaled = Dispatch(dispatch.power / most_kw, dispatch.cost / unit_cost, dispatch.limits)
     if ceiling == np.inf:
-        weight, problem = 1.0, least_cost(scaled, most_kw / unit_kw)
+        weight, problem = 1.0, least_cost(scaled, 1.0)
     else:
         weight = 1 / (1 + ceiling / unit_price)
-        problem = weighted(scaled, most_kw / unit_kw, weight)
+        problem = weighted(scaled, 1.0, weight)
     try:
         with warnings.catch_warnings(action="ignore"):  # Accuracy is the certificate's to judge.
-            problem.solve(solver=cp.CLARABEL, **_TOLERANCES)
+            problem.solve(
+                solver=cp.CLARABEL, tol_gap_abs=tolerance, tol_gap_rel=tolerance, tol_feas=tolerance
+            )
     except (cp.SolverError, ValueError):
         raise Rejected("Clarabel could not solve the problem") from None
     if problem.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):

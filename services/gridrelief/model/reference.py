@@ -1,8 +1,7 @@
 """The paper's problems in cvxpy, written to be read.
 
-They are the tests' reference, the fallback when OSQP's plan fails its check, and the way to use a
-cost that is neither quadratic nor an offer. Cost is per hour: the duration T multiplies every
-term, so it does not move the optimum.
+They are the tests' reference, and the fallback when OSQP's plan fails its check. Cost is per hour:
+the duration T multiplies every term, so it does not move the optimum.
 """
 
 import math
@@ -13,7 +12,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from gridrelief.model.arrays import Flags, Indices
+from gridrelief.model.arrays import Indices
 from gridrelief.model.roster import Roster
 
 
@@ -51,10 +50,8 @@ def weighted(dispatch: Dispatch, shortage: float, weight: float) -> Any:
     )
 
 
-def dispatch_of(
-    roster: Roster, within_kw: float = math.inf, priced: Flags | None = None
-) -> Dispatch:
-    """Power in kW, and the cost (7) of the `priced` PCs, or of all.
+def dispatch_of(roster: Roster, within_kw: float = math.inf) -> Dispatch:
+    """Power in kW, and the cost (7).
 
     No segment is modelled beyond `within_kw`, which keeps a vast PC from drowning a small total.
     """
@@ -63,12 +60,10 @@ def dispatch_of(
     fill = cp.Variable(len(width_kw))
     power = roster.low_kw + _sums(segments.owner, segments.pc_count) @ cp.multiply(width_kw, fill)
 
-    priced = roster.on if priced is None else priced
-    width_kw = width_kw * priced[segments.owner]
     cost = (
         (0.5 * segments.slope * width_kw**2) @ cp.square(fill)
         + (segments.price * width_kw) @ fill
-        + roster.min_cost[priced].sum()
+        + roster.min_cost.sum()
     )
 
     limits = [fill >= 0, fill <= 1]

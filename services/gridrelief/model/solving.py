@@ -7,7 +7,7 @@ from gridrelief.model.explanation import explain
 from gridrelief.model.fleet import Fleet
 from gridrelief.model.plan import Commit, Conditions, Infeasible, Plan, PlanError
 from gridrelief.model.request import checked_commit, checked_conditions, checked_request
-from gridrelief.model.roster import Roster, Solution
+from gridrelief.model.roster import Roster
 
 _REASONS = {
     "capacity": "the fleet's capacity",
@@ -68,10 +68,7 @@ def solve_least_cost(
 def _fall_back(roster: Roster, shortage_kw: float, ceiling: float, first: Rejected) -> Certified:
     from gridrelief.model.fallback import solve_roster  # Importing cvxpy takes most of a second.
 
-    def check(solution: Solution) -> Certified:
-        return certify(roster, solution, shortage_kw, ceiling)
-
     try:
-        return solve_roster(roster, shortage_kw, ceiling, check)
+        return solve_roster(roster, shortage_kw, ceiling)
     except Rejected as second:
         raise PlanError(f"no plan passed its check. OSQP: {first}. cvxpy: {second}.") from None

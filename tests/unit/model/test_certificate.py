@@ -91,10 +91,7 @@ def test_the_fallback_passes_the_certificate_on_awkward_fleets(fleet, share, pri
     shortage_kw = between_limits_kw(fleet.pcs, 1.2 * share)
     plan = solve(fleet, shortage_kw, price_ceiling=price_ceiling)
     ceiling = math.inf if price_ceiling is None else price_ceiling
-    roster = plan._roster
-    found = solve_roster(
-        roster, shortage_kw, ceiling, lambda s: certify(roster, s, shortage_kw, ceiling)
-    )
+    found = solve_roster(plan._roster, shortage_kw, ceiling)
     objective = found.cost_per_hour.sum() + (price_ceiling or 0) * (
         plan.dispatched_kw - found.total_kw
     )

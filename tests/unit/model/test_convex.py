@@ -12,9 +12,8 @@ PAIR = (PC("own", 10, 100), PC("linear", 0, 200, a1=6))
 def test_table_i_as_expressions_gives_the_known_answer():
     costs = {pc.pc_id: lambda p, pc=pc: pc.a2 * p**2 + pc.a1 * p + pc.a0 for pc in TABLE_I}
     plan = solve_convex(Fleet(TABLE_I), 700, costs, weight=0.08, hours=2)
-    assert plan.power_kw == pytest.approx([47.246, 47.254, 46.524, 42.438, 43.894], abs=2e-3)
+    assert plan.power_kw == pytest.approx([47.246, 47.254, 46.524, 42.438, 43.894], abs=1e-3)
     assert plan.cost == pytest.approx(2 * 2638.013, abs=0.05)
-    assert (plan.solver, plan.fell_back) == ("cvxpy", False)
 
 
 @pytest.mark.parametrize(
@@ -29,9 +28,16 @@ def test_table_i_as_expressions_gives_the_known_answer():
 )
 def test_a_pc_runs_up_to_where_its_own_curve_meets_the_price(cost, power_kw):
     plan = solve_convex(Fleet(PAIR), 150, {"own": cost})
-    assert plan.power_kw == pytest.approx([power_kw, 150 - power_kw], abs=0.01)
+    assert plan.power_kw == pytest.approx([power_kw, 150 - power_kw], abs=1e-3)
     assert plan.marginal_price == pytest.approx(6, rel=1e-4)
     assert (plan.unserved_kw, plan.duality_gap <= 1e-7) == (0, True)
+
+
+def test_cubic_costs_at_megawatt_scale_share_by_equal_marginal_cost():
+    fleet = Fleet([PC("a", 0, 2e4), PC("b", 0, 2e4)])
+    plan = solve_convex(fleet, 15_000, {"a": lambda p: p**3 / 1e8, "b": lambda p: 4 * p**3 / 1e8})
+    assert plan.power_kw == pytest.approx([10_000, 5000], rel=1e-5)
+    assert plan.cost == pytest.approx(15_000, rel=1e-9)
 
 
 def test_feeder_limits_and_capacity_apply():
