@@ -13,6 +13,14 @@ end
 local appends, commands = unpack(cmsgpack.unpack(ARGV[4]))
 local set_aside = {}
 
+local allowed = {}
+for _, command in ipairs(commands) do
+  if not (allowed[command[1]] or redis.acl_check_cmd(unpack(command))) then
+    return redis.error_reply('NOPERM this user may not run ' .. command[1] .. ' on ' .. command[2])
+  end
+  allowed[command[1]] = true
+end
+
 -- Redis never rolls back, so no write may fail half way. One can only if something else was put
 -- under one of our keys: that is kept under another name, and the write goes ahead.
 local function write(command, key, ...)

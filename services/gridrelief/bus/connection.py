@@ -1,52 +1,84 @@
-"""From a URL to a client, for one server or for Sentinel."""
+"""From a URL to a client, for one server or for Sentinel.
+
+A mistyped URL can have its password anywhere, so one that we cannot parse is never shown.
+"""
 
 import re
 from typing import Any
-from urllib.parse import urlsplit
+from urllib.parse import SplitResult, parse_qsl, urlsplit
 
 from redis.asyncio import BlockingConnectionPool, Redis
 from redis.asyncio.connection import parse_url
-from redis.asyncio.sentinel import Sentinel
+from redis.asyncio.sentinel import MasterNotFoundError, Sentinel
+from redis.exceptions import RedisError
 
 from gridrelief.errors import InputError
 
-_FORMS = (
-    "write redis://[user:password@]host:port[/db], rediss:// for TLS, unix:///path, or "
-    "redis+sentinel://[user:password@]host:port,host:port/master[/db]"
+_UNUSABLE = (
+    "redis_url is not a usable Redis URL; write redis://[user:password@]host:port[/db], "
+    "rediss:// for TLS, unix:///path, or "
+    "redis+sentinel://[user:password@]host:port,host:port/master[/db]. "
+    "In a password, write / ? # and % as %2F %3F %23 and %25"
 )
+_HOST = r"([\w.-]+|\[[0-9a-fA-F:.]+\])(:\d{1,5})?"
+_PLACES = {
+    "redis": rf"{_HOST}(/\d*)?",
+    "redis+sentinel": rf"{_HOST}(,{_HOST})*/[\w.-]+(/\d*)?",
+    "unix": r"/.+",
+}
 _DEFAULTS = {"socket_timeout": 10.0, "socket_connect_timeout": 2.0}
+_SHORTEST_TIMEOUT_S = 3.0  # Longer than any blocking read of ours.
 # Replies must keep the shape that we and FastStream parse, whatever the URL asks for.
 _FIXED = {"protocol": 2, "decode_responses": False, "legacy_responses": True}
 
 
 def connect(url: str) -> Redis:
     """Connects on first use. Nothing is retried: a failed write is its caller's to judge."""
+    parts = _split(url)
     try:
-        if "+sentinel://" in url:
-            return _through_sentinel(url)
-        pool = BlockingConnectionPool(max_connections=64, timeout=10, **_options(url))
-        pool.make_connection()  # type: ignore[no-untyped-call]  # Refuses unknown options now.
-    except (ValueError, TypeError):
-        raise InputError(f"{redacted(url)} is not a usable Redis URL; {_FORMS}") from None
-    return Redis.from_pool(pool)
+        if parts.scheme.endswith("+sentinel"):
+            client = _through_sentinel(parts)
+        else:
+            options = {"max_connections": 64, "timeout": 10, **_options(url.strip())}
+            client = Redis.from_pool(BlockingConnectionPool(**options))
+        pool: Any = client.connection_pool
+        pool.make_connection()  # Refuses unknown options now.
+    except (ValueError, TypeError, RedisError):
+        raise InputError(f"{_UNUSABLE}, and check the options after ?") from None
+    return client
 
 
 def redacted(url: str) -> str:
     """Without the credentials and the query, which may hold more of them."""
-    return re.sub(r"^([a-z+]+://)?.*@", r"\1", url, flags=re.DOTALL).partition("?")[0]
+    parts = _split(url)
+    return f"{parts.scheme}://{_place(parts)}"
+
+
+def _split(url: str) -> SplitResult:
+    try:
+        parts = urlsplit(url.strip())
+        parse_qsl(parts.query, strict_parsing=True)
+        form = _PLACES[parts.scheme.replace("rediss", "redis")]
+        if "#" in url or not re.fullmatch(form, _place(parts)):
+            raise ValueError
+    except (KeyError, ValueError):
+        raise InputError(_UNUSABLE) from None
+    return parts
+
+
+def _place(parts: SplitResult) -> str:
+    return parts.netloc.rpartition("@")[2] + parts.path
 
 
 def _options(url: str) -> dict[str, Any]:
-    return {**_DEFAULTS, **parse_url(url), **_FIXED}
+    options: dict[str, Any] = {**_DEFAULTS, **parse_url(url), **_FIXED}
+    options["socket_timeout"] = max(options["socket_timeout"], _SHORTEST_TIMEOUT_S)
+    return options
 
 
-def _through_sentinel(url: str) -> Redis:
-    parts = urlsplit(url)
+def _through_sentinel(parts: SplitResult) -> Redis:
     credentials, at, hosts = parts.netloc.rpartition("@")
     master, _, db = parts.path.strip("/").partition("/")
-    addresses = [urlsplit(f"//{host}") for host in hosts.split(",")]
-    if not master or not all(address.hostname for address in addresses):
-        raise ValueError
     scheme = parts.scheme.removesuffix("+sentinel")
     options = _options(f"{scheme}://{credentials}{at}master/{db or 0}?{parts.query}")
     del options["host"]
@@ -59,10 +91,22 @@ def _through_sentinel(url: str) -> Redis:
         "socket_timeout": 1.0,
         "socket_connect_timeout": 1.0,
         "protocol": 2,
-        "retry": None,
         **tls,
     }
+    addresses = [urlsplit(f"//{host}") for host in hosts.split(",")]
     sentinels = [(address.hostname or "", address.port or 26379) for address in addresses]
-    sentinel = Sentinel(sentinels, sentinel_kwargs=asking)
-    client: Redis = sentinel.master_for(master, max_connections=1000, **options)
+    client: Redis = _Sentinels(sentinels, sentinel_kwargs=asking).master_for(
+        master, **{"max_connections": 1000, **options}
+    )
     return client
+
+
+class _Sentinels(Sentinel):
+    async def discover_master(self, service_name: str) -> Any:
+        """redis-py's error buries the reasons in a listing of each connection's options."""
+        try:
+            return await super().discover_master(service_name)
+        except MasterNotFoundError as error:
+            reasons = dict.fromkeys(re.findall(r"> - \S+: (.*?)(?=, <redis\.|$)", str(error)))
+            message = " ".join([f"no Sentinel names a live master {service_name!r}.", *reasons])
+            raise MasterNotFoundError(message) from None

@@ -55,6 +55,7 @@ class EmbeddedServer:
         with self._locked():
             pointer = _pointers() / self._name
             try:
+                (self._home / "valkey.log").unlink(missing_ok=True)
                 self._start()
                 if findable:
                     with suppress(OSError):
@@ -109,7 +110,7 @@ class EmbeddedServer:
             "save": "",
         }
         flags = [word for name, value in options.items() for word in (f"--{name}", value)]
-        with (self._home / "valkey.log").open("w") as output:
+        with (self._home / "valkey.log").open("a") as output:
             self._process = subprocess.Popen(
                 ["/bin/sh", "-c", _TIED_TO_US, "sh", str(_binary()), *flags],
                 cwd=self._home,

@@ -29,15 +29,37 @@ class Group:
                     raise
 
     async def read_new(self, stream: str, count: int) -> list[Entry]:
-        if count <= 0:
-            return []
         reply = await self._redis.xreadgroup(self.name, CONSUMER, {stream: ">"}, count=count)
         return _entries(stream, reply[0][1] if reply else [])
 
-    async def read_pending(self, stream: str, count: int) -> list[Entry]:
-        """The oldest entries that were read, by anyone, and never acknowledged."""
-        reply = await self._redis.xautoclaim(stream, self.name, CONSUMER, 0, count=count)
+    async def read_unhandled(self) -> list[Entry]:
+        """The oldest entries of every stream that are pending or unread, oldest first.
+
+        In one transaction, or a subscriber could take an entry from between the two reads.
+        """
+        async with self._redis.pipeline() as transaction:
+            for stream in self.streams:
+                transaction.xautoclaim(stream, self.name, CONSUMER, 0, count=MAX_STEP)
+                transaction.xreadgroup(self.name, CONSUMER, {stream: ">"}, count=MAX_STEP)
+            replies = await transaction.execute()
+        entries = []
+        for stream, pending, new in zip(self.streams, replies[::2], replies[1::2], strict=True):
+            entries += _entries(stream, pending[1])
+            if new and pending[0] == b"0-0":  # Else older ones are still pending: these wait.
+                entries += _entries(stream, new[0][1])
+        return sorted(entries, key=lambda entry: entry.position)
+
+    async def read_oldest_pending(self, stream: str) -> list[Entry]:
+        reply = await self._redis.xautoclaim(stream, self.name, CONSUMER, 0, count=1)
         return _entries(stream, reply[1])
+
+    async def forget_attempts(self) -> None:
+        for stream in self.streams:
+            pending = await self._redis.xpending_range(stream, self.name, "-", "+", 2 * MAX_STEP)
+            if ids := [each["message_id"] for each in pending]:
+                await self._redis.xclaim(
+                    stream, self.name, CONSUMER, 0, ids, retrycount=1, justid=True
+                )
 
     async def attempts(self, stream: str) -> int:
         """How often the oldest pending entry has been read; 0 if none is pending."""

@@ -15,6 +15,7 @@ class Keys:
         self.declarations = prefix + "declarations"
         self.controls = prefix + "controls"
         self.outbox = prefix + "outbox"
+        self.recalls = prefix + "recalls"
         self.audit = prefix + "audit"
 
         self.format = prefix + "format"
@@ -28,6 +29,7 @@ class Keys:
         self.areas = prefix + "areas"
         self.units = prefix + "units"
         self.dispatch = prefix + "dispatch"
+        self.resend_at = prefix + "resend-at"
         self.deliveries = prefix + "deliveries"
         self.event_index = prefix + "event-index"
 

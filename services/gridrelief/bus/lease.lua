@@ -2,8 +2,8 @@
 -- Takes or renews the right to be a service's one active copy.
 --
 -- KEYS  the lease (expires), the term (last holder and version), the live copies
--- ARGV  holder, lease in ms, then 'take', 'take-unless-blank', or 'renew' and the version last written
--- Returns {'active', version}, {'standby'}, {'blank'} or {'lost'}.
+-- ARGV  holder, lease in ms, 'look', 'take' or 'renew', the version last written
+-- Returns {granted, version}. To 'look', granted means that it could be taken.
 
 local holder, lease_ms, mode = ARGV[1], ARGV[2], ARGV[3]
 local term = redis.call('HMGET', KEYS[2], 'holder', 'version')
@@ -16,15 +16,15 @@ redis.call('ZREMRANGEBYSCORE', KEYS[3], '-inf', now_ms)
 
 if mode == 'renew' then
   if term[1] ~= holder or tonumber(version) < tonumber(ARGV[4]) then
-    return {'lost'}
+    return {0, version}
   end
 elseif (redis.call('GET', KEYS[1]) or holder) ~= holder then
-  return {'standby'}
-elseif mode == 'take-unless-blank' and not term[1] then
-  return {'blank'}
+  return {0, version}
+elseif mode == 'look' then
+  return {1, version}
 else
   redis.call('HSET', KEYS[2], 'holder', holder)
 end
 
 redis.call('SET', KEYS[1], holder, 'PX', lease_ms)
-return {'active', version}
+return {1, version}

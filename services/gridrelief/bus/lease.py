@@ -6,14 +6,11 @@ import secrets
 import socket
 import time
 from importlib.resources import files
-from typing import Literal
 
 from gridrelief.bus.commit import Commit
 from gridrelief.bus.store import Store
 
 log = logging.getLogger(__name__)
-
-Outcome = Literal["active", "standby", "blank"]
 
 
 class TermOver(Exception):
@@ -28,8 +25,10 @@ class Lease:
         self.written = 0
         """The version of our last commit. Versions follow the clock, so a store whose version is
         lower has lost writes, even if it was emptied and written again since."""
+        self.has_seen_loss = False
+        """Set when the store's version is seen to fall, whoever wrote it."""
         self._version = 0
-        self._answered_at = -math.inf
+        self._in_touch_until = self._held_until = -math.inf
         self._keys = [keys.lease(service), keys.term(service), keys.copies(service)]
         self._duration_ms = int(duration_s * 1000)
         self._lease, self._commit, self._release = (
@@ -41,25 +40,35 @@ class Lease:
     def store_went_back(self) -> bool:
         return self._version < self.written
 
-    @property
     def is_in_touch(self) -> bool:
         """False once the server has not answered for as long as a lease lasts."""
-        return time.monotonic() < self._answered_at + self._duration_ms / 1000
+        return time.monotonic() < self._in_touch_until
 
-    async def take(self, even_if_blank: bool) -> Outcome:
-        mode = "take" if even_if_blank else "take-unless-blank"
-        reply = await self._lease(self._keys, [self.holder, self._duration_ms, mode])
-        self._answered_at = time.monotonic()
-        outcome: Outcome = reply[0].decode()
-        if outcome == "active":
-            self._version = int(reply[1])
-        return outcome
+    def is_held(self) -> bool:
+        """False from the moment that another copy could have taken over."""
+        return time.monotonic() < self._held_until
+
+    async def is_vacant(self) -> bool:
+        return await self._ask("look")
+
+    async def take(self) -> bool:
+        return await self._ask("take")
 
     async def renew(self) -> None:
-        arguments = [self.holder, self._duration_ms, "renew", self._version]
-        if (await self._lease(self._keys, arguments))[0] != b"active":
+        if not await self._ask("renew"):
             raise TermOver
-        self._answered_at = time.monotonic()
+
+    async def _ask(self, mode: str) -> bool:
+        # Counted from the asking: we may have been frozen before we read the answer.
+        until = time.monotonic() + self._duration_ms / 1000
+        arguments = [self.holder, self._duration_ms, mode, self._version]
+        granted, version = await self._lease(self._keys, arguments)
+        self._in_touch_until = until
+        self._held_until = until if granted and mode != "look" else -math.inf
+        if mode != "renew":
+            self.has_seen_loss |= int(version) < self._version
+            self._version = int(version)
+        return bool(granted)
 
     async def commit(self, commit: Commit) -> None:
         version = max(self._version + 1, self.written + 1, time.time_ns() // 1_000_000)

@@ -23,6 +23,8 @@ class Service(ABC):
         self.store = store
         self.keys = store.keys
         self.settings = settings
+        self.holds_lease: Callable[[], bool] = lambda: False
+        """Commits are fenced. Whatever else reaches the world must ask this first."""
 
     @property
     @abstractmethod

@@ -45,6 +45,20 @@ class Store:
                 "upgrade gridrelief. Nothing was changed."
             )
 
+    async def check_writable(self) -> None:
+        """Raises if the server is full, read-only or short of replicas. Writes nothing."""
+        await self.redis.set(self.keys.prefix + "never-set", "", xx=True)
+
+    async def eviction_policy(self) -> str | None:
+        """The policy under which the server deletes keys when full, if it does."""
+        memory = await self.redis.info("memory")
+        policy = str(memory.get("maxmemory_policy", "noeviction"))
+        return policy if memory.get("maxmemory") and policy != "noeviction" else None
+
+    async def ask_for_resend(self, at: float) -> None:
+        """Have the dispatcher repeat every PC's setpoint."""
+        await self.redis.set(self.keys.resend_at, at, nx=True)
+
     async def append(self, stream: str, message: BaseModel) -> str:
         entry_id: bytes = await self.redis.xadd(stream, {DATA: message.model_dump_json()})
         return entry_id.decode()

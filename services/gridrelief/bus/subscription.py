@@ -63,6 +63,10 @@ async def _unwrap(message: StreamMessage[Any]) -> Any:
     return message.raw_message
 
 
+async def _create_no_group(**_: Any) -> None:
+    """FastStream would make a group that has just been lost at `$`, skipping what is waiting."""
+
+
 class _Connection(ConnectionState[Any]):
     def __init__(self, store: Store) -> None:
         super().__init__()
@@ -70,6 +74,7 @@ class _Connection(ConnectionState[Any]):
 
     async def connect(self) -> Any:
         self._client, self._connected = self._store.redis, True
+        self._store.redis.xgroup_create = _create_no_group
         return self._client
 
     async def disconnect(self) -> None:

@@ -1,8 +1,12 @@
 """A spell as the active copy: every entry handled once and in order, until anything fails."""
 
 import asyncio
+import math
 import time
+from collections import deque
 from collections.abc import Awaitable, Callable, Sequence
+from dataclasses import dataclass, field
+from operator import attrgetter
 
 from prometheus_client import Gauge
 
@@ -17,6 +21,7 @@ from gridrelief.tasks import run_together
 TICK_S = 0.1
 SWEEP_S = 1.0
 TRIM_S = 5.0
+STUCK_S = 120.0
 ATTEMPTS_TOGETHER = 3
 MAX_ATTEMPTS = 7
 
@@ -24,13 +29,27 @@ LAG = Gauge(
     "gridrelief_consumer_lag_seconds", "Age of the oldest entry still to be handled.", ["stream"]
 )
 
+_name = attrgetter("stream", "entry_id")
+
+
+@dataclass
+class Past:
+    """What one term leaves to the next, unless another copy was active between them."""
+
+    last_error: str = "the process stopped while handling it"
+    ended_by_outage: bool = False
+    handled: deque[tuple[str, str]] = field(default_factory=lambda: deque(maxlen=10 * BATCH))
+    written_back: frozenset[tuple[str, str]] = frozenset()
+    """Entries whose effects we put back in a store that may have them as still unhandled."""
+
 
 class Term:
-    def __init__(self, service: Service, lease: Lease, last_error: str) -> None:
+    def __init__(self, service: Service, lease: Lease, past: Past) -> None:
         self.reading = False
         self._service = service
         self._lease = lease
-        self._last_error = last_error
+        self._past = past
+        self._stuck_at = math.inf
         self._group = Group(service.store, service.name, service.streams)
         self._turn = asyncio.Lock()
         self._failure: BaseException | None = None
@@ -38,7 +57,7 @@ class Term:
     async def run(self) -> None:
         """Never returns: ends by raising what went wrong."""
         try:
-            renewing = _every(self._service.settings.takeover_s / 6, self._lease.renew)
+            renewing = _every(self._service.settings.takeover_s / 6, self._renew)
             await run_together(renewing, self._work())
         finally:
             self.reading = False
@@ -46,15 +65,25 @@ class Term:
             for stream in self._group.streams:
                 LAG.remove(self._service.keys.short(stream))
 
+    async def _renew(self) -> None:
+        if time.monotonic() > self._stuck_at:
+            raise RuntimeError(f"one step has taken over {STUCK_S:g} s")
+        await self._lease.renew()
+
     async def _work(self) -> None:
         await self._group.create()
+        if self._past.ended_by_outage:  # No fault of the entries.
+            await self._group.forget_attempts()
+        if self._lease.store_went_back:
+            self._past.written_back = frozenset(self._past.handled)
         commit = Commit(self._service.keys)
         await self._service.load(commit, self._lease.store_went_back)
         await self._lease.commit(commit)
         commit.done()
         await self._catch_up()
-        housekeeping = _every(TRIM_S, self._keep_house)
-        await run_together(self._consume(), self._service.background(), housekeeping)
+        await run_together(
+            self._consume(), self._service.background(), _every(TRIM_S, self._keep_house)
+        )
 
     async def _consume(self) -> None:
         group = self._group
@@ -85,47 +114,45 @@ class Term:
             if self._failure:
                 return
             try:
-                if not await self._group.are_all_pending(entries):
-                    # A dying copy's last read took some before these, or a sweep has handled them.
-                    await self._catch_up()
-                    return
                 if len(entries) == BATCH:  # More is waiting: don't act on what it supersedes.
                     entries += await self._group.read_new(entries[0].stream, MAX_STEP - BATCH)
-                await self._step(entries)
+                if await self._group.are_all_pending(entries):
+                    await self._step(entries)
+                else:  # A dying copy's last read took some, or a sweep has handled these.
+                    await self._catch_up()
             except Exception as error:
                 self._fail(error)
 
     async def _catch_up(self) -> None:
         """Handle all that is pending or unread, on every stream, in one step."""
-        entries: list[Entry] = []
         for stream in self._group.streams:
-            pending = []
-            if await self._isolate_failures(stream):
-                pending = await self._group.read_pending(stream, MAX_STEP)
-            entries += pending + await self._group.read_new(stream, MAX_STEP - len(pending))
-        await self._step(sorted(entries, key=lambda entry: entry.position))
+            await self._isolate_failures(stream)
+        await self._step(await self._group.read_unhandled())
 
-    async def _isolate_failures(self, stream: str) -> bool:
+    async def _isolate_failures(self, stream: str) -> None:
         """Entries that failed together are tried alone, and one that keeps failing is set aside.
 
         Redis keeps the count, so this holds even for an entry that kills the process.
-        Returns whether any entry is left pending.
         """
         while (attempts := await self._group.attempts(stream)) >= ATTEMPTS_TOGETHER:
-            alone = await self._group.read_pending(stream, 1)
+            await self._step([])  # If this fails too, no entry is to blame.
+            alone = await self._group.read_oldest_pending(stream)
             if attempts < MAX_ATTEMPTS:
                 await self._step(alone)
                 continue
             commit = Commit(self._service.keys)
             for entry in alone:
-                commit.dead_letter(entry, f"failed {attempts} times: {self._last_error}")
+                commit.dead_letter(entry, f"failed {attempts} times: {self._past.last_error}")
             await self._finish(commit, alone)
-        return attempts > 0
 
     async def _step(self, entries: Sequence[Entry]) -> None:
-        commit = Commit(self._service.keys)
-        await self._service.step(entries, commit)
+        commit, done = Commit(self._service.keys), self._past.written_back
+        self._stuck_at = time.monotonic() + STUCK_S
+        fresh = [entry for entry in entries if _name(entry) not in done] if done else entries
+        await self._service.step(fresh, commit)
+        self._stuck_at = math.inf
         await self._finish(commit, entries)
+        self._past.handled.extend(map(_name, entries))
 
     async def _finish(self, commit: Commit, entries: Sequence[Entry]) -> None:
         commit.acknowledge(self._group.name, entries)
@@ -134,6 +161,7 @@ class Term:
         commit.done()
 
     async def _keep_house(self) -> None:
+        await self._service.store.check_format()
         now = time.time()
         for stream in self._group.streams:
             LAG.labels(self._service.keys.short(stream)).set(await self._group.lag_s(stream, now))

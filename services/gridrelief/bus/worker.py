@@ -8,19 +8,21 @@ from typing import Literal
 
 from faststream.redis.exceptions import StreamGroupNotFoundError
 from prometheus_client import Counter, Gauge
-from redis.exceptions import RedisError
+from redis.exceptions import OutOfMemoryError, RedisError
 
 from gridrelief.backoff import backoff_s
 from gridrelief.bus.commit import DEAD_LETTERS
+from gridrelief.bus.group import Group
 from gridrelief.bus.lease import Lease, TermOver
 from gridrelief.bus.service import Service
 from gridrelief.bus.store import UnusableStore
-from gridrelief.bus.term import Term
+from gridrelief.bus.term import Past, Term
 
 Role = Literal["active", "standby", "waiting"]
 
 POLL_S = 0.25
 STEADY_S = 5.0
+LONGEST_PAUSE_S = 2.0
 _OUTAGES = (RedisError, OSError, TermOver, StreamGroupNotFoundError)
 
 ACTIVE = Gauge("gridrelief_active", "1 on the copy of a service that is doing the work.", ["role"])
@@ -38,11 +40,13 @@ class Worker:
     def __init__(self, service: Service) -> None:
         self.name = name = service.name
         self._service = service
-        self._lease = Lease(service.store, name, service.settings.takeover_s)
+        self._takeover_s = service.settings.takeover_s
+        self._lease = Lease(service.store, name, self._takeover_s)
         self._term: Term | None = None
+        self._past = Past()
         self._standing_by = False
-        self._saw_another = False
-        self._last_error = "the process stopped while handling it"
+        self._another_was_active = False
+        service.holds_lease = self._lease.is_held
         ACTIVE.labels(name).set_function(lambda: self.role == "active")
         STORE_LOSSES.labels(name)
         for cause in ("store", "internal"):
@@ -52,15 +56,15 @@ class Worker:
 
     @property
     def role(self) -> Role:
-        if not self._lease.is_in_touch:
-            return "waiting"
-        if self._term and self._term.reading:
+        if self._term and self._term.reading and self._lease.is_held():
             return "active"
-        return "standby" if self._standing_by else "waiting"
+        return "standby" if self._standing_by and self._lease.is_in_touch() else "waiting"
 
     async def run(self) -> None:
         """Until cancelled, or the store turns out to be one that we must not touch."""
         failures = 0
+        # After an outage we must be back before a standby stops waiting for us.
+        longest_pause_s = min(LONGEST_PAUSE_S, self._takeover_s / 2)
         try:
             while True:
                 began_at = time.monotonic()
@@ -71,51 +75,79 @@ class Worker:
                     raise
                 except Exception as error:
                     self._report(error)
+                    if isinstance(error, OutOfMemoryError):
+                        await self._make_room()
                 failures = 1 if time.monotonic() > began_at + STEADY_S else failures + 1
-                await asyncio.sleep(backoff_s(failures, first_s=0.1, longest_s=2.0))
+                await asyncio.sleep(backoff_s(failures, first_s=0.1, longest_s=longest_pause_s))
         finally:
             with suppress(RedisError, OSError):
                 await asyncio.wait_for(self._lease.release(), 1.0)
 
     async def _stand_by(self) -> None:
+        """Until we hold the lease.
+
+        An outage lets every lease lapse, and may have cost the store its last writes. The copy
+        that was active remembers them, so a standby gives it time to come back first.
+        """
+        shaken, our_turn_at = True, 0.0
         try:
             while True:
                 await self._service.store.check_format()
-                outcome = await self._lease.take(even_if_blank=not self._saw_another)
-                if outcome == "active":
+                vacant = await self._lease.is_vacant()
+                shaken |= await self._notice_loss()
+                if shaken and self._another_was_active:
+                    our_turn_at = time.monotonic() + self._takeover_s
+                shaken = False
+                if not vacant:
+                    self._follow_another()
+                elif time.monotonic() < our_turn_at:
+                    self._standing_by = False
+                elif await self._lease.take():
                     return
-                if outcome == "blank":
-                    # The store was emptied. Let the copy that remembers its content go first.
-                    self._saw_another = self._standing_by = False
-                    await asyncio.sleep(self._service.settings.takeover_s)
-                    continue
-                if not self._standing_by:
-                    log.info("The %s is standing by: another copy is active", self.name)
-                self._saw_another = self._standing_by = True
-                self._lease.written = 0  # What we remember is no longer the newest.
                 await asyncio.sleep(POLL_S)
         finally:
             self._standing_by = False
 
+    def _follow_another(self) -> None:
+        if not self._standing_by:
+            log.info("The %s is standing by: another copy is active", self.name)
+        if not self._another_was_active:  # What we remember is no longer the newest.
+            self._lease.written, self._past = 0, Past()
+        self._another_was_active = self._standing_by = True
+
+    async def _notice_loss(self) -> bool:
+        if not self._lease.has_seen_loss:
+            return False
+        await self._service.store.ask_for_resend(time.time() + self._takeover_s)
+        self._lease.has_seen_loss = False
+        STORE_LOSSES.labels(self.name).inc()
+        log.critical(
+            "THE STORE HAS LOST DATA (flushed, restored or failed over), says the %s. "
+            "Running services write back what they remember, and all setpoints are sent again",
+            self.name,
+        )
+        return True
+
     async def _serve(self) -> None:
-        self._saw_another = False
-        if self._lease.store_went_back:
-            STORE_LOSSES.labels(self.name).inc()
-            log.critical(
-                "THE STORE HAS LOST DATA (flushed, restored or failed over). "
-                "The %s is writing back what it remembers",
-                self.name,
-            )
+        self._another_was_active = False
+        await self._notice_loss()
         log.info("The %s is taking up the work", self.name)
-        self._term = Term(self._service, self._lease, self._last_error)
+        self._term = Term(self._service, self._lease, self._past)
         await self._term.run()
 
+    async def _make_room(self) -> None:
+        """A full server stops the trimming with all else, so it could never empty by itself."""
+        group = Group(self._service.store, self.name, self._service.streams)
+        for stream in group.streams:
+            with suppress(RedisError, OSError):
+                await group.trim(stream, before=time.time())
+
     def _report(self, error: Exception) -> None:
-        outage = isinstance(error, _OUTAGES)
-        self._last_error = f"{type(error).__name__}: {error}"
+        outage = self._past.ended_by_outage = isinstance(error, _OUTAGES)
         FAILURES.labels(self.name, "store" if outage else "internal").inc()
         if outage:
             address = self._service.store.address
             log.warning("The %s is waiting for Redis at %s: %s", self.name, address, error)
         else:
+            self._past.last_error = f"{type(error).__name__}: {error}"
             log.error("The %s failed and is starting over", self.name, exc_info=error)

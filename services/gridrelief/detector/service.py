@@ -5,18 +5,21 @@ import time
 from collections import Counter
 from collections.abc import Sequence
 
+import msgspec
+
 from gridrelief.bus.commit import Commit
 from gridrelief.bus.entries import Entry
 from gridrelief.bus.service import Service
 from gridrelief.bus.store import Store, record_in
 from gridrelief.detector import metrics, rules
+from gridrelief.detector.recall import on_recall
 from gridrelief.detector.relief import ReliefTimeline
 from gridrelief.errors import InputError
 from gridrelief.messages.commands import DETECTOR_COMMAND, Declare
 from gridrelief.messages.event import Event
 from gridrelief.messages.fields import MAX_AREAS
 from gridrelief.messages.reading import Reading
-from gridrelief.messages.records import Sample
+from gridrelief.messages.records import AreaRecord, Sample
 from gridrelief.messages.watch import Watch
 from gridrelief.settings import Settings
 
@@ -34,11 +37,12 @@ class Detector(Service):
         super().__init__(store, settings)
         self._watches: dict[str, Watch] = {}
         self._relief: dict[str, tuple[ReliefTimeline, str]] = {}
+        self._last_closes: dict[str, Event] = {}
         self._begin_step()
 
     @property
     def streams(self) -> Sequence[str]:
-        return self.keys.readings, self.keys.declarations
+        return self.keys.readings, self.keys.declarations, self.keys.recalls
 
     async def load(self, commit: Commit, store_went_back: bool) -> None:
         self._begin_step()
@@ -46,6 +50,7 @@ class Detector(Service):
         if not store_went_back:
             self._watches = await self.store.records(self.keys.watches, Watch)
             return
+        self._events += self._last_closes.values()  # The dispatcher may never have read them.
         for watch in list(self._watches.values()):
             self._changed[watch.area] = watch
             self._apply(rules.announce_again(watch, time.time()))
@@ -58,8 +63,10 @@ class Detector(Service):
             try:
                 if entry.stream == self.keys.readings:
                     await self._on_reading(entry, now)
-                else:
+                elif entry.stream == self.keys.declarations:
                     self._on_command(entry, now)
+                else:
+                    self._on_recall(entry, now)
             except InputError as reason:
                 commit.dead_letter(entry, reason)
         for watch in list(self._watches.values()):
@@ -80,10 +87,11 @@ class Detector(Service):
         self._outcomes[ignored or "accepted"] += 1
         if ignored:
             return
-        relief_kw = 0.0
-        if reading.metered_kw is not None:
+        if reading.metered_kw is None:
+            shortage_kw = rules.shortage_of(reading, self.settings)
+        else:
             relief_kw = await self._relief_kw(watch.area, read_at - self.settings.feed_delay_s)
-        shortage_kw = rules.shortage_of(reading, self.settings, relief_kw)
+            shortage_kw = rules.metered_shortage_of(reading, self.settings, relief_kw, watch)
         self._apply(rules.on_reading(watch, shortage_kw, read_at, heard_at, self.settings))
 
     def _on_command(self, entry: Entry, now: float) -> None:
@@ -94,7 +102,14 @@ class Detector(Service):
         else:
             self._apply(rules.on_end(watch, command, sent_at, self.settings))
 
-    async def _relief_kw(self, area: str, at: float) -> float:
+    def _on_recall(self, entry: Entry, now: float) -> None:
+        try:
+            recalled = record_in(entry.fields, AreaRecord)
+        except (KeyError, msgspec.DecodeError):
+            raise InputError("only the dispatcher may write recalls") from None
+        self._apply(on_recall(self._watch(recalled.area), recalled, now, self.settings))
+
+    async def _relief_kw(self, area: str, at: float) -> tuple[float, float]:
         timeline, last_id = self._relief.get(area) or (ReliefTimeline(), "0-0")
         if area not in self._relief_is_current:
             newer = await self.store.redis.xrange(self.keys.samples(area), f"({last_id}")
@@ -102,7 +117,7 @@ class Detector(Service):
             timeline.forget_before(at)
             self._relief[area] = timeline, newer[-1][0].decode() if newer else last_id
             self._relief_is_current.add(area)
-        return timeline.relief_kw(at)
+        return timeline.range_kw(at)
 
     def _watch(self, area: str) -> Watch:
         if known := self._watches.get(area):
@@ -118,6 +133,7 @@ class Detector(Service):
             del self._watches[area]
             self._changed.pop(area, None)
             self._relief.pop(area, None)
+            self._last_closes.pop(area, None)
             commit.run("HDEL", self.keys.watches, area)
             commit.afterwards(metrics.withdraw)
 
@@ -127,6 +143,8 @@ class Detector(Service):
             self._watches[watch.area] = self._changed[watch.area] = watch
         if event:
             self._events.append(event)
+            if event.status == "closed":
+                self._last_closes[event.area] = event
 
     def _begin_step(self) -> None:
         self._changed: dict[str, Watch] = {}

@@ -1,10 +1,11 @@
 """From what the rules changed to the writes that store and send it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from gridrelief.bus.commit import Commit, to_json
 from gridrelief.bus.keys import Keys
 from gridrelief.dispatcher.changes import Changes
+from gridrelief.dispatcher.rules import Dispatch
 from gridrelief.messages.fleet import Participant
 from gridrelief.messages.records import EventRecord
 from gridrelief.messages.setpoint import setpoint_of
@@ -35,10 +36,35 @@ def publish(
         _store_event(event, commit, keys, settings.account_retention_days * 86_400)
     for pc_id in changes.forgotten_pcs:
         commit.run("HDEL", keys.units, pc_id)
-        commit.run("DEL", keys.setpoints(pc_id))
+        commit.run("HDEL", keys.retired, pc_id)
+        commit.run("DEL", keys.setpoints(pc_id), keys.own_reports(pc_id))
     for area in changes.forgotten_areas:
         commit.run("HDEL", keys.areas, area)
         commit.run("DEL", keys.samples(area))
+
+
+def put_back(
+    dispatch: Dispatch,
+    closed: Iterable[EventRecord],
+    commit: Commit,
+    keys: Keys,
+    settings: Settings,
+) -> None:
+    """Store all that is in memory, for a store that has lost it."""
+    areas = {name: area.record for name, area in dispatch.areas.items()}
+    events = {e.event_id: e for e in (*closed, *(area.event for area in areas.values())) if e}
+    changes = Changes(0, touched=dispatch.units, areas=areas, events=events)
+    for unit in dispatch.units.values():
+        if unit.tally and not unit.power_kw and unit.event_id in events:
+            changes.tallies.setdefault(unit.event_id, {})[unit.pc_id] = unit.tally
+    publish(changes, dispatch.fleet, commit, keys, settings)
+
+
+def remind_notifier(dispatch: Dispatch, commit: Commit, keys: Keys) -> None:
+    """For a new fleet: a PC's last setpoint may have skipped the outbox as it got its endpoint."""
+    units = (dispatch.units[pc_id] for pc_id, pc in dispatch.fleet.items() if pc.endpoint)
+    if setpoints := [setpoint_of(unit) for unit in units if unit.sequence]:
+        commit.append(keys.outbox, [to_json(setpoints)])
 
 
 def _send_setpoints(

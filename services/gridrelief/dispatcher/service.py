@@ -1,5 +1,6 @@
 """The dispatcher's rules on the bus."""
 
+import asyncio
 import logging
 import time
 from collections import Counter
@@ -8,22 +9,24 @@ from contextlib import suppress
 
 from redis.exceptions import ResponseError
 
-from gridrelief.bus.commit import Commit
+from gridrelief.bus.commit import Commit, to_json
 from gridrelief.bus.entries import Entry
 from gridrelief.bus.fleet import StoredFleet
 from gridrelief.bus.service import Service, off_loop
 from gridrelief.bus.store import Store
 from gridrelief.dispatcher import metrics
 from gridrelief.dispatcher.changes import Changes, next_sequence
-from gridrelief.dispatcher.publishing import publish
+from gridrelief.dispatcher.publishing import publish, put_back, remind_notifier
 from gridrelief.dispatcher.rules import Dispatch
 from gridrelief.errors import InputError
 from gridrelief.messages.commands import DISPATCHER_COMMAND
 from gridrelief.messages.event import Event
-from gridrelief.messages.records import AreaRecord
+from gridrelief.messages.records import AreaRecord, EventRecord
 from gridrelief.messages.report import Report
 from gridrelief.messages.unit import Unit
 from gridrelief.settings import Settings
+
+OUTBOX_KEPT_S = 30.0
 
 log = logging.getLogger(__name__)
 
@@ -38,6 +41,7 @@ class Dispatcher(Service):
         self._dispatch = Dispatch(settings, solver=metrics.timed_solve)
         self._sequence = 0
         self._resend_at: float | None = None
+        self._last_closed: dict[str, EventRecord] = {}
 
     @property
     def streams(self) -> Sequence[str]:
@@ -47,14 +51,13 @@ class Dispatcher(Service):
         keys = self.keys
         stored = await self.store.redis.hgetall(keys.dispatch)
         self._sequence = max(self._sequence, int(stored.get(b"sequence", 0)))
-        self._resend_at = float(stored[b"resend_at"]) if b"resend_at" in stored else None
+        self._resend_at = None
         self._fleet_is_new = True
-        server_id = str((await self.store.redis.info("server"))["run_id"])
+        server_id = str((await self.store.redis.info("server")).get("run_id", ""))
         if store_went_back:
             self._fleet.put_back(commit)
-            commit.put(keys.units, self._dispatch.units)
-            commit.put(keys.areas, {n: area.record for n, area in self._dispatch.areas.items()})
-            self._resend_at = time.time()
+            put_back(self._dispatch, self._last_closed.values(), commit, keys, self.settings)
+            self._recover(commit, resend_at=time.time())
         else:
             areas = await self.store.records(keys.areas, AreaRecord)
             units = await self.store.records(keys.units, Unit)
@@ -65,25 +68,40 @@ class Dispatcher(Service):
             if moved and not await self._server_keeps_every_write():
                 log.warning("Redis was replaced and may have lost writes: resending all setpoints")
                 # The pause lets a detector that remembers more than the store speak first.
-                self._resend_at = time.time() + self.settings.takeover_s
+                self._recover(commit, resend_at=time.time() + self.settings.takeover_s)
         policy = self.settings.model_dump_json(include={"weight", "price_ceiling", "commit"})
         commit.run("HSET", keys.dispatch, "server_id", server_id, "policy", policy)
-        if self._resend_at:
-            commit.run("HSET", keys.dispatch, "resend_at", str(self._resend_at))
 
     async def step(self, entries: Sequence[Entry], commit: Commit) -> None:
         self._fleet_is_new |= await self._fleet.refresh()
+        if not entries:
+            self._resend_at = float(await self.store.redis.get(self.keys.resend_at) or 0)
         now = time.time()
         if entries or self._fleet_is_new or self._dispatch.is_due(now) or self._must_resend(now):
             await off_loop(lambda: self._decide(entries, now, commit))
 
+    async def background(self) -> None:
+        """Delete an outbox that nobody reads. A notifier that misses it starts from the state."""
+        while True:
+            await asyncio.sleep(OUTBOX_KEPT_S / 6)
+            too_old_ms = int((time.time() - OUTBOX_KEPT_S) * 1000)
+            if await self.store.redis.xrange(self.keys.outbox, "-", too_old_ms, count=1):
+                await self.store.redis.unlink(self.keys.outbox)
+
     def stand_down(self) -> None:
         metrics.withdraw()
+
+    def _recover(self, commit: Commit, resend_at: float) -> None:
+        """The detector and the gateways may know more or less than the store now does."""
+        records = (area.record for area in self._dispatch.areas.values())
+        commit.append(self.keys.recalls, [to_json(r) for r in records if r.event or r.finished])
+        commit.run("SET", self.keys.resend_at, str(resend_at))
 
     def _decide(self, entries: Sequence[Entry], now: float, commit: Commit) -> None:
         changes = Changes(next_sequence(self._sequence, now))
         if self._fleet_is_new:
             self._dispatch.on_fleet(self._fleet.participants, now, changes)
+            remind_notifier(self._dispatch, commit, self.keys)
             self._fleet_is_new = False
             commit.afterwards(self._tell_fleet)
         causes: dict[str, Event] = {}
@@ -109,9 +127,12 @@ class Dispatcher(Service):
         if self._must_resend(now):
             self._dispatch.send_again(now, changes)
             self._resend_at = None
-            commit.run("HDEL", self.keys.dispatch, "resend_at")
+            commit.run("DEL", self.keys.resend_at)
         if changes.ordered:
             self._sequence = changes.sequence
+        self._last_closed |= {e.area: e for e in changes.events.values() if e.closed_at}
+        for name in changes.forgotten_areas:
+            self._last_closed.pop(name, None)
         publish(changes, self._dispatch.fleet, commit, self.keys, self.settings)
         commit.afterwards(lambda: self._tell(changes, list(causes.values()), reports))
 

@@ -4,6 +4,7 @@ It works from state, not from a queue: each PC's newest setpoint and the highest
 are both stored, and whatever differs is pushed. The outbox only says when to look.
 """
 
+import asyncio
 import time
 from collections import Counter
 from collections.abc import Sequence
@@ -18,11 +19,12 @@ from gridrelief.bus.secrets import StoredSecrets
 from gridrelief.bus.service import Service
 from gridrelief.bus.store import Store, record_in
 from gridrelief.messages.commands import SetReachability
+from gridrelief.messages.fleet import Participant
 from gridrelief.messages.records import Delivery
 from gridrelief.messages.setpoint import WireSetpoint, setpoint_of
 from gridrelief.messages.unit import Unit
 from gridrelief.notifier import metrics
-from gridrelief.notifier.courier import Courier
+from gridrelief.notifier.courier import Courier, Send
 from gridrelief.notifier.mqtt import Mqtt
 from gridrelief.notifier.parcel import Parcel
 from gridrelief.notifier.relay import Relay
@@ -43,6 +45,7 @@ class Notifier(Service):
         self._webhooks = Webhooks(settings)
         self._mqtt = Mqtt(settings)
         self._relay = Relay(store)
+        self._parcels: dict[str, Parcel] = {}
         self._max_open = min(_allow_many_sockets() // 2, MAX_OPEN_PUSHES)
 
     @property
@@ -56,15 +59,16 @@ class Notifier(Service):
     async def load(self, commit: Commit, store_went_back: bool) -> None:
         if store_went_back:
             self._secrets.put_back(commit)
-        self._parcels: dict[str, Parcel] = {}
+            self._fleet.put_back(commit)
         self._troubled: set[Parcel] = set()
+        transports = {"webhook": self._webhooks.send, "mqtt": self._mqtt.send}
         self._courier = Courier(
-            {"webhook": self._webhooks.send, "mqtt": self._mqtt.send}, self._max_open
+            {name: self._under_lease(send) for name, send in transports.items()}, self._max_open
         )
         await self._fleet.refresh()
         await self._secrets.refresh()
         self._use_secrets()
-        await self._address_parcels(commit)
+        await self._address_parcels(commit, afresh=True)
 
     async def step(self, entries: Sequence[Entry], commit: Commit) -> None:
         if await self._secrets.refresh():
@@ -92,13 +96,23 @@ class Notifier(Service):
     def stand_down(self) -> None:
         metrics.FAILING.clear()
 
+    def _under_lease(self, send: Send) -> Send:
+        """A copy that was frozen or cut off must not push what another has since replaced."""
+
+        async def guarded(pc: Participant, setpoint: WireSetpoint) -> None:
+            while not self.holds_lease():
+                await asyncio.sleep(0.1)
+            await send(pc, setpoint)
+
+        return guarded
+
     def _use_secrets(self) -> None:
         issued = self._webhooks.secrets = self._secrets.by_pc
         self._relay.watch(
             pc.pc_id for pc in self._fleet.participants if not pc.endpoint and pc.pc_id in issued
         )
 
-    async def _address_parcels(self, commit: Commit) -> None:
+    async def _address_parcels(self, commit: Commit, afresh: bool = False) -> None:
         """PCs that have left the fleet are included: they are still owed their stop."""
         pcs = await retired_pcs(self.store) | self._fleet.by_id
         deliveries = await self.store.records(self.keys.deliveries, Delivery)
@@ -107,8 +121,12 @@ class Notifier(Service):
         for pc_id in self._parcels.keys() - pcs.keys():
             self._parcels.pop(pc_id).setpoint = None
         for pc_id, pc in pcs.items():
-            if not (parcel := self._parcels.get(pc_id)):
-                parcel = self._parcels[pc_id] = Parcel(pc, deliveries.get(pc_id) or Delivery())
+            parcel = self._parcels.get(pc_id)
+            if afresh or not parcel:
+                # The newest setpoint is kept: a store that went back would offer an older one.
+                newest = parcel.setpoint if parcel else None
+                delivery = deliveries.get(pc_id) or Delivery()
+                parcel = self._parcels[pc_id] = Parcel(pc, delivery, newest)
             if parcel.address_to(pc) or parcel.delivery.failing_since:
                 self._courier.changed.add(parcel)
             if (unit := units.get(pc_id)) and unit.sequence:

@@ -3,9 +3,10 @@
 import asyncio
 import sys
 import time
-from collections.abc import AsyncIterator, Iterator
-from contextlib import ExitStack, asynccontextmanager, contextmanager
+from collections.abc import AsyncIterator, Callable, Iterator
+from contextlib import ExitStack, asynccontextmanager, contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 
 from gridrelief.bus.embedded import AlreadyRunning, EmbeddedServer, find_running
 from gridrelief.bus.store import Store, open_store
@@ -19,11 +20,12 @@ _STARTUP_S = 15.0
 class Location:
     url: str
     embedded: EmbeddedServer | None = None
+    mend: Callable[[], None] | None = None
 
     async def keep_up(self) -> None:
-        """Start the embedded server again whenever it dies, if it is ours."""
-        while self.embedded:
-            await asyncio.to_thread(self.embedded.revive)
+        """Start our folder's embedded server again whenever it goes away."""
+        while self.mend:
+            await asyncio.to_thread(self.mend)
             await asyncio.sleep(0.5)
 
 
@@ -45,7 +47,7 @@ def locate(settings: Settings, *, may_start: bool, look_elsewhere: bool) -> Iter
         )
     with ExitStack() as stack:
         _start_or_join(own, stack)
-        yield Location(own.url, own)
+        yield Location(own.url, own, partial(_mend, own, stack))
 
 
 @asynccontextmanager
@@ -54,6 +56,14 @@ async def connected(settings: Settings, *, may_start: bool = True) -> AsyncItera
     with locate(settings, may_start=may_start, look_elsewhere=True) as location:
         async with open_store(location.url, settings.namespace) as store:
             yield store
+
+
+def _mend(server: EmbeddedServer, stack: ExitStack) -> None:
+    """If we only joined it and its owner has left, it becomes ours."""
+    server.revive()
+    if not server.is_up():
+        with suppress(AlreadyRunning):
+            stack.enter_context(server.running(findable=True))
 
 
 def _start_or_join(server: EmbeddedServer, stack: ExitStack) -> None:

@@ -5,6 +5,7 @@ import importlib
 import logging
 import socket
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from functools import partial
 
 from prometheus_client import Gauge
@@ -71,7 +72,19 @@ class Process:
 
     async def _work(self) -> None:
         await self._load_fleet()
-        await run_together(self._watch_store(), *(worker.run() for worker in self._workers))
+        working = (worker.run() for worker in self._workers)
+        await run_together(self._watch_store(), self._warn_of_eviction(), *working)
+
+    async def _warn_of_eviction(self) -> None:
+        while not self.is_ready():
+            await asyncio.sleep(CHECK_S / 10)
+        with suppress(RedisError, OSError):
+            if policy := await self.store.eviction_policy():
+                log.error(
+                    "Redis deletes keys when it is full (maxmemory-policy %s), which can lose "
+                    "readings and setpoints unnoticed: set noeviction",
+                    policy,
+                )
 
     async def _load_fleet(self) -> None:
         while fleet := self._fleet:
@@ -89,6 +102,7 @@ class Process:
             try:
                 async with asyncio.timeout(3):
                     await self.store.check_format()
+                    await self.store.check_writable()
                     has_fleet = await self.store.redis.exists(self.store.keys.fleet)
             except (RedisError, OSError) as error:
                 if self._store_answers or not self._workers:
