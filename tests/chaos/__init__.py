@@ -1,0 +1,1 @@
+"""`make chaos`: kill everything, over and over, and check what the gateways received."""

@@ -1,0 +1,53 @@
+import argparse
+import json
+import shutil
+import statistics
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from tests.chaos.checker import violations
+from tests.chaos.run import play
+
+
+def main():
+    parser = argparse.ArgumentParser("python -m tests.chaos")
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--readings", type=int, default=1000)
+    parser.add_argument("--kills", type=int, default=50)
+    options = parser.parse_args()
+
+    folder, began_at = Path(tempfile.mkdtemp(prefix="gridrelief-chaos-")), time.monotonic()
+    print(f"Seed {options.seed}; logs are in {folder}", flush=True)
+    record = play(
+        options.seed, options.readings, options.kills, folder, lambda line: print(line, flush=True)
+    )
+    found = violations(record) + [f"dead letter: {each}" for each in record["dead_letters"]]
+    print(summary(record, time.monotonic() - began_at))
+    if not found:
+        shutil.rmtree(folder)
+        print("The promise held.")
+        return 0
+    (folder / "record.json").write_text(json.dumps(record))
+    print(*found[:20], f"{len(found)} violation(s); see {folder / 'record.json'}", sep="\n")
+    return 1
+
+
+def summary(record, took_s):
+    kills = ", ".join(f"{count} {victim}" for victim, count in sorted(record["kills"].items()))
+    refused = sum(not push["taken"] for push in record["pushed"])
+    waits_s = record["settled_in_s"]
+    return f"""
+Took       {took_s:.0f} s
+Readings   {len(record["readings"]):,}
+Kills      {record["kills"].total()}: {kills}
+Setpoints  {len(record["streamed"]):,}
+Webhooks   {len(record["pushed"]):,}, of which gateways failed {refused:,}
+Verdicts   {len(waits_s)}; from the last kill until every gateway was right: \
+median {statistics.median(waits_s):.1f} s, longest {max(waits_s):.1f} s
+"""
+
+
+if __name__ == "__main__":
+    sys.exit(main())

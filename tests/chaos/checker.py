@@ -1,0 +1,144 @@
+"""Judges a chaos run by its record alone. It shares no code with gridrelief.
+
+The record is plain JSON:
+
+    fleet      rows of the fleet file
+    readings   {area, shortage_kw}, each accepted, in order; no two in a row alike for an area
+    events     as a reader of the events stream received them
+    streamed   setpoints as a reader of every PC's stream received them
+    pushed     {pc_id, body, taken}: every webhook in order of arrival at the gateway of pc_id
+    rests      the lengths of those four lists, at each moment that the feed paused for a verdict
+"""
+
+from collections import defaultdict
+
+TOLERANCE_KW = 1e-3
+LISTS = ("readings", "events", "streamed", "pushed")
+
+
+def violations(record):
+    """Each way in which the promise was broken, as a sentence that begins with its kind."""
+    found = [*_sequences(record), *_plans(record)]
+    for lengths in record["rests"]:
+        found += at_rest({**record, **{name: record[name][: lengths[name]] for name in LISTS}})
+    return found
+
+
+def at_rest(record):
+    """What has yet to come true, if no more readings are sent."""
+    return [*_lost_readings(record), *_stale_gateways(record)]
+
+
+def optimum(pcs, shortage_kw):
+    """Every PC off its limits has the same marginal cost: bisect on that price."""
+    if shortage_kw == 0:
+        return {pc["pc_id"]: 0.0 for pc in pcs}
+    if shortage_kw < sum(pc["p_min_kw"] for pc in pcs):
+        raise ValueError("this checker cannot choose who runs")
+
+    def offers(price):
+        return {
+            pc["pc_id"]: min(
+                max((price - pc["a1"]) / (2 * pc["a2"]), pc["p_min_kw"]), pc["p_max_kw"]
+            )
+            for pc in pcs
+        }
+
+    low, high = 0.0, max(pc["a1"] + 2 * pc["a2"] * pc["p_max_kw"] for pc in pcs)
+    for _ in range(50):
+        middle = (low + high) / 2
+        low, high = (middle, high) if sum(offers(middle).values()) < shortage_kw else (low, middle)
+    return offers(high)
+
+
+def _sequences(record):
+    published = {}
+    highest = defaultdict(int)
+    for body in record["streamed"]:
+        pc_id, sequence = name = body["pc_id"], body["sequence"]
+        if name in published:
+            yield f"repeated: PC {pc_id}'s stream has {sequence} twice"
+        elif sequence < highest[pc_id]:
+            yield f"went back: PC {pc_id}'s stream has {sequence} after {highest[pc_id]}"
+        published.setdefault(name, body)
+        highest[pc_id] = max(highest[pc_id], sequence)
+
+    highest.clear()
+    for push in record["pushed"]:
+        pc_id, sequence = name = push["pc_id"], push["body"]["sequence"]
+        if name not in published:
+            yield f"unpublished: PC {pc_id} was pushed {sequence}, which its stream never held"
+        elif push["body"] != published[name]:
+            yield f"repeated: PC {pc_id} was pushed {sequence} with other content"
+        if sequence < highest[pc_id]:
+            yield f"went back: PC {pc_id} was pushed {sequence} after {highest[pc_id]}"
+        highest[pc_id] = max(highest[pc_id], sequence)
+
+
+def _plans(record):
+    """After each sequence, an area stands on the optimum for one reading, and never an older."""
+    for area, pcs in _by_area(record["fleet"]).items():
+        powers = optimum(pcs, 0)
+        plans = defaultdict(dict)
+        for body in record["streamed"]:
+            if body["pc_id"] in powers:
+                plans[body["sequence"]][body["pc_id"]] = body["power_kw"]
+        optima = [optimum(pcs, kw) for kw in (0, *_shortages(record["readings"], area))]
+        reached = 0
+        for sequence in sorted(plans):
+            powers |= plans[sequence]
+            fits = [index for index, best in enumerate(optima) if _alike(powers, best)]
+            if not fits:
+                yield f"not whole: after {sequence}, {area} is on the optimum for no reading"
+            elif fits[-1] < reached:
+                yield f"stale plan: {sequence} takes {area} back to an earlier reading"
+            else:
+                reached = next(index for index in fits if index >= reached)
+
+
+def _lost_readings(record):
+    for area in _by_area(record["fleet"]):
+        sent, announced = (_shortages(record[name], area) for name in ("readings", "events"))
+        if sent != announced:
+            missing = [kw for kw in sent if kw not in announced]
+            yield (
+                f"lost reading: {area} had {len(sent)} readings and {len(announced)} event "
+                f"revisions, which differ; never announced: {missing[:5]}"
+            )
+
+
+def _stale_gateways(record):
+    newest = _obeyed(record["streamed"])
+    held = _obeyed(push["body"] for push in record["pushed"] if push["taken"])
+    for area, pcs in _by_area(record["fleet"]).items():
+        best = optimum(pcs, [0, *_shortages(record["readings"], area)][-1])
+        for pc in pcs:
+            pc_id = pc["pc_id"]
+            setpoint = (held if pc["endpoint"] else newest).get(pc_id)
+            power_kw = setpoint["power_kw"] if setpoint else 0.0
+            if abs(power_kw - best[pc_id]) > TOLERANCE_KW:
+                yield f"lost setpoint: PC {pc_id} is at {power_kw} kW, not {best[pc_id]:.3f}"
+            elif setpoint != newest.get(pc_id):
+                yield f"lost setpoint: PC {pc_id} does not hold the newest on its stream"
+            elif setpoint and (setpoint["action"] == "run") != (power_kw > 0):
+                yield f"wrong action: PC {pc_id} is told to {setpoint['action']} at {power_kw} kW"
+
+
+def _obeyed(bodies):
+    """A gateway obeys the highest sequence that it has seen."""
+    return {body["pc_id"]: body for body in sorted(bodies, key=lambda body: body["sequence"])}
+
+
+def _shortages(messages, area):
+    return [each["shortage_kw"] for each in messages if each["area"] == area]
+
+
+def _alike(powers, others):
+    return all(abs(powers[pc_id] - others[pc_id]) <= TOLERANCE_KW for pc_id in powers)
+
+
+def _by_area(fleet):
+    areas = defaultdict(list)
+    for pc in fleet:
+        areas[pc["area"]].append(pc)
+    return areas

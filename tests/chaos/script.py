@@ -1,0 +1,88 @@
+"""What a seed decides: the synthetic fleet, the readings, and who is killed when."""
+
+import random
+from typing import NamedTuple
+
+AREAS = ("north", "south", "east", "west")
+PCS_PER_AREA = 6
+VICTIMS = (
+    "detector",
+    "dispatcher",
+    "notifier",
+    "redis",
+    "console",
+    "standby detector",
+    "dispatcher",
+    "notifier",
+    "detector",
+    "redis",
+    "standby dispatcher",
+    "standby notifier",
+)
+KILLS_PER_ROUND = 2
+
+
+class Beat(NamedTuple):
+    reading: dict
+    by_http: bool
+    pause_s: float
+    victim: str | None
+
+
+def fleet_of(seed, gateways_url):
+    """One PC in each area has no endpoint, and so reads its stream."""
+    chance = random.Random(f"fleet {seed}")
+    return [
+        {
+            "pc_id": f"{area}-{number}",
+            "area": area,
+            "p_min_kw": chance.randint(5, 20),
+            "p_max_kw": chance.randint(60, 200),
+            "a2": round(chance.uniform(0.02, 0.08), 4),
+            "a1": round(chance.uniform(6, 9), 3),
+            "a0": 90,
+            "endpoint": f"{gateways_url}/{area}-{number}" if number else "",
+        }
+        for area in AREAS
+        for number in range(PCS_PER_AREA)
+    ]
+
+
+def rounds_of(seed, fleet, readings, kills):
+    """The feed rests for a verdict after each round, since a later reading would hide a loss.
+
+    For the same reason a round's last kill comes just after its last reading.
+    """
+    chance = random.Random(f"rounds {seed}")
+    victims = [VICTIMS[index % len(VICTIMS)] for index in range(kills)]
+    chance.shuffle(victims)
+    count = max(-(-kills // KILLS_PER_ROUND), 1)
+    length = max(-(-readings // count), KILLS_PER_ROUND)
+    feed = _readings(chance, fleet)
+    for number in range(count):
+        moments = [length - 1, *chance.sample(range(length - 1), KILLS_PER_ROUND - 1)]
+        killed = dict(zip(moments, victims[number::count], strict=False))
+        yield [
+            Beat(next(feed), chance.random() < 0.5, _pause_s(chance, i in killed), killed.get(i))
+            for i in range(length)
+        ]
+
+
+def _pause_s(chance, before_a_kill):
+    """A kill comes while the reading is still on its way through the services."""
+    return chance.uniform(0, 0.015 if before_a_kill else 0.06)
+
+
+def _readings(chance, fleet):
+    last_kw = dict.fromkeys(AREAS, 0)
+    while True:
+        area = chance.choice(AREAS)
+        least_kw, most_kw = (
+            sum(pc[limit] for pc in fleet if pc["area"] == area)
+            for limit in ("p_min_kw", "p_max_kw")
+        )
+        shortage_kw = round(chance.uniform(least_kw + 1, most_kw * 1.1), 2)
+        shortage_kw = 0 if chance.random() < 0.15 else shortage_kw
+        if shortage_kw != last_kw[area]:
+            last_kw[area] = shortage_kw
+            yield {"area": area, "shortage_kw": shortage_kw}
