@@ -75,6 +75,8 @@ class Settings(BaseModel):
     """How long a run order holds unless renewed. It is renewed half way."""
     ack_timeout_s: PositiveSeconds = 30
     """A PC that cannot be reached, or owes a confirmation, is taken out after this long."""
+    settle_s: Seconds = 30
+    """How long an engine may take to follow a setpoint, beyond its start_s."""
     derate_below_percent: float = Field(80, ge=0, le=100)
     """A PC metering under this share of its setpoint is falling short."""
     derate_after_s: Seconds | None = None

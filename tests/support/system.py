@@ -125,9 +125,13 @@ class Hosted(Served):
     """Services in this process: quick to start, but they share its metrics."""
 
     def __init__(self, names, redis_url, settings):
-        listener = listen("127.0.0.1", 0)
-        self.url = url_of(listener)
-        self.stop = Background(Process(names, redis_url, settings).run(listener)).stop
+        self._listener = listen("127.0.0.1", 0)
+        self.url = url_of(self._listener)
+        self._running = Background(Process(names, redis_url, settings).run(self._listener))
+
+    def stop(self):
+        with self._listener:
+            self._running.stop()
 
 
 class Spawned(Served):

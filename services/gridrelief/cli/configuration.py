@@ -29,7 +29,7 @@ DETECTION = (
 )
 LIVE_FEED = ("stale_after_s", "clock_skew_s", "feed_delay_s", "mute_s")
 POLICY = ("weight", "price_ceiling", "commit")
-FOLLOW_UP = ("lease_s", "ack_timeout_s", "derate_below_percent", "derate_after_s")
+FOLLOW_UP = ("lease_s", "ack_timeout_s", "settle_s", "derate_below_percent", "derate_after_s")
 RETENTION = ("setpoint_history", "account_retention_days")
 DELIVERY = ("ack_timeout_s", "webhook_timeout_s", "webhook_secret", "mqtt_url", "ca_file")
 

@@ -55,7 +55,7 @@ async def _show(redis_url: str, settings: Settings, keep: bool) -> None:
         if keep:
             token = await issue_token(stage.store, "operator", "demo", time.time())
             link = f"Console: {stage.url}/#token={token}"
-            print(link, end="\n\n")
+            print(link, end="\n\n", flush=True)
         await _tell_story(stage)
         await _give_account(stage, settings)
         if keep:

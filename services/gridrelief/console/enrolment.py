@@ -14,7 +14,7 @@ from gridrelief.console.access import grants, issue_token, revoke_token
 from gridrelief.messages.signing import new_secret
 from gridrelief.messages.topics import report_topic, setpoint_topic
 
-_COMMANDS = "+xread +xrange +xrevrange +xadd +ping +select +client|setinfo"
+_COMMANDS = "+xread +xrange +xrevrange +xadd +ping +select"
 
 # An ACL key pattern is a glob with no way to write a space. The class that stands in for one also
 # matches control characters and stray bytes, which no id holds.
@@ -42,14 +42,14 @@ async def enrol(
         if grant.role == "gateway" and grant.name in wanted:
             await revoke_token(store, grant.token_id)
     issued = [
-        _credentials(namespace, pc_id, await issue_token(store, "gateway", pc_id, now))
+        credentials_for(namespace, pc_id, await issue_token(store, "gateway", pc_id, now))
         for pc_id in dict.fromkeys(pc_ids)
     ]
     await save_secrets(store, {each.pc_id: each.webhook_secret for each in issued})
     return issued
 
 
-def _credentials(namespace: str, pc_id: str, token: str) -> Credentials:
+def credentials_for(namespace: str, pc_id: str, token: str) -> Credentials:
     keys = Keys(namespace)
     username, password = f"{namespace}-pc-{quote(pc_id, safe='')}", secrets.token_hex(24)
     return Credentials(

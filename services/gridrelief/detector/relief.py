@@ -15,9 +15,12 @@ class ReliefTimeline:
     def extend(self, samples: Iterable[Sample]) -> None:
         self._samples += samples
 
-    def relief_kw(self, at: float) -> float:
-        index = self._after(at)
-        return self._samples[index - 1].relief_kw if index else 0.0
+    def range_kw(self, at: float) -> tuple[float, float]:
+        """The least and the most that it can have been."""
+        if index := self._after(at):
+            sample = self._samples[index - 1]
+            return sample.relief_low_kw, sample.relief_high_kw
+        return 0.0, 0.0
 
     def forget_before(self, at: float) -> None:
         del self._samples[: max(self._after(at) - 1, 0)]

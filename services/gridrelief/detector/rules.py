@@ -32,6 +32,15 @@ def shortage_of(reading: Reading, settings: Settings, relief_kw: float = 0.0) ->
     return min(max(shortage_kw, 0.0), MAX_POWER_KW)
 
 
+def metered_shortage_of(
+    reading: Reading, settings: Settings, relief_range_kw: tuple[float, float], watch: Watch
+) -> float:
+    """Of the shortages that the reading allows, the one nearest to the shortage detected: engines
+    on their way to a setpoint are then never mistaken for a change in the grid."""
+    least_kw, most_kw = (shortage_of(reading, settings, each) for each in relief_range_kw)
+    return min(max(watch.detected_kw, least_kw), most_kw)
+
+
 def why_ignored(
     watch: Watch, read_at: float, heard_at: float, now: float, settings: Settings
 ) -> Ignored | None:

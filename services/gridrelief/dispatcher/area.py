@@ -11,13 +11,13 @@ from collections.abc import Callable, Sequence
 
 from msgspec.structs import replace
 
-from gridrelief.dispatcher import feedback, ledger
+from gridrelief.dispatcher import feedback, ledger, relief
 from gridrelief.dispatcher.changes import Changes
 from gridrelief.messages.event import Event
 from gridrelief.messages.fleet import Participant
 from gridrelief.messages.records import AreaRecord, EventRecord, PlanRecord, Sample
 from gridrelief.messages.to_model import model_conditions, model_fleet, model_policy
-from gridrelief.messages.unit import METER_HOLD_S, Unit
+from gridrelief.messages.unit import Unit
 from gridrelief.model import Plan, PlanError, solve
 from gridrelief.settings import Settings
 
@@ -47,6 +47,7 @@ class AreaDispatch:
         self.units = units
         self.due_at = 0.0
         """`settle` has nothing to do before this."""
+        self._members = list(zip(participants, units, strict=True))
         self._settings = settings
         self._solver = solver
         self._fleet = model_fleet(participants) if participants else None
@@ -89,7 +90,14 @@ class AreaDispatch:
             self._take_out_the_silent(now, changes)
             if now >= self._replan_at or area.plan is None:
                 self._plan(event, now, changes)
-            self.due_at = min(self._follow_up(event, now, changes), self._replan_at, event.ends_at)
+            renew_at = self._renew_leases(event, now, changes)
+            sample, next_change_at = relief.survey(
+                self._members, event.shortage_kw, now, self._settings
+            )
+            self._sample(sample, changes)
+            self.due_at = min(
+                renew_at, next_change_at, self._next_deadline(), self._replan_at, event.ends_at
+            )
         else:
             self._stop_everyone(now, changes)
             self._sample(Sample(now), changes)
@@ -103,14 +111,16 @@ class AreaDispatch:
     def send_again(self, now: float, changes: Changes) -> None:
         """After `settle`: repeat every PC's setpoint under a new sequence."""
         event = self.record.event
-        for pc, unit in zip(self.participants, self.units, strict=True):
+        for pc, unit in self._members:
             if event and unit.is_running(now):
                 self._run(pc, unit, unit.power_kw, event, now, changes)
             else:
-                self.stop(unit, now, changes)
+                self._stop(pc, unit, now, changes)
         self.due_at = 0.0
 
-    def stop(self, unit: Unit, now: float, changes: Changes) -> None:
+    def _stop(self, pc: Participant, unit: Unit, now: float, changes: Changes) -> None:
+        if unit.power_kw:
+            relief.on_new_power(unit, pc, now, self._settings)
         changes.order(unit, unit.event_id, 0.0, now, now + self._settings.lease_s)
 
     def _run(
@@ -123,15 +133,17 @@ class AreaDispatch:
         changes: Changes,
     ) -> None:
         lease_ends_at = min(now + self._settings.lease_s, event.ends_at)
+        if power_kw != unit.power_kw or now >= unit.lease_ends_at:
+            relief.on_new_power(unit, pc, now, self._settings)
         changes.order(unit, event.event_id, power_kw, now, lease_ends_at)
         self.record.leased_until = lease_ends_at
         if pc.confirms and not unit.owed_sequence:
             unit.owed_sequence, unit.owed_since = unit.sequence, now
 
     def _stop_everyone(self, now: float, changes: Changes) -> None:
-        for unit in self.units:
+        for pc, unit in self._members:
             if unit.power_kw:
-                self.stop(unit, now, changes)
+                self._stop(pc, unit, now, changes)
 
     def _close(self, event: EventRecord, now: float, changes: Changes) -> None:
         if self.record.leased_until:  # Someone ran.
@@ -169,9 +181,9 @@ class AreaDispatch:
         except PlanError as error:
             changes.failures.append((self.record.area, str(error)))
             self._replan_at = self._replan_by = now + RETRY_S
-            for unit in self.units:
+            for pc, unit in self._members:
                 if unit.power_kw and not unit.ceiling_kw(now):
-                    self.stop(unit, now, changes)
+                    self._stop(pc, unit, now, changes)
             return
 
         rounded = plan.power_kw.round(6).tolist()
@@ -179,7 +191,7 @@ class AreaDispatch:
         for pc, unit, power_kw, cost_per_hour in rows:
             if not power_kw:
                 if unit.power_kw:
-                    self.stop(unit, now, changes)
+                    self._stop(pc, unit, now, changes)
                 continue
             if not pc.p_min_kw <= power_kw <= pc.p_max_kw:  # Only rounding can have done this.
                 power_kw = min(max(power_kw, pc.p_min_kw), pc.p_max_kw)
@@ -194,8 +206,7 @@ class AreaDispatch:
             self._replan_at = self._replan_by = self._first_free_to_stop(now)
 
     def _first_free_to_stop(self, now: float) -> float:
-        pairs = zip(self.participants, self.units, strict=True)
-        times = (unit.started_at + pc.min_run_s for pc, unit in pairs if unit.power_kw)
+        times = (unit.started_at + pc.min_run_s for pc, unit in self._members if unit.power_kw)
         return min((time for time in times if time > now), default=math.inf)
 
     def _keep(self, plan: PlanRecord, changes: Changes) -> None:
@@ -204,40 +215,26 @@ class AreaDispatch:
             self.record.plan = plan
             changes.plans.append(plan)
 
-    def _follow_up(self, event: EventRecord, now: float, changes: Changes) -> float:
-        """Renew leases and sample what is flowing. Returns when a PC next needs attention."""
-        settings = self._settings
-        half_lease_s = settings.lease_s / 2
-        timers = []
-        relief_kw, metered = 0.0, []
-        for pc, unit in zip(self.participants, self.units, strict=True):
-            if unit.rests_until:
-                timers.append(unit.rests_until)
-            if not unit.power_kw:
+    def _renew_leases(self, event: EventRecord, now: float, changes: Changes) -> float:
+        """Also shortens any that outlast the event. Returns when the next is due."""
+        half_lease_s, ends_at = self._settings.lease_s / 2, event.ends_at
+        first_end = math.inf
+        for pc, unit in self._members:
+            if not unit.power_kw or unit.lease_ends_at == ends_at:
                 continue
-            extendable = unit.lease_ends_at < event.ends_at
-            renew = now >= unit.lease_ends_at - half_lease_s if extendable else False
-            if (renew or unit.lease_ends_at > event.ends_at) and unit.ceiling_kw(now):
+            if not now + half_lease_s < unit.lease_ends_at < ends_at:
+                if not unit.ceiling_kw(now):
+                    continue  # It is about to be stopped.
                 self._run(pc, unit, unit.power_kw, event, now, changes)
-            if extendable:
-                timers.append(unit.lease_ends_at - half_lease_s)
-            if unit.owed_sequence:
-                timers.append(unit.owed_since + settings.ack_timeout_s)
-            if pc.start_s:
-                timers.append(unit.started_at + pc.start_s)
-            if unit.is_metered(now):
-                metered.append(unit.metered_kw)
-                timers.append(unit.metered_at + METER_HOLD_S)
-            relief_kw += feedback.relief_kw(unit, pc, now, settings)
+            if unit.lease_ends_at < first_end and unit.lease_ends_at < ends_at:
+                first_end = unit.lease_ends_at
+        return max(first_end - half_lease_s, now + 0.001)
 
-        dispatched_kw = self.record.plan.dispatched_kw if self.record.plan else 0.0
-        unserved_kw = round(max(event.shortage_kw - dispatched_kw, 0.0), 6)
-        metered_kw = sum(metered) if metered else None
-        self._sample(
-            Sample(now, event.shortage_kw, dispatched_kw, unserved_kw, relief_kw, metered_kw),
-            changes,
-        )
-        return min((time for time in timers if time > now), default=math.inf)
+    def _next_deadline(self) -> float:
+        timeout_s = self._settings.ack_timeout_s
+        answers = [unit.owed_since + timeout_s for unit in self.units if unit.owed_sequence]
+        returns = [unit.rests_until for unit in self.units if unit.rests_until]
+        return min(answers + returns, default=math.inf)
 
     def _sample(self, sample: Sample, changes: Changes) -> None:
         if sample != replace(self.record.sample, at=sample.at):

@@ -72,33 +72,22 @@ def on_event_closed(unit: Unit) -> bool:
     return True
 
 
-def relief_kw(unit: Unit, pc: Participant, now: float, settings: Settings) -> float:
-    """Our best knowledge of what a running PC is producing."""
-    ready_at = unit.started_at + pc.start_s
-    if unit.is_metered(now) and not unit.metered_at < ready_at <= now:
-        moved_since = unit.metered_against_kw != unit.power_kw
-        was_following = not _falls_short(unit.metered_kw, unit.metered_against_kw, settings)
-        return unit.power_kw if moved_since and was_following else unit.metered_kw
-    if now < ready_at or (pc.confirms and unit.confirmed_at < unit.started_at):
-        return 0.0
-    return unit.power_kw
-
-
 def _record_meter(unit: Unit, metered_kw: float, sequence: int, now: float) -> None:
     """A measurement is true whichever order it answers, so long as it is from the present run."""
     if unit.tally and unit.is_running(now) and sequence >= unit.started_sequence:
         unit.count_to(now)
         unit.tally.metered_s = unit.tally.metered_s or 0.0
         unit.metered_kw, unit.metered_at, unit.metered_against_kw = metered_kw, now, unit.power_kw
+        unit.from_low_kw = unit.from_high_kw = metered_kw
 
 
-def _falls_short(metered_kw: float, setpoint_kw: float, settings: Settings) -> bool:
+def falls_short(metered_kw: float, setpoint_kw: float, settings: Settings) -> bool:
     return metered_kw < setpoint_kw * settings.derate_below_percent / 100
 
 
 def _judge_output(unit: Unit, pc: Participant, now: float, settings: Settings) -> bool:
     started = unit.is_running(now) and now >= unit.started_at + pc.start_s
-    if not (started and _falls_short(unit.metered_kw, unit.power_kw, settings)):
+    if not (started and falls_short(unit.metered_kw, unit.power_kw, settings)):
         unit.short_since = 0.0
         return False
     unit.short_since = unit.short_since or now

@@ -1,14 +1,29 @@
 """What a grid monitoring system sends."""
 
-from typing import Self
+from typing import Any, Self
 
-from pydantic import model_validator
+from pydantic import ConfigDict, model_validator
 
 from gridrelief.messages.fields import DEFAULT_AREA, Kilowatts, Message, Name, Time
+
+_FORMS = (["shortage_kw"], ["demand_kw", "supply_kw"], ["metered_kw", "supply_kw"])
+
+
+def _add_forms(schema: dict[str, Any]) -> None:
+    powers = sorted({name for form in _FORMS for name in form})
+    schema["oneOf"] = [
+        {
+            "required": form,
+            "properties": {name: {"type": "number" if name in form else "null"} for name in powers},
+        }
+        for form in _FORMS
+    ]
 
 
 class Reading(Message):
     """One look at an area: shortage_kw alone, or supply_kw with demand_kw or metered_kw."""
+
+    model_config = ConfigDict(json_schema_extra=_add_forms)
 
     area: Name = DEFAULT_AREA
     at: Time | None = None

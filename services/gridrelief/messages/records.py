@@ -53,6 +53,9 @@ class Sample(Struct, frozen=True):
     relief_kw: float = 0.0
     """Our best knowledge of what is really flowing: meters where there are any, else orders."""
     metered_kw: float | None = None
+    relief_low_kw: float = 0.0
+    relief_high_kw: float = 0.0
+    """Bounds on the relief, apart only while engines are on their way to their setpoints."""
 
 
 class AreaRecord(Struct):

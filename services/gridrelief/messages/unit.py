@@ -49,6 +49,10 @@ class Unit(Struct, array_like=True, gc=False):
     started_at: float = 0.0
     started_sequence: int = 0
     tally: Tally | None = None
+    settles_at: float = 0.0
+    """Until then the engine may still be on its way to the setpoint, from between these two."""
+    from_low_kw: float = 0.0
+    from_high_kw: float = 0.0
 
     # What the gateway has said.
     confirmed_sequence: int = 0

@@ -1,0 +1,93 @@
+import json
+import time
+from datetime import UTC, datetime, timedelta
+
+import pytest
+from standardwebhooks import Webhook
+
+from gridrelief.errors import InputError
+from gridrelief.gateway.controller import Controller
+from gridrelief.gateway.engine import SimulatedEngine
+from gridrelief.messages.signing import is_authentic, key_of, new_secret
+from tests.support.system import AT_300_KW, Background, request, table_one
+from tests.support.waiting import eventually
+
+
+def order(sequence, power_kw, lease_s=60.0, pc_id="1"):
+    now = datetime.now(UTC)
+    setpoint = {
+        "pc_id": pc_id,
+        "event_id": "e",
+        "sequence": sequence,
+        "action": "run" if power_kw else "stop",
+        "power_kw": power_kw,
+        "starts_at": now.isoformat(),
+        "ends_at": (now + timedelta(seconds=lease_s)).isoformat(),
+    }
+    return json.dumps(setpoint).encode()
+
+
+def test_only_the_highest_sequence_is_obeyed_even_after_a_restart(tmp_path):
+    first = Controller("1", SimulatedEngine(), memory=tmp_path / "memory")
+    for body in (order(2, 50), order(1, 40), order(2, 60)):
+        first.receive(body)
+    assert first.engine.target_kw == 50
+    first.receive(order(3, 0))
+
+    second = Controller("1", SimulatedEngine(), memory=tmp_path / "memory")
+    second.recall()
+    second.receive(order(2, 50))
+    assert second.engine.target_kw == 0
+
+
+def test_an_expired_order_or_anothers_starts_nothing():
+    controller = Controller("1", SimulatedEngine())
+    controller.receive(order(1, 50, lease_s=-1))
+    with pytest.raises(InputError, match="this is PC '1', not '2'"):
+        controller.receive(order(2, 50, pc_id="2"))
+    assert controller.engine.target_kw == 0
+
+
+def test_the_engine_stops_at_the_end_of_its_lease_while_the_link_is_down():
+    async def no_link(_):
+        raise ConnectionError("down")
+
+    causes = []
+    controller = Controller("1", SimulatedEngine(), on_change=lambda *told: causes.append(told[1:]))
+    controller.receive(order(1, 50, lease_s=0.5))
+    running = Background(controller.run(no_link))
+    eventually(lambda: causes == [(50, "run"), (0, "lease_ended")])
+    running.stop()
+
+
+def test_signatures_from_the_standard_library_verify_unless_altered_or_old():
+    secret, body, now = new_secret(), order(1, 50), time.time()
+    signature = Webhook(secret).sign("m", datetime.fromtimestamp(now, UTC), body.decode())
+    headers = {"webhook-id": "m", "webhook-timestamp": str(int(now))}
+    signed = {**headers, "webhook-signature": f"v1,b2xk {signature}"}
+    assert is_authentic(key_of(secret), signed, body, now)
+    assert not is_authentic(key_of(secret), signed, order(1, 51), now)
+    assert not is_authentic(key_of(secret), signed, body, now + 301)
+    assert not is_authentic(key_of(new_secret()), signed, body, now)
+    assert not is_authentic(key_of(secret), headers, body, now)
+
+
+def test_gateways_that_connect_mid_event_run_report_and_stop(system):
+    served = system.start()
+    issued = system.enrol("1", "2")
+    system.read(300)
+    system.until_powers(AT_300_KW)
+    options = ["--api-url", served.url, "--meter-every-s", "0.2"]
+    waiting = system.spawn("gateway", "http", "--pc", "1", *options, token=issued["1"].token)
+    secrets = {"token": issued["2"].token, "webhook_secret": issued["2"].webhook_secret}
+    pushed = system.spawn("gateway", "webhook", "--pc", "2", *options, **secrets)
+    eventually(lambda: system.pc("1")["metered_kw"] and system.pc("2")["metered_kw"], timeout_s=30)
+    system.import_fleet(table_one(endpoint={"2": pushed.url}))
+
+    assert request("POST", pushed.url, order(2**52, 100, pc_id="2")).status == 401
+    system.read(0)
+    for gateway, power_kw in zip((waiting, pushed), AT_300_KW, strict=False):
+        eventually(lambda gateway=gateway: '"stop"' in gateway.output)
+        lines = [json.loads(line) for line in gateway.output.splitlines() if '"cause"' in line]
+        assert [line["power_kw"] for line in lines] == pytest.approx([power_kw, 0], abs=1e-3)
+        assert gateway.stop() == 0

@@ -1,0 +1,105 @@
+"""The dispatcher's rules on a clock that the test turns."""
+
+import msgspec
+
+from gridrelief.dispatcher.changes import Changes, next_sequence
+from gridrelief.dispatcher.rules import Dispatch
+from gridrelief.messages.event import Event
+from gridrelief.messages.fields import to_time
+from gridrelief.messages.records import AreaRecord
+from gridrelief.messages.report import Report
+from gridrelief.messages.setpoint import setpoint_of
+from gridrelief.messages.unit import Unit
+from gridrelief.model import solve
+from gridrelief.settings import Settings
+
+T0 = 1_800_000_000.0
+
+
+class Rehearsal:
+    """Keeps what each step would store and send, as the service does."""
+
+    def __init__(self, fleet, solver=solve, **chosen):
+        self.settings = Settings(**chosen)
+        self.now, self.solves = T0, 0
+        self.sent, self.samples, self.failures = [], [], []
+        self.events, self.tallies = {}, {}
+        self._stored_units, self._stored_areas = {}, {}
+        self._solver, self._sequence, self._revision = solver, 0, 0
+        self.fleet = fleet
+        self.restart()
+
+    def restart(self):
+        """Forget all that was not stored."""
+        areas = [msgspec.json.decode(x, type=AreaRecord) for x in self._stored_areas.values()]
+        units = [msgspec.json.decode(x, type=Unit) for x in self._stored_units.values()]
+        self.dispatch = Dispatch(self.settings, areas, units, self._counting_solver)
+        self.load(self.fleet)
+
+    def step(self, rule=None, *messages):
+        changes = Changes(next_sequence(self._sequence, self.now))
+        for message in messages:
+            rule(message, self.now, changes)
+        self.dispatch.settle(self.now, changes)
+        self._sequence = changes.sequence
+        self.sent += map(setpoint_of, changes.ordered.values())
+        self.samples += [sample for _, sample in changes.samples]
+        self.failures += changes.failures
+        self.events |= changes.events
+        for tallies in changes.tallies.values():
+            self.tallies |= tallies
+        for stored, records in (
+            (self._stored_units, changes.touched | changes.ordered),
+            (self._stored_areas, changes.areas),
+        ):
+            stored |= {key: msgspec.json.encode(record) for key, record in records.items()}
+
+    def wait(self, seconds):
+        until = self.now + seconds
+        while (due_at := min(area.due_at for area in self.dispatch.areas.values())) <= until:
+            self.now = max(self.now, due_at)
+            self.step()
+        self.now = until
+
+    def load(self, fleet):
+        self.fleet = fleet
+        self.step(self.dispatch.on_fleet, fleet)
+
+    def short(self, shortage_kw, event_id="e", lasts_s=86_400, starts_in_s=0):
+        self._revision += 1
+        open_event = self.events.get(event_id)
+        event = Event(
+            event_id=event_id,
+            revision=self._revision,
+            status="updated" if shortage_kw else "closed",
+            shortage_kw=shortage_kw,
+            starts_at=to_time(open_event.opened_at if open_event else self.now + starts_in_s),
+            ends_at=to_time(self.now + lasts_s),
+        )
+        self.step(self.dispatch.on_event, event)
+
+    def answer(self, pc_id, status, **fields):
+        fields.setdefault("sequence", self.unit(pc_id).sequence)
+        return Report(pc_id=pc_id, status=status, **fields)
+
+    def report(self, pc_id, status, **fields):
+        self.step(self.dispatch.on_report, self.answer(pc_id, status, **fields))
+
+    def command(self, command):
+        self.step(self.dispatch.on_command, command)
+
+    def unit(self, pc_id):
+        return self.dispatch.units[pc_id]
+
+    def standing(self, pc_id):
+        return self.unit(pc_id).standing(self.now)
+
+    def powers(self):
+        return [self.unit(pc.pc_id).power_kw for pc in self.fleet]
+
+    def sent_to(self, pc_id):
+        return [setpoint for setpoint in self.sent if setpoint.pc_id == pc_id]
+
+    def _counting_solver(self, *arguments, **options):
+        self.solves += 1
+        return self._solver(*arguments, **options)
