@@ -37,9 +37,10 @@ else:
 
 
 def timed(function, *arguments, **options):
-    started = time.perf_counter()
+    """In this thread's CPU time, or a busy machine would count against the longer solves."""
+    started = time.thread_time()
     result = function(*arguments, **options)
-    return time.perf_counter() - started, result
+    return time.thread_time() - started, result
 
 
 def shortages_kw(fleet, count=201):
@@ -112,7 +113,8 @@ def speed_targets(races):
         own_s = results["gridrelief"][0]
         lead = min(results[f"cvxpy, {name}"][0] for name in CVXPY) / own_s
         least = 20 if count >= 1000 else 1
-        yield f"{least}x the fastest cvxpy, {count:,} PCs", f"{lead:.1f}x", lead >= least
+        name = "Ahead of" if least == 1 else f"{least}x"
+        yield f"{name} the fastest cvxpy, {count:,} PCs", f"{lead:.1f}x", lead >= least
         if count >= 1000:
             lead = results["OSQP direct"][0] / own_s
             yield f"5x direct OSQP, {count:,} PCs", f"{lead:.1f}x", lead >= 5
