@@ -3,7 +3,7 @@
 import json
 import logging
 import sys
-from datetime import UTC, datetime
+from datetime import UTC, datetime, tzinfo
 
 from gridrelief.settings import Settings
 
@@ -15,9 +15,10 @@ def start_logging(settings: Settings, level: int = logging.INFO) -> None:
         settings.log_format == "auto" and sys.stderr.isatty()
     )
     handler = logging.StreamHandler()
-    handler.setFormatter(_Text() if as_text else _Json())
+    handler.setFormatter(_Text(settings.zone) if as_text else _Json())
     logging.basicConfig(level=max(level, logging.WARNING), handlers=[handler], force=True)
     logging.getLogger("gridrelief").setLevel(level)
+    logging.captureWarnings(True)
     # The worker reports each of FastStream's failures itself, once and without the traceback.
     logging.getLogger("faststream").setLevel(logging.CRITICAL + 1)
 
@@ -46,9 +47,15 @@ class _Json(logging.Formatter):
 
 
 class _Text(logging.Formatter):
-    def __init__(self) -> None:
-        super().__init__("%(asctime)s %(levelname)-8s %(message)s", datefmt="%H:%M:%S")
+    def __init__(self, zone: tzinfo | None) -> None:
+        super().__init__()
+        self._zone = zone
 
-    def formatMessage(self, record: logging.LogRecord) -> str:
+    def format(self, record: logging.LogRecord) -> str:
+        at = datetime.fromtimestamp(record.created, UTC).astimezone(self._zone)
         context = "".join(f"  {name}={value}" for name, value in _context(record).items())
-        return printable(super().formatMessage(record).strip() + context)
+        lines = [f"{at:%H:%M:%S} {record.levelname:<8} {record.getMessage().strip()}{context}"]
+        if record.exc_info:
+            # Indented, so that a line break in an error's text cannot pass for a new record.
+            lines += [f"  {line}" for line in self.formatException(record.exc_info).split("\n")]
+        return "\n".join(map(printable, lines))

@@ -2,6 +2,8 @@
 
 from prometheus_client import Counter, Gauge, Histogram
 
+from gridrelief.bus.commit import DEAD_LETTERS
+
 DELIVERIES = Counter(
     "gridrelief_deliveries", "Attempts to push a setpoint, by outcome.", ["transport", "outcome"]
 )
@@ -11,6 +13,9 @@ DELIVERY_LATENCY = Histogram(
     buckets=[0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60],
 )
 FAILING = Gauge("gridrelief_failing_gateways", "Gateways whose last push failed.", ["transport"])
+
+# For relayed reports. An alert cannot see the rise of a series that first appears at 1.
+DEAD_LETTERS.labels("reports")
 
 OUTCOMES = {
     (transport, outcome): DELIVERIES.labels(transport, outcome)
