@@ -1,0 +1,176 @@
+# Each alert has cases in alerts_test.yml and an entry in docs/runbook.md.
+#
+# State gauges come from a service's active copy alone. `max` keeps an alert's identity when
+# another copy takes over, and `keep_firing_for` (Prometheus 2.42 or later) bridges the gap.
+#
+# `increase` cannot see what a process counted before its first scrape. Where one occurrence
+# matters, the second half of the expression covers processes younger than the window.
+groups:
+  - name: gridrelief-grid
+    rules:
+      - alert: GridreliefShortage
+        expr: max by (area) (gridrelief_shortage_kilowatts) > 0
+        keep_firing_for: 1m
+        labels: {severity: info}
+        annotations:
+          summary: "{{ $labels.area }} is {{ printf \"%.0f\" $value }} kW short"
+          runbook: docs/runbook.md#gridreliefshortage
+
+      - alert: GridreliefUnservedShortage
+        expr: max by (area) (gridrelief_unserved_kilowatts) > 1
+        for: 1m
+        keep_firing_for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ printf \"%.0f\" $value }} kW of the shortage in {{ $labels.area }} is not covered"
+          runbook: docs/runbook.md#gridreliefunservedshortage
+
+      - alert: GridreliefNoCapacity
+        expr: |
+          (sum(max by (area) (gridrelief_capacity_kilowatts)) or vector(0)) == 0
+          and on () gridrelief_active{role="dispatcher"} == 1
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: There is no fleet, or every PC is out
+          runbook: docs/runbook.md#gridreliefnocapacity
+
+  - name: gridrelief-feed
+    rules:
+      - alert: GridreliefFeedStale
+        expr: max by (area) (gridrelief_feed_stale) == 1
+        for: 1m
+        keep_firing_for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: The feed for {{ $labels.area }} has gone silent
+          runbook: docs/runbook.md#gridrelieffeedstale
+
+      - alert: GridreliefFeedMissing
+        expr: |
+          max by (area) (gridrelief_capacity_kilowatts) > 0
+          unless on (area) gridrelief_feed_age_seconds
+          and on () gridrelief_active{role="detector"} == 1
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.area }} has PCs but no feed"
+          runbook: docs/runbook.md#gridrelieffeedmissing
+
+      - alert: GridreliefReadingsIgnored
+        expr: sum by (outcome) (increase(gridrelief_readings_total{outcome=~"future|stale"}[10m])) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: Readings keep being ignored as {{ $labels.outcome }}
+          runbook: docs/runbook.md#gridreliefreadingsignored
+
+  - name: gridrelief-solver
+    rules:
+      - alert: GridreliefPlanFailures
+        expr: |
+          sum(
+            increase(gridrelief_plan_failures_total[5m]) > 0
+            or gridrelief_plan_failures_total > 0
+              and on (instance) time() - process_start_time_seconds < 300
+          )
+        labels: {severity: critical}
+        annotations:
+          summary: No plan passed its check, so the earlier setpoints stand
+          runbook: docs/runbook.md#gridreliefplanfailures
+
+      - alert: GridreliefSolverFallback
+        expr: |
+          sum(
+            increase(gridrelief_solver_fallbacks_total[15m]) > 0
+            or gridrelief_solver_fallbacks_total > 0
+              and on (instance) time() - process_start_time_seconds < 900
+          )
+        labels: {severity: warning}
+        annotations:
+          summary: A plan had to come from the fallback solver
+          runbook: docs/runbook.md#gridreliefsolverfallback
+
+      - alert: GridreliefSlowSolves
+        expr: |
+          histogram_quantile(0.95, sum by (le) (rate(gridrelief_solve_duration_seconds_bucket[10m]))) > 1
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: More than one solve in twenty takes over a second
+          runbook: docs/runbook.md#gridreliefslowsolves
+
+  - name: gridrelief-delivery
+    rules:
+      - alert: GridreliefDeliveriesFailing
+        expr: max by (transport) (gridrelief_failing_gateways) > 0
+        for: 2m
+        keep_firing_for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $value }} gateway(s) cannot be reached by {{ $labels.transport }}"
+          runbook: docs/runbook.md#gridreliefdeliveriesfailing
+
+      - alert: GridreliefDeadLetters
+        expr: |
+          sum by (stream) (
+            increase(gridrelief_dead_letters_total[15m]) > 0
+            or gridrelief_dead_letters_total > 0
+              and on (instance) time() - process_start_time_seconds < 900
+          )
+        labels: {severity: warning}
+        annotations:
+          summary: Messages on {{ $labels.stream }} were set aside
+          runbook: docs/runbook.md#gridreliefdeadletters
+
+  - name: gridrelief-services
+    rules:
+      - alert: GridreliefServiceDown
+        expr: |
+          max by (role) (gridrelief_active or gridrelief_ready{role="console"}) == 0
+          or absent(gridrelief_active{role="detector"})
+          or absent(gridrelief_active{role="dispatcher"})
+          or absent(gridrelief_active{role="notifier"})
+          or absent(gridrelief_ready{role="console"})
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: No copy of the {{ $labels.role }} is working
+          runbook: docs/runbook.md#gridreliefservicedown
+
+      - alert: GridreliefCopyDown
+        expr: min by (instance) (up{job="gridrelief"} or gridrelief_ready) == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} is down or not ready"
+          runbook: docs/runbook.md#gridreliefcopydown
+
+      - alert: GridreliefServiceFailing
+        expr: sum by (role, cause) (increase(gridrelief_failures_total[5m])) > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: The {{ $labels.role }} keeps starting over ({{ $labels.cause }})
+          runbook: docs/runbook.md#gridreliefservicefailing
+
+      - alert: GridreliefConsumerLag
+        expr: max by (stream) (gridrelief_consumer_lag_seconds) > 10
+        for: 1m
+        keep_firing_for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: Work on {{ $labels.stream }} is {{ printf "%.0f" $value }} s behind
+          runbook: docs/runbook.md#gridreliefconsumerlag
+
+      - alert: GridreliefStoreLostData
+        expr: |
+          sum(
+            increase(gridrelief_store_losses_total[30m]) > 0
+            or gridrelief_store_losses_total > 0
+              and on (instance) time() - process_start_time_seconds < 1800
+          )
+        labels: {severity: critical}
+        annotations:
+          summary: Redis has lost writes
+          runbook: docs/runbook.md#gridreliefstorelostdata
