@@ -130,7 +130,7 @@ class FleetRow:
             try:
                 model_pc(participant)
             except model.InvalidPC as error:
-                self.refuse(_field(error.field), f"is refused: {error.reason}")
+                self.refuse(_field(error.field), error.reason)
         return None if self._bad or cost is None else participant
 
     def _fill_from_rating(self) -> None:

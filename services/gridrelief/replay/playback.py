@@ -30,10 +30,13 @@ def stretched(settings: Settings, step_s: float) -> Settings:
     hold_s = settings.hold_s
     if "hold_s" not in settings.model_fields_set or hold_s <= step_s:
         hold_s = max(hold_s, HOLD_STEPS * step_s)
-    stale_after_s = max(settings.stale_after_s, step_s)
-    lease_s = _FOREVER.total_seconds()
     return settings.model_copy(
-        update={"hold_s": hold_s, "stale_after_s": stale_after_s, "lease_s": lease_s}
+        update={
+            "hold_s": hold_s,
+            "stale_after_s": max(settings.stale_after_s, step_s),
+            "lease_s": _FOREVER.total_seconds(),
+            "settle_s": 0.0,  # It only bounds the relief to add back to a live meter.
+        }
     )
 
 

@@ -12,7 +12,8 @@ from gridrelief.errors import InputError
 from gridrelief.replay.report import display_unit, policy_name
 from gridrelief.replay.study import Outcome, Study
 
-_MAX_STEPS = 2_000
+_MAX_STEPS = 1_000
+_SPANS = 300  # Beyond the steps that can be seen, each span shows its peak.
 _INK, _RELIEF, _UNSERVED, _SILENT = "#1f2933", "#3d85b8", "#e8923a", "#d9dde1"
 
 
@@ -35,12 +36,14 @@ def draw(study: Study, path: Path) -> None:
 def _panel(axes: Axes, outcome: Outcome) -> None:
     timeline = outcome.timeline
     unit, scale = display_unit(timeline)
+    label = unit
     if len(timeline.shortage_kw) > _MAX_STEPS:
-        timeline = timeline.peaks(_MAX_STEPS)
+        timeline = timeline.peaks(_SPANS)
+        label += f", peak of each {(timeline.edges_s[1] - timeline.edges_s[0]) / 3600:.3g} h"
     days = dates.date2num((timeline.edges_s * 1000).astype("datetime64[ms]"))  # type: ignore[no-untyped-call]
     relief, unserved = timeline.relief_kw / scale, timeline.unserved_kw / scale
     shortage = timeline.shortage_kw / scale
-    axes.stairs(shortage, days, baseline=None, color=_INK, lw=0.9, label="Shortage", zorder=3)
+    axes.stairs(shortage, days, baseline=None, color=_INK, lw=0.6, label="Shortage", zorder=3)
     axes.stairs(relief, days, fill=True, color=_RELIEF, label="Relief")
     axes.stairs(
         relief + unserved, days, baseline=relief, fill=True, color=_UNSERVED, label="Unserved"
@@ -55,7 +58,7 @@ def _panel(axes: Axes, outcome: Outcome) -> None:
         loc="right",
         fontsize=10,
     )
-    axes.set_ylabel(unit)
+    axes.set_ylabel(label)
     axes.set_xlim(days[0], days[-1])
     axes.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:,.10g}"))
     axes.spines[["top", "right"]].set_visible(False)

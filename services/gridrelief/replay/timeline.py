@@ -8,7 +8,7 @@ import numpy as np
 
 from gridrelief.files.readings import Floats
 
-_ROUNDING = 1e-6
+_ROUNDING_KW = 0.001  # The dispatcher reports relief to the watt.
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Timeline:
         shortage = np.where(heard, _held(read_at_s, shortage_kw, starts_s), np.nan)
         relief = _held(changed_at_s, relief_kw, starts_s)
         missing_kw = np.nan_to_num(shortage) - relief
-        unserved = np.where(missing_kw > _ROUNDING * (1 + relief), missing_kw, 0.0)
+        unserved = np.where(missing_kw > _ROUNDING_KW + 1e-6 * relief, missing_kw, 0.0)
         return cls(edges_s, shortage, relief, unserved)
 
     @classmethod

@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 
 import pytest
@@ -91,9 +92,9 @@ def test_blank_and_lookalike_areas_get_warnings(read):
 @pytest.mark.parametrize(
     ("cells", "message"),
     [
-        ({"p_min_kw": 70}, "row 2, column 'p_min_kw': '70' .* above p_max_kw"),
+        ({"p_min_kw": 70}, "row 2, column 'p_min_kw': '70' must not be above p_max_kw"),
         ({"p_max_kw": -5}, "column 'p_max_kw': '-5' must be greater than or equal to 0"),
-        ({"a2": -0.1}, "column 'a2': '-0.1' .* concave"),
+        ({"a2": -0.1}, "column 'a2': '-0.1' must not be negative: .* concave"),
         ({"a1": -50}, "column 'a1': '-50' .* fall"),
         ({"a1": "NaN"}, "column 'a1': 'NaN' is not a number"),
         ({"theta": "NaN"}, "column 'theta': 'NaN' is not a number"),
@@ -215,3 +216,9 @@ def test_a_bare_fuel_chart_is_a_fleet():
     concave = fleet.participants[3]
     assert (concave.pc_id, concave.p_min_kw, concave.p_max_kw, concave.a2) == ("60kW", 15, 60, 0)
     assert "the largest misfit is 3.1%" in fleet.warnings[0]
+
+
+def test_every_fleet_in_the_manual_is_valid(save):
+    manual = (Path(__file__).parents[3] / "docs" / "fleet.md").read_text()
+    tables = re.findall(r"```csv\n(.*?)```", manual, re.DOTALL)
+    assert [len(read_fleet(save(table)).participants) for table in tables] == [1, 1, 2]
