@@ -1,5 +1,6 @@
 """Past events, plans, power and actions, newest first."""
 
+import math
 import re
 from typing import TypeVar
 
@@ -52,15 +53,17 @@ async def stream_page(
     )
 
 
-async def power(store: Store, area: str, since: float, now: float, points: int) -> list[SampleView]:
+async def power(
+    store: Store, area: str, since: float, until: float, points: int
+) -> list[SampleView]:
     """Oldest first, from the sample in force at `since`. Where there are too many, each slice of
     time keeps its worst sample and its last."""
     stream, start_ms = store.keys.samples(area), max(int(since * 1000), 1)
     entries = await store.redis.xrevrange(stream, start_ms - 1, count=1)
-    entries += await store.redis.xrange(stream, start_ms)
+    entries += await store.redis.xrange(stream, start_ms, math.ceil(until * 1000))
     samples = [record_in(fields, Sample) for _, fields in entries]
     if len(samples) > points:
-        slice_s = 2 * (now - since) / points
+        slice_s = 2 * (until - since) / points
         slices: dict[int, list[Sample]] = {}
         for sample in samples:
             slices.setdefault(int(sample.at // slice_s), []).append(sample)

@@ -1,6 +1,7 @@
 """The present state of every area and PC, read from what the services store."""
 
 import asyncio
+import json
 import time
 from collections import defaultdict
 from collections.abc import Sequence
@@ -14,6 +15,7 @@ from gridrelief.console.shapes import (
     DeliveryState,
     FeedView,
     PCView,
+    ProblemView,
     ServiceView,
     Status,
 )
@@ -21,10 +23,12 @@ from gridrelief.messages.fleet import Participant
 from gridrelief.messages.records import AreaRecord, Delivery
 from gridrelief.messages.unit import Unit
 from gridrelief.messages.watch import Watch
+from gridrelief.settings import Settings
 
 SERVICES = ("detector", "dispatcher", "notifier")
 OVERDUE_S = 5.0
 """An answer is normally here by now, though the PC has until ack_timeout_s."""
+PROBLEMS_LISTED = 4
 
 _PROBLEMS = {
     "unreachable": "Cannot be reached",
@@ -82,6 +86,7 @@ class Overview:
         for name in SERVICES:
             active, copies = await live_copies(store, name)
             services.append(ServiceView(name=name, active=active, copies=copies))
+        configured = await dispatcher_policy(store)
         return Status.model_validate(
             {
                 "now": now,
@@ -89,6 +94,8 @@ class Overview:
                 "areas": areas,
                 "services": services,
                 "dead_letters": await store.redis.xlen(keys.dead_letters),
+                "configured_weight": configured.weight,
+                "configured_price_ceiling": configured.price_ceiling,
             }
         )
 
@@ -110,6 +117,11 @@ class Overview:
             )
         )
         return rows
+
+
+async def dispatcher_policy(store: Store) -> Settings:
+    """The dispatcher's weight, price ceiling and commit, which need not be this process's."""
+    return Settings(**json.loads(await store.redis.hget(store.keys.dispatch, "policy") or "{}"))
 
 
 def pc_view(row: Row, now: float) -> PCView:
@@ -166,10 +178,17 @@ def _area(record: AreaRecord, watch: Watch, rows: Sequence[Row], now: float) -> 
             "stale": now > watch.feed.stale_at,
         }
     )
+    running = [row.unit for row in rows if row.unit.is_running(now)]
+    problems = [
+        ProblemView(pc_id=pc.pc_id, name=pc.name, standing=unit.standing(now), problem=problem)
+        for pc, unit, _, problem in rows[:PROBLEMS_LISTED]
+        if problem
+    ]
     return AreaView.model_validate(
         {
             "area": record.area,
             "announced_kw": watch.event.shortage_kw if watch.event else 0.0,
+            "announced": watch.event,
             "event": record.event,
             "plan": record.plan,
             "power": record.sample,
@@ -179,8 +198,11 @@ def _area(record: AreaRecord, watch: Watch, rows: Sequence[Row], now: float) -> 
             "weight": record.weight,
             "price_ceiling": record.price_ceiling,
             "pcs": len(rows),
-            "pcs_running": sum(row.unit.is_running(now) for row in rows),
+            "pcs_running": len(running),
+            "pcs_metered": sum(unit.is_metered(now) for unit in running),
             "pcs_with_problems": sum(row.problem is not None for row in rows),
+            "problems": problems,
+            "running_kw": round(sum(unit.power_kw for unit in running), 6),
             "capacity_kw": sum(min(row.unit.ceiling_kw(now), row.pc.p_max_kw) for row in rows),
         }
     )

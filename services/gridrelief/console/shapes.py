@@ -102,7 +102,8 @@ class SampleView(Shape):
 class DeclarationView(Shape):
     declaration_id: str
     shortage_kw: float
-    starts_at: When
+    starts_at: datetime
+    """Not rounded: declaring again with this very start replaces it."""
     ends_at: When
     by: str
 
@@ -114,10 +115,26 @@ class FeedView(Shape):
     stale: bool
 
 
+class AnnouncedView(Shape):
+    event_id: str
+    source: Source
+    starts_at: When
+    ends_at: When
+
+
+class ProblemView(Shape):
+    pc_id: str
+    name: str
+    standing: Standing
+    problem: str
+
+
 class AreaView(Shape):
     area: str
     announced_kw: float
     """The shortage according to the detector. The dispatcher's `power` follows it."""
+    announced: AnnouncedView | None
+    """The open event according to the detector. The dispatcher's `event` follows it."""
     event: EventView | None
     plan: PlanView | None
     power: SampleView
@@ -129,7 +146,13 @@ class AreaView(Shape):
     price_ceiling: float | None
     pcs: int
     pcs_running: int
+    pcs_metered: int
+    """How many of those running report a meter."""
     pcs_with_problems: int
+    problems: list[ProblemView]
+    """The most urgent, up to 4."""
+    running_kw: float
+    """The setpoints whose leases still hold. Unlike `power`, true while the dispatcher is down."""
     capacity_kw: float
     """The maximums of the PCs that are not out."""
 
@@ -146,6 +169,9 @@ class Status(Shape):
     areas: list[AreaView]
     services: list[ServiceView]
     dead_letters: int
+    configured_weight: float | None
+    """The dispatcher's setting. With neither this nor a price ceiling, the weight is 0."""
+    configured_price_ceiling: float | None
 
 
 class PCView(Shape):
@@ -214,4 +240,4 @@ class Preview(FrontierPoint):
     starting: int
     stopping: int
     setpoints: list[PreviewLine]
-    """The largest, up to 20."""
+    """Those that change most, up to 20."""

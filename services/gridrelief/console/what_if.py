@@ -1,21 +1,32 @@
 """What the dispatcher would do with an area's PCs as they stand. Nothing is stored or sent."""
 
 import asyncio
-import json
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+from msgspec import structs
 
 from gridrelief.bus.store import Store
 from gridrelief.console.desk import NotFound
-from gridrelief.console.overview import Row
+from gridrelief.console.overview import Row, dispatcher_policy
 from gridrelief.console.shapes import FrontierPoint, Preview, PreviewLine
 from gridrelief.messages.records import AreaRecord
 from gridrelief.messages.to_model import Policy, model_conditions, model_fleet, model_policy
 from gridrelief.messages.watch import Watch
 from gridrelief.model import Conditions, Fleet, frontier, solve
-from gridrelief.settings import Settings
 
 LISTED = 20
+
+
+class _Change(NamedTuple):
+    row: Row
+    present_kw: float
+    power_kw: float
+
+    @property
+    def size_kw(self) -> float:
+        return round(abs(self.power_kw - self.present_kw), 3)
 
 
 @dataclass(frozen=True)
@@ -25,15 +36,34 @@ class Situation:
     conditions: Conditions
     policy: Policy
     detected_kw: float
+    now: float
+
+    def without(self, pc_id: str) -> Self:
+        """As if this PC were marked unavailable."""
+        pcs = [row.pc for row in self.rows]
+        if all(pc.pc_id != pc_id for pc in pcs):
+            raise NotFound(f"PC {pc_id!r} is not in area {pcs[0].area!r}")
+        units = [
+            structs.replace(row.unit, unavailable=True) if row.pc.pc_id == pc_id else row.unit
+            for row in self.rows
+        ]
+        return replace(self, conditions=model_conditions(pcs, units, self.now))
+
+    def later(self) -> Self:
+        """For a time to come: the same PCs are out, but the present event is over."""
+        stopped = [row._replace(unit=structs.replace(row.unit, power_kw=0.0)) for row in self.rows]
+        conditions = Conditions(cap_kw=self.conditions.cap_kw)
+        return replace(self, rows=stopped, conditions=conditions, detected_kw=0.0)
 
     def preview(self, shortage_kw: float, hours: float) -> Preview:
         shortage_kw = max(shortage_kw, self.detected_kw)
         plan = solve(
             self.fleet, shortage_kw, hours=hours, conditions=self.conditions, **self.policy
         )
-        changes = list(zip(self.rows, plan.power_kw.tolist(), strict=True))
-        involved = [(row, power_kw) for row, power_kw in changes if power_kw or row.unit.power_kw]
-        involved.sort(key=lambda change: -change[1])
+        now_kw = [row.unit.power_kw if row.unit.is_running(self.now) else 0.0 for row in self.rows]
+        changes = map(_Change, self.rows, now_kw, plan.power_kw.tolist())
+        involved = [change for change in changes if change.power_kw or change.present_kw]
+        involved.sort(key=lambda each: (-each.size_kw, -each.power_kw))
         return Preview(
             **FrontierPoint.model_validate(plan).model_dump(),
             shortage_kw=shortage_kw,
@@ -41,14 +71,14 @@ class Situation:
             marginal_price=plan.marginal_price,
             unserved_by=dict(plan.unserved_by),
             warnings=list(plan.warnings),
-            running=sum(power_kw > 0 for _, power_kw in involved),
-            starting=sum(not row.unit.power_kw for row, _ in involved),
-            stopping=sum(not power_kw for _, power_kw in involved),
+            running=sum(change.power_kw > 0 for change in involved),
+            starting=sum(not change.present_kw for change in involved),
+            stopping=sum(not change.power_kw for change in involved),
             setpoints=[
                 PreviewLine(
-                    pc_id=row.pc.pc_id, name=row.pc.name, power_kw=kw, present_kw=row.unit.power_kw
+                    pc_id=row.pc.pc_id, name=row.pc.name, power_kw=power_kw, present_kw=present_kw
                 )
-                for row, kw in involved[:LISTED]
+                for row, present_kw, power_kw in involved[:LISTED]
             ],
         )
 
@@ -65,14 +95,11 @@ async def situation(store: Store, all_rows: Sequence[Row], area: str, now: float
     pcs, units = [row.pc for row in rows], [row.unit for row in rows]
     record = await store.record(store.keys.areas, area, AreaRecord) or AreaRecord(area)
     watch = await store.record(store.keys.watches, area, Watch) or Watch(area)
-    # The dispatcher's settings, which need not be this process's.
-    configured = Settings(
-        **json.loads(await store.redis.hget(store.keys.dispatch, "policy") or "{}")
-    )
     return Situation(
         rows=rows,
         fleet=await asyncio.to_thread(model_fleet, pcs),
         conditions=model_conditions(pcs, units, now),
-        policy=model_policy(record, configured),
+        policy=model_policy(record, await dispatcher_policy(store)),
         detected_kw=watch.detected_kw,
+        now=now,
     )

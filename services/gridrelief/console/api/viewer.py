@@ -26,7 +26,7 @@ from gridrelief.console.shapes import (
 )
 from gridrelief.console.what_if import situation
 from gridrelief.messages.commands import MAX_DECLARED_HOURS
-from gridrelief.messages.fields import DEFAULT_AREA, MAX_POWER_KW
+from gridrelief.messages.fields import DEFAULT_AREA, MAX_POWER_KW, Time
 
 _viewer = Depends(allow("viewer", "operator"))
 router = APIRouter(tags=["viewer"], dependencies=[_viewer])
@@ -81,10 +81,11 @@ async def get_power(
     area: str = DEFAULT_AREA,
     window_s: Annotated[float, Query(ge=1, le=31 * 86_400)] = 3600,
     points: Annotated[int, Query(ge=10, le=5000)] = 600,
+    until: Annotated[Time | None, Query(description="The window's end. Without it, now.")] = None,
 ) -> list[SampleView]:
     """Shortage, dispatched, metered and unserved power as steps, thinned to about `points`."""
-    now = time.time()
-    return await history.power(console.store, area, now - window_s, now, points)
+    end = until.timestamp() if until else time.time()
+    return await history.power(console.store, area, end - window_s, end, points)
 
 
 @router.get("/events")
@@ -137,9 +138,15 @@ async def get_preview(
     shortage_kw: Shortage,
     area: str = DEFAULT_AREA,
     hours: Annotated[float, Query(gt=0, le=MAX_DECLARED_HOURS)] = 1,
+    without_pc: Annotated[str | None, Query(description="As if it were unavailable.")] = None,
+    scheduled: Annotated[bool, Query(description="Leave the present event out of it.")] = False,
 ) -> Preview:
     """The plan and cost that declaring this shortage now would lead to."""
     present = await situation(console.store, await console.overview.rows(), area, time.time())
+    if without_pc is not None:
+        present = present.without(without_pc)
+    if scheduled:
+        present = present.later()
     return await asyncio.to_thread(present.preview, shortage_kw, hours)
 
 
