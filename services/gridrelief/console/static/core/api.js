@@ -1,0 +1,47 @@
+// Calls to the HTTP API.
+
+import { session, signOut } from "./session.js";
+
+const TIMEOUT_MS = 10_000;
+
+/** `status` is 0 when no answer came. */
+export class ApiError extends Error {
+  constructor(status, detail) {
+    super(sentence(detail));
+    this.status = status;
+  }
+}
+
+/** A path with a query string, less the parameters that are null or undefined. */
+export function withQuery(path, parameters) {
+  const given = Object.entries(parameters).filter(([, value]) => (value ?? null) !== null);
+  return `${path}?${new URLSearchParams(given)}`;
+}
+
+export async function call(path, { method = "GET", body, as = "json", timeoutMs } = {}) {
+  const token = session.token;
+  let response;
+  try {
+    response = await fetch(`api/v1${path}`, {
+      method,
+      headers: { Authorization: `Bearer ${token}` },
+      body: body && JSON.stringify(body),
+      signal: AbortSignal.timeout(timeoutMs ?? TIMEOUT_MS),
+    });
+    if (response.ok) return await response[as]();
+  } catch {
+    throw new ApiError(0, "the console's server is not answering");
+  }
+  if (token === session.token) {
+    if (response.status === 401) signOut("That token is unknown or has been revoked.");
+    if (response.status === 403 && method === "GET") {
+      signOut("That token is for a feed or a gateway. Use an operator's or a viewer's.");
+    }
+  }
+  const problem = await response.json().catch(() => ({}));
+  throw new ApiError(response.status, problem.detail ?? `the server answered ${response.status}`);
+}
+
+function sentence(text) {
+  return text[0].toUpperCase() + text.slice(1) + (text.endsWith(".") ? "" : ".");
+}

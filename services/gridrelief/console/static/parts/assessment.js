@@ -1,0 +1,98 @@
+// What can be said of each area, and how far it can be trusted. Calm needs evidence: a live page,
+// every service up, and a fresh reading of no shortage.
+
+import { ago, onServerClock, when } from "../core/clock.js";
+import { count, percent, power } from "../core/quantities.js";
+
+const WORST_FIRST = ["alarm", "warn", "unknown", "ok"];
+const byName = new Intl.Collator("en", { numeric: true }).compare;
+
+/** Worst first. */
+export function assessAll(status, polled) {
+  const down = new Set(status.services.filter((each) => !each.active).map((each) => each.name));
+  const rank = (each) => WORST_FIRST.indexOf(each.tone);
+  return status.areas
+    .map((area) => assess(area, down))
+    .sort(
+      (a, b) =>
+        rank(a) - rank(b) ||
+        b.unservedKw - a.unservedKw ||
+        b.announced_kw - a.announced_kw ||
+        b.pcs_with_problems - a.pcs_with_problems ||
+        byName(a.area, b.area),
+    )
+    .map((each) => (polled.stale ? outOfDate(each, polled.heardAt) : each));
+}
+
+function assess(area, down) {
+  const gapKw = area.announced_kw - area.running_kw;
+  const unservedKw = gapKw > Math.max(0.005, area.announced_kw * 1e-6) ? gapKw : 0;
+  const doubts = {
+    shortage: down.has("detector") || Boolean(feedDoubt(area) && !isDeclared(area)),
+    delivery: down.has("dispatcher") || down.has("notifier"),
+    samples: down.has("dispatcher"),
+  };
+  const verdict = area.announced ? duringEvent(area, unservedKw, doubts) : outsideEvent(area, down);
+  return { ...area, ...verdict, unservedKw, doubts };
+}
+
+function duringEvent(area, unservedKw, doubts) {
+  const { source, starts_at, ends_at } = area.announced;
+  const origin =
+    source === "declared"
+      ? `Declared until ${when(ends_at)}. Open since ${when(starts_at)}.`
+      : `Detected at ${when(starts_at)}, ${ago(starts_at)}.`;
+  if (unservedKw) {
+    const share = percent(area.running_kw / area.announced_kw);
+    const detail = `${origin} ${share} is covered.`;
+    return { tone: "alarm", headline: `Shortage: ${power(unservedKw)} unserved`, detail };
+  }
+  if (doubts.shortage || doubts.delivery || area.problems.some(isStillCountedOn)) {
+    const why = doubts.shortage ? "it may have changed" : "some may not be running";
+    const detail = `${origin} All of it is dispatched, but ${why}.`;
+    return { tone: "warn", headline: "Shortage, cover in doubt", detail };
+  }
+  return { tone: "warn", headline: "Shortage, fully covered", detail: origin };
+}
+
+function outsideEvent(area, down) {
+  const verdict = (tone, headline, detail) => ({ tone, headline, detail });
+  const unknown = (detail) => verdict("unknown", "State unknown", detail);
+  if (area.pcs_running) {
+    const detail = `No event is open, but a run order holds for ${count(area.pcs_running, "PC")}.`;
+    return verdict("warn", "Engines still running", detail);
+  }
+  if (down.has("detector")) return unknown("The detector is down: a shortage would not be seen.");
+  if (!area.feed) return unknown("No event is open, but no reading has arrived to go by.");
+  if (area.feed.stale) return unknown(`The last reading came ${ago(area.feed.heard_at)}.`);
+  if (area.feed.shortage_kw > 0) {
+    const why = area.muted_until
+      ? `An operator ended the event, so nothing runs before ${when(area.muted_until)}.`
+      : "An event opens if it lasts.";
+    return verdict("warn", `Feed shows ${power(area.feed.shortage_kw)} short`, why);
+  }
+  if (area.muted_until) return unknown(`Detection is muted until ${when(area.muted_until)}.`);
+  if (down.size || !area.pcs) {
+    const why = down.size ? "A service is down" : "The fleet has no PC here";
+    return verdict("unknown", "Not ready for a shortage", `The feed shows none now. ${why}.`);
+  }
+  const ready = `${power(area.capacity_kw)} is ready to run.`;
+  return verdict("ok", "No shortage", `By the reading at ${when(area.feed.read_at)}. ${ready}`);
+}
+
+function outOfDate(area, heardAt) {
+  const lastKnown = when(onServerClock(heardAt), { seconds: true });
+  return {
+    ...area,
+    tone: "unknown",
+    headline: "State unknown",
+    detail: `At ${lastKnown} it was “${area.headline}”.`,
+    doubts: { shortage: true, delivery: true, samples: true },
+  };
+}
+
+const feedDoubt = (area) => !area.feed || area.feed.stale || area.muted_until;
+const isDeclared = (area) => area.announced?.source === "declared";
+
+/** In trouble but not yet taken out, so its share has not gone to the others. */
+const isStillCountedOn = (pc) => pc.standing === "ok";

@@ -1,0 +1,123 @@
+// Each PC's setpoint against its limits. The server searches, sorts and pages.
+
+import { h } from "../core/dom.js";
+import { column, count, number } from "../core/quantities.js";
+import { redraw } from "../core/redraw.js";
+import { markAvailable, markUnavailable } from "../orders/availability.js";
+import { labelled } from "./icons.js";
+import { loadProblem } from "./notices.js";
+import { panel } from "./panel.js";
+import { pcName, pcTitle, problemTone } from "./pc-words.js";
+import { Pager, table } from "./table.js";
+
+const TYPING_PAUSE_MS = 150;
+const DELIVERY = {
+  none: ["off", "Nothing sent"],
+  published: ["off", "On its stream", "sent"],
+  sending: ["off", "Sending", "waiting"],
+  failing: ["alarm", "Failing"],
+  delivered: ["off", "Delivered", "sent"],
+  confirmed: ["ok", "Confirmed"],
+};
+
+const pager = new Pager();
+let search = "";
+let typing;
+
+export function fleet(area, { mayAct, areas, polled }) {
+  // Whoever looks for a PC by name may not know its area.
+  const everywhere = search !== "" && areas.length > 1;
+  const wanted = { area: everywhere ? null : area.area, search };
+  const page = pager.read(`fleet ${area.area}`, "/fleet", wanted);
+  const areaOf = (pc) => areas.find((each) => each.area === pc.area);
+  const columns = [
+    { title: "PC", kind: "lead", cell: pcName },
+    everywhere && { title: "Area", cell: (pc) => pc.area },
+    { title: "State", kind: "wide state", cell: state },
+    {
+      title: "Setpoint, kW",
+      kind: "number",
+      cell: (pc) => (pc.power_kw ? column(pc.power_kw, 1) : "–"),
+    },
+    { title: "Limits, kW", kind: "limits", cell: gauge },
+    {
+      title: "Metered, kW",
+      kind: "number",
+      cell: (pc) => (pc.metered_kw === null ? "–" : column(pc.metered_kw, 1)),
+    },
+    { title: "Delivery", kind: "delivery", cell: (pc) => labelled(...DELIVERY[pc.delivery]) },
+    mayAct && { title: "Availability", kind: "controls", cell: (pc) => controls(pc, areaOf(pc)) },
+  ].filter(Boolean);
+  const items = page.data?.items;
+  const found = search && page.data && !page.pending;
+  return panel(
+    found ? `${count(page.data.total, "PC")} found` : count(area.pcs, "PC"),
+    { label: "PCs", class: "fleet", tools: searchBox(), dim: page.stale || polled.stale },
+    !polled.stale && loadProblem(page),
+    items?.length > 0 &&
+      table(columns, items, (pc) => ({ key: pc.pc_id, class: pc.problem && problemTone(pc) })),
+    items?.length === 0 && h("p.empty", {}, search ? `No PC matches “${search}”.` : "No PCs here."),
+    pager.controls(page),
+  );
+}
+
+function searchBox() {
+  const oninput = ({ target }) => {
+    clearTimeout(typing);
+    typing = setTimeout(() => {
+      search = target.value.trim();
+      redraw();
+    }, TYPING_PAUSE_MS);
+  };
+  const placeholder = "Search by name, id or feeder";
+  return h("input", {
+    type: "search",
+    value: search,
+    maxlength: 200,
+    placeholder,
+    "aria-label": placeholder,
+    oninput,
+  });
+}
+
+function state(pc) {
+  if (pc.problem) return labelled(problemTone(pc), pc.problem);
+  return pc.power_kw ? "Running" : h("span.aside", {}, "Stopped");
+}
+
+function gauge({ p_min_kw, p_max_kw, power_kw, cap_kw }) {
+  const share = (kw) => `${p_max_kw ? Math.min(100, (100 * kw) / p_max_kw) : 0}%`;
+  const capped = cap_kw !== null && cap_kw < p_max_kw;
+  return h(
+    "div.gauge",
+    {},
+    h(
+      "div.track",
+      { "aria-hidden": "true" },
+      capped && h("div.hatched", { style: `left: ${share(cap_kw)}` }),
+      h("div.covered", { style: `width: ${share(power_kw)}` }),
+      h("div.minimum", { style: `left: ${share(p_min_kw)}` }),
+    ),
+    h(
+      "span",
+      {},
+      `${number(p_min_kw, 1)}–${number(p_max_kw, 1)}`,
+      capped && `, held to ${number(cap_kw, 1)}`,
+    ),
+  );
+}
+
+/** The last button is one element in every state, so the keyboard's focus stays on it. */
+function controls(pc, area) {
+  const button = (key, label, act) =>
+    h(
+      "button.small.quiet",
+      { key, onclick: () => act(pc, area), "aria-label": `${label}: ${pcTitle(pc)}` },
+      label,
+    );
+  if (pc.standing === "unavailable") return button("toggle", "Mark available", markAvailable);
+  return [
+    pc.standing !== "ok" && button("clear", "Mark available", markAvailable),
+    button("toggle", "Mark unavailable", markUnavailable),
+  ];
+}

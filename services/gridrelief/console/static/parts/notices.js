@@ -1,0 +1,76 @@
+// Whatever makes the rest of the page less than trustworthy, said at the top of every view.
+
+import { ago, onServerClock, when } from "../core/clock.js";
+import { h } from "../core/dom.js";
+import { count } from "../core/quantities.js";
+import { dismiss, queuedOrders } from "../orders/outcomes.js";
+import { icon } from "./icons.js";
+
+const AREAS_NAMED = 3;
+const WHILE_DOWN = {
+  detector: "Readings and declarations wait, so a shortage will not be seen, changed or ended.",
+  dispatcher: "No setpoint changes, and running engines stop when their leases end.",
+  notifier: "Setpoints are not reaching gateways by webhook or MQTT.",
+};
+
+export function notice(tone, title, text, ...controls) {
+  const words = h("p", {}, h("strong", {}, title), " ", text);
+  return h("div.notice", { class: tone, key: title }, icon(tone), words, controls);
+}
+
+export function notices({ polled, status }) {
+  const shown = polled.stale ? [stalePage(polled)] : status ? ofSystem(status) : [];
+  return h("div.notices", { role: "alert" }, shown, queuedOrders().map(queued));
+}
+
+/** For a panel whose own request is failing, whatever the state of the rest. */
+export function loadProblem({ data, error, stale }) {
+  if (!(stale || (error && !data))) return null;
+  const title = data ? "Out of date." : "Not loaded.";
+  return h("p.load-problem", {}, icon("unknown"), `${title} ${error?.message ?? ""}`);
+}
+
+function stalePage({ data, error, heardAt }) {
+  const why = error?.message ?? "The console's server is slow to answer.";
+  if (!data) return notice("alarm", "No data.", `${why} Still trying.`);
+  const last = when(onServerClock(heardAt), { seconds: true });
+  return notice("alarm", "This page is out of date.", `${why} What you see is from ${last}.`);
+}
+
+function ofSystem({ services, areas }) {
+  const stale = areas.filter((area) => area.feed?.stale);
+  const muted = areas.filter((area) => area.muted_until);
+  const lastHeard =
+    stale.length === 1 ? `The last reading came ${ago(stale[0].feed.heard_at)}. ` : "";
+  const until = muted.length === 1 ? ` before ${when(muted[0].muted_until)}` : " for now";
+  const where = (some) => (areas.length > 1 ? ` in ${named(some)}` : "");
+  return [
+    services
+      .filter((service) => !service.active)
+      .map(({ name }) => notice("alarm", `The ${name} is down.`, WHILE_DOWN[name])),
+    stale.length > 0 &&
+      notice("warn", `The feed is silent${where(stale)}.`, `${lastHeard}Things may have changed.`),
+    muted.length > 0 &&
+      notice(
+        "warn",
+        `Detection is muted${where(muted)}.`,
+        `An operator ended the event, and the same shortage cannot reopen it${until}. ` +
+          "Declaring one still works.",
+      ),
+  ];
+}
+
+function named(areas) {
+  const names = areas.slice(0, AREAS_NAMED).map((each) => each.area);
+  const more = areas.length - names.length;
+  return names.join(", ") + (more ? ` and ${count(more, "more area")}` : "");
+}
+
+function queued(order) {
+  return notice(
+    "warn",
+    `Queued but not applied at ${when(order.at, { seconds: true })}.`,
+    `“${order.label}” takes effect when the ${order.service} gets to it. Do not send it again.`,
+    h("button.small", { onclick: () => dismiss(order) }, "Dismiss"),
+  );
+}
