@@ -65,7 +65,7 @@ class Settings(BaseModel):
     """After an operator ends a detected event, the same shortage cannot reopen it for this long."""
 
     weight: float | None = Field(None, ge=0, le=1)
-    """L in problem (6): 0 covers all it can at least cost, 1 minds cost alone. Without it, 0."""
+    """Cost against relief: 0 covers all it can at least cost, 1 minds cost alone. Without it, 0."""
     price_ceiling: float | None = Field(None, ge=0)
     """The highest marginal price per kWh worth paying, in place of weight."""
     commit: Literal["all", "as-needed"] = "all"

@@ -1,9 +1,9 @@
 """The `gridrelief` command: finds the subcommand, and turns errors into exit statuses."""
 
 import importlib
+import io
 import sys
 from importlib.metadata import version
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -41,8 +41,6 @@ def build_app(only: str | None = None) -> typer.Typer:
     panels = {name: panel for panel, names in COMMANDS.items() for name in names}
     for name in [only] if only in panels else panels:
         identifier = name.replace("-", "_")
-        if not find_spec(f"gridrelief.cli.{identifier}"):
-            continue
         module = importlib.import_module(f"gridrelief.cli.{identifier}")
         if hasattr(module, "app"):
             app.add_typer(module.app, name=name, rich_help_panel=panels[name])
@@ -52,6 +50,8 @@ def build_app(only: str | None = None) -> typer.Typer:
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A name must not crash a narrow terminal.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         build_app(only=sys.argv[1] if len(sys.argv) > 1 else None)(prog_name="gridrelief")
     except (InputError, OperationError) as error:

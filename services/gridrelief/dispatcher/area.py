@@ -12,7 +12,7 @@ from collections.abc import Callable, Sequence
 from msgspec.structs import replace
 
 from gridrelief.dispatcher import feedback, ledger, relief
-from gridrelief.dispatcher.changes import Changes
+from gridrelief.dispatcher.changes import Changes, Order
 from gridrelief.messages.event import Event
 from gridrelief.messages.fleet import Participant
 from gridrelief.messages.records import AreaRecord, EventRecord, PlanRecord, Sample
@@ -111,39 +111,28 @@ class AreaDispatch:
     def send_again(self, now: float, changes: Changes) -> None:
         """After `settle`: repeat every PC's setpoint under a new sequence."""
         event = self.record.event
-        for pc, unit in self._members:
-            if event and unit.is_running(now):
-                self._run(pc, unit, unit.power_kw, event, now, changes)
-            else:
-                self._stop(pc, unit, now, changes)
+        orders = [(pc, u, u.power_kw if u.is_running(now) else 0.0) for pc, u in self._members]
+        self._order(orders, event, now, changes)
         self.due_at = 0.0
 
-    def _stop(self, pc: Participant, unit: Unit, now: float, changes: Changes) -> None:
-        if unit.power_kw:
-            relief.on_new_power(unit, pc, now, self._settings)
-        changes.order(unit, unit.event_id, 0.0, now, now + self._settings.lease_s)
-
-    def _run(
-        self,
-        pc: Participant,
-        unit: Unit,
-        power_kw: float,
-        event: EventRecord,
-        now: float,
-        changes: Changes,
+    def _order(
+        self, orders: Sequence[Order], event: EventRecord | None, now: float, changes: Changes
     ) -> None:
-        lease_ends_at = min(now + self._settings.lease_s, event.ends_at)
-        if power_kw != unit.power_kw or now >= unit.lease_ends_at:
-            relief.on_new_power(unit, pc, now, self._settings)
-        changes.order(unit, event.event_id, power_kw, now, lease_ends_at)
-        self.record.leased_until = lease_ends_at
-        if pc.confirms and not unit.owed_sequence:
-            unit.owed_sequence, unit.owed_since = unit.sequence, now
+        """With no event, or at 0 kW, an order is a stop."""
+        full_lease = now + self._settings.lease_s
+        lease_ends_at = min(full_lease, event.ends_at) if event else full_lease
+        relief.note_departures(orders, now, self._settings.settle_s)
+        for pc, unit, power_kw in orders:
+            if event and power_kw:
+                changes.run(unit, event.event_id, power_kw, now, lease_ends_at)
+                self.record.leased_until = lease_ends_at
+                if pc.confirms and not unit.owed_sequence:
+                    unit.owed_sequence, unit.owed_since = unit.sequence, now
+            else:
+                changes.stop(unit, now, full_lease)
 
     def _stop_everyone(self, now: float, changes: Changes) -> None:
-        for pc, unit in self._members:
-            if unit.power_kw:
-                self._stop(pc, unit, now, changes)
+        self._order([(pc, u, 0.0) for pc, u in self._members if u.power_kw], None, now, changes)
 
     def _close(self, event: EventRecord, now: float, changes: Changes) -> None:
         if self.record.leased_until:  # Someone ran.
@@ -181,26 +170,25 @@ class AreaDispatch:
         except PlanError as error:
             changes.failures.append((self.record.area, str(error)))
             self._replan_at = self._replan_by = now + RETRY_S
-            for pc, unit in self._members:
-                if unit.power_kw and not unit.ceiling_kw(now):
-                    self._stop(pc, unit, now, changes)
+            out = [(pc, u, 0.0) for pc, u in self._members if u.power_kw and not u.ceiling_kw(now)]
+            self._order(out, event, now, changes)
             return
 
-        rounded = plan.power_kw.round(6).tolist()
-        rows = zip(self.participants, self.units, rounded, plan.cost_per_hour.tolist(), strict=True)
-        for pc, unit, power_kw, cost_per_hour in rows:
-            if not power_kw:
-                if unit.power_kw:
-                    self._stop(pc, unit, now, changes)
-                continue
-            if not pc.p_min_kw <= power_kw <= pc.p_max_kw:  # Only rounding can have done this.
-                power_kw = min(max(power_kw, pc.p_min_kw), pc.p_max_kw)
-            if power_kw != unit.power_kw or now >= unit.lease_ends_at:
-                self._run(pc, unit, power_kw, event, now, changes)
-            elif cost_per_hour != unit.cost_per_hour:
-                unit.count_to(now)
-                changes.touched[unit.pc_id] = unit
-            unit.cost_per_hour = cost_per_hour
+        # Rounding must not carry a setpoint past a limit.
+        rounded_kw = plan.power_kw.round(6).clip(self._fleet.p_min_kw, self._fleet.p_max_kw)
+        powers_kw = (rounded_kw * (plan.power_kw > 0)).tolist()
+        orders = [
+            (pc, unit, power_kw)
+            for (pc, unit), power_kw in zip(self._members, powers_kw, strict=True)
+            if power_kw != unit.power_kw or (power_kw and now >= unit.lease_ends_at)
+        ]
+        self._order(orders, event, now, changes)
+        for unit, cost_per_hour in zip(self.units, plan.cost_per_hour.tolist(), strict=True):
+            if unit.power_kw and cost_per_hour != unit.cost_per_hour:
+                if unit.sequence != changes.sequence:  # The same power at a new price.
+                    unit.count_to(now)
+                    changes.touched[unit.pc_id] = unit
+                unit.cost_per_hour = cost_per_hour
         self._keep(ledger.plan_record(plan, event, now), changes)
         if plan.dispatched_kw > event.shortage_kw * (1 + 1e-6) or plan.unserved_by.get("minimums"):
             self._replan_at = self._replan_by = self._first_free_to_stop(now)
@@ -218,17 +206,16 @@ class AreaDispatch:
     def _renew_leases(self, event: EventRecord, now: float, changes: Changes) -> float:
         """Also shortens any that outlast the event. Returns when the next is due."""
         half_lease_s, ends_at = self._settings.lease_s / 2, event.ends_at
-        first_end = math.inf
-        for pc, unit in self._members:
-            if not unit.power_kw or unit.lease_ends_at == ends_at:
-                continue
-            if not now + half_lease_s < unit.lease_ends_at < ends_at:
-                if not unit.ceiling_kw(now):
-                    continue  # It is about to be stopped.
-                self._run(pc, unit, unit.power_kw, event, now, changes)
-            if unit.lease_ends_at < first_end and unit.lease_ends_at < ends_at:
-                first_end = unit.lease_ends_at
-        return max(first_end - half_lease_s, now + 0.001)
+        leased = [(pc, u) for pc, u in self._members if u.lease_ends_at != ends_at and u.power_kw]
+        half_way = now + half_lease_s
+        due = [
+            (pc, unit, unit.power_kw)
+            for pc, unit in leased
+            if not half_way < unit.lease_ends_at < ends_at and unit.ceiling_kw(now)
+        ]
+        self._order(due, event, now, changes)
+        ends = [unit.lease_ends_at for _, unit in leased if half_way < unit.lease_ends_at < ends_at]
+        return min(ends, default=math.inf) - half_lease_s
 
     def _next_deadline(self) -> float:
         timeout_s = self._settings.ack_timeout_s

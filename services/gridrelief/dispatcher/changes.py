@@ -3,8 +3,12 @@
 from copy import copy
 from dataclasses import dataclass, field
 
+from gridrelief.messages.fleet import Participant
 from gridrelief.messages.records import AreaRecord, EventRecord, PlanRecord, Sample
 from gridrelief.messages.unit import Tally, Unit
+
+Order = tuple[Participant, Unit, float]
+"""A PC and the power it is to be told."""
 
 
 @dataclass
@@ -25,28 +29,28 @@ class Changes:
     failures: list[tuple[str, str]] = field(default_factory=list)
     """Areas for which no plan passed its check, and why. Their last setpoints stand."""
 
-    def order(
+    def run(
         self, unit: Unit, event_id: str, power_kw: float, now: float, lease_ends_at: float
     ) -> None:
-        """Give a PC a new setpoint, and keep its account. 0 kW is a stop."""
+        """Give a PC a run order, and keep its account."""
         unit.count_to(now)
-        was_running = unit.is_running(now)
-        tally = unit.tally
-        if power_kw:
-            if tally is None or unit.event_id != event_id:
-                tally = unit.tally = Tally(sent_at=now)
-            tally.counted_to, tally.stopped_at = now, 0.0
-            if not was_running:
-                unit.started_at, unit.started_sequence = now, self.sequence
-                unit.short_since = 0.0
-        else:
-            if tally and unit.power_kw:
-                tally.stopped_at = min(now, unit.lease_ends_at)
-                self.tallies.setdefault(unit.event_id, {})[unit.pc_id] = copy(tally)
-            if unit.event_id != event_id:
-                unit.tally = None
-            unit.owed_sequence, unit.owed_since, unit.cost_per_hour = 0, 0.0, 0.0
-        unit.event_id = event_id
+        if unit.tally is None or unit.event_id != event_id:
+            unit.event_id, unit.tally = event_id, Tally(sent_at=now)
+        if not unit.power_kw or now >= unit.lease_ends_at:
+            unit.tally.counted_to, unit.tally.stopped_at = now, 0.0
+            unit.started_at, unit.started_sequence, unit.short_since = now, self.sequence, 0.0
+        self._send(unit, power_kw, now, lease_ends_at)
+
+    def stop(self, unit: Unit, now: float, lease_ends_at: float) -> None:
+        """Give a PC a stop, and close its line in the account."""
+        unit.count_to(now)
+        if unit.tally and unit.power_kw:
+            unit.tally.stopped_at = min(now, unit.lease_ends_at)
+            self.tallies.setdefault(unit.event_id, {})[unit.pc_id] = copy(unit.tally)
+        unit.owed_sequence, unit.owed_since, unit.cost_per_hour = 0, 0.0, 0.0
+        self._send(unit, 0.0, now, lease_ends_at)
+
+    def _send(self, unit: Unit, power_kw: float, now: float, lease_ends_at: float) -> None:
         unit.sequence = self.sequence
         unit.power_kw = power_kw
         unit.ordered_at = now

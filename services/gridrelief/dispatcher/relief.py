@@ -8,6 +8,7 @@ while, so no single figure would be right, and the loop would ring for ever. A r
 import math
 from collections.abc import Iterable
 
+from gridrelief.dispatcher.changes import Order
 from gridrelief.dispatcher.feedback import falls_short
 from gridrelief.messages.fleet import Participant
 from gridrelief.messages.records import Sample
@@ -15,27 +16,33 @@ from gridrelief.messages.unit import METER_HOLD_S, Unit
 from gridrelief.settings import Settings
 
 
-def on_new_power(unit: Unit, pc: Participant, now: float, settings: Settings) -> None:
-    """Call before changing a setpoint: notes where the engine is coming from."""
-    running = unit.is_running(now)
-    from_kw = unit.power_kw if running else 0.0
-    if now < unit.settles_at:
-        unit.from_low_kw = min(unit.from_low_kw, from_kw)
-        unit.from_high_kw = max(unit.from_high_kw, from_kw)
-    else:
-        unit.from_low_kw = unit.from_high_kw = from_kw
-    ready_at = max((unit.started_at if running else now) + pc.start_s, now)
-    unit.settles_at = ready_at + settings.settle_s
+def note_departures(orders: Iterable[Order], now: float, settle_s: float) -> None:
+    """Call before giving orders: notes where each engine is coming from, and for how long."""
+    for pc, unit, power_kw in orders:
+        if not (settle_s or pc.start_s):
+            continue
+        from_kw = unit.power_kw if now < unit.lease_ends_at else 0.0
+        if power_kw == from_kw:
+            continue
+        if now >= unit.settles_at:
+            unit.from_low_kw = unit.from_high_kw = from_kw
+        elif from_kw < unit.from_low_kw:
+            unit.from_low_kw = from_kw
+        elif from_kw > unit.from_high_kw:
+            unit.from_high_kw = from_kw
+        ready_at = (unit.started_at if from_kw else now) + pc.start_s
+        unit.settles_at = (ready_at if ready_at > now else now) + settle_s
 
 
 def survey(
     members: Iterable[tuple[Participant, Unit]], shortage_kw: float, now: float, settings: Settings
 ) -> tuple[Sample, float]:
     """An area's power now, and the next time at which it changes with no message arriving."""
-    ordered_kw = low_kw = relief_kw = high_kw = 0.0
+    obeyed_kw = ordered_kw = low_kw = relief_kw = high_kw = 0.0
     meters_kw, changes_at = [], {math.inf}
     for pc, unit in members:
-        if not unit.power_kw and now >= unit.settles_at:
+        if now >= unit.settles_at and not (unit.metered_at or pc.confirms):
+            obeyed_kw += unit.power_kw  # There is nothing to go by but the order.
             continue
         least_kw, likely_kw, most_kw = _output_kw(unit, pc, now, settings)
         ordered_kw += unit.power_kw
@@ -48,15 +55,16 @@ def survey(
         if unit.metered_at and unit.power_kw and unit.is_metered(now):
             meters_kw.append(unit.metered_kw)
             changes_at.add(unit.metered_at + METER_HOLD_S)
+    ordered_kw += obeyed_kw
     sample = Sample(
         at=now,
         shortage_kw=shortage_kw,
         dispatched_kw=round(ordered_kw, 3),
         unserved_kw=round(max(shortage_kw - ordered_kw, 0.0), 3),
-        relief_kw=round(relief_kw, 3),
+        relief_kw=round(obeyed_kw + relief_kw, 3),
         metered_kw=round(sum(meters_kw), 3) if meters_kw else None,
-        relief_low_kw=round(low_kw, 3),
-        relief_high_kw=round(high_kw, 3),
+        relief_low_kw=round(obeyed_kw + low_kw, 3),
+        relief_high_kw=round(obeyed_kw + high_kw, 3),
     )
     return sample, min(time for time in changes_at if time > now)
 

@@ -47,7 +47,7 @@ class Dispatch:
             member = self.fleet.get(unit.pc_id)
             event = records[member.area].event if member else None
             if unit.power_kw and not (event and event.event_id == unit.event_id):
-                changes.order(unit, unit.event_id, 0.0, now, now + self._settings.lease_s)
+                changes.stop(unit, now, now + self._settings.lease_s)
             elif unit.owed_sequence and member and not member.confirms:
                 unit.owed_sequence, unit.owed_since = 0, 0.0
                 changes.touched[unit.pc_id] = unit

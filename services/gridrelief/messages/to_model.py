@@ -46,10 +46,10 @@ def model_conditions(
     participants: Sequence[Participant], units: Sequence[Unit], now: float
 ) -> Conditions:
     """Who is out, derated, running, or bound to keep running."""
-    cap_kw = np.array([unit.ceiling_kw(now) for unit in units])
-    running = np.array([unit.is_running(now) for unit in units]) & (cap_kw > 0)
+    cap_kw = np.array([unit.ceiling_kw(now) for unit in units], float)
+    running = np.array([unit.is_running(now) for unit in units], bool) & (cap_kw > 0)
     locked = [now < u.started_at + pc.min_run_s for pc, u in zip(participants, units, strict=True)]
-    return Conditions(cap_kw=cap_kw, running=running, must_run=running & np.array(locked))
+    return Conditions(cap_kw=cap_kw, running=running, must_run=running & np.array(locked, bool))
 
 
 def model_policy(area: AreaRecord, settings: Settings) -> Policy:

@@ -1,5 +1,6 @@
 """What the dispatcher stores for each PC. Times are seconds since 1970; 0 means never."""
 
+import math
 from typing import Literal
 
 from msgspec import Struct
@@ -90,7 +91,7 @@ class Unit(Struct, array_like=True, gc=False):
         """The most that a plan may ask of it, apart from its own limits."""
         if self.unavailable or self.unreachable or self.fault or now < self.rests_until:
             return 0.0
-        return float("inf") if self.cap_kw is None else self.cap_kw
+        return math.inf if self.cap_kw is None else self.cap_kw
 
     def is_running(self, now: float) -> bool:
         return self.power_kw > 0 and now < self.lease_ends_at
@@ -104,7 +105,7 @@ class Unit(Struct, array_like=True, gc=False):
         tally = self.tally
         if tally is None or not self.power_kw:
             return
-        start, end = tally.counted_to, min(now, self.lease_ends_at)
+        start, end = tally.counted_to, now if now < self.lease_ends_at else self.lease_ends_at
         if end <= start:
             return
         hours = (end - start) / 3600
