@@ -86,7 +86,10 @@ function outOfDate(area, heardAt) {
     ...area,
     tone: "unknown",
     headline: "State unknown",
-    detail: `At ${lastKnown} it was “${area.headline}”.`,
+    detail:
+      area.tone === "unknown"
+        ? `Nothing heard since ${lastKnown}.`
+        : `At ${lastKnown} it was “${area.headline}”.`,
     doubts: { shortage: true, delivery: true, samples: true },
   };
 }

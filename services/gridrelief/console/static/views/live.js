@@ -29,7 +29,13 @@ let chosenWindowMs = null;
 export function liveView(system, name) {
   const { areas } = system;
   const area = areas.find((each) => each.area === name) ?? areas[0];
-  if (!area) return h("div.live", {}, noFleet(), h("div.side", {}, health(null, system)));
+  if (!area)
+    return h(
+      "div.live",
+      {},
+      h("div.centre", {}, noFleet()),
+      h("div.side", {}, health(null, system)),
+    );
   return [
     areas.length > 1 &&
       h("nav.areas", { "aria-label": "Areas, worst first" }, areas.map(card(area))),
