@@ -59,8 +59,7 @@ def _print_areas(present: Status, settings: Settings) -> None:
 
 def _area_row(area: AreaView) -> list[str]:
     short_kw = area.announced_kw or area.power.shortage_kw
-    dispatched_kw = area.power.dispatched_kw if area.pcs_running else 0.0
-    powers_kw = short_kw, dispatched_kw, max(short_kw - dispatched_kw, 0.0)
+    powers_kw = short_kw, area.running_kw, max(short_kw - area.running_kw, 0.0)
     feed = "none" if area.feed is None else "STALE" if area.feed.stale else "fresh"
     return [
         area.area,
