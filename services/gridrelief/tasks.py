@@ -4,8 +4,9 @@ import asyncio
 import signal
 from collections.abc import AsyncIterator, Coroutine, Iterable
 from contextlib import asynccontextmanager, suppress
-from typing import Any
+from typing import Any, TypeVar
 
+T = TypeVar("T")
 Job = Coroutine[Any, Any, object]
 
 
@@ -30,6 +31,19 @@ async def in_background(*jobs: Job) -> AsyncIterator[None]:
             background.cancel()
     except ExceptionGroup as failures:
         raise failures.exceptions[0] from None
+
+
+async def to_the_end(job: Coroutine[Any, Any, T]) -> T:
+    """Let the job finish however often we are cancelled, and only then pass that on."""
+    task, interruption = asyncio.create_task(job), None
+    while not task.done():
+        try:
+            await asyncio.wait([task])
+        except asyncio.CancelledError as error:
+            interruption = error
+    if interruption:
+        raise interruption from task.exception()
+    return task.result()
 
 
 async def cancel_all(tasks: Iterable[asyncio.Task[Any]]) -> None:

@@ -3,7 +3,9 @@
 A mistyped URL can have its password anywhere, so one that we cannot parse is never shown.
 """
 
+import asyncio
 import re
+from functools import cache
 from typing import Any
 from urllib.parse import SplitResult, parse_qsl, urlsplit
 
@@ -42,6 +44,7 @@ def connect(url: str) -> Redis:
             options = {"max_connections": 64, "timeout": 10, **_options(url.strip())}
             client = Redis.from_pool(BlockingConnectionPool(**options))
         pool: Any = client.connection_pool
+        pool.connection_class = _cancellable(pool.connection_class)
         pool.make_connection()  # Refuses unknown options now.
     except (ValueError, TypeError, RedisError):
         raise InputError(f"{_UNUSABLE}, and check the options after ?") from None
@@ -74,6 +77,22 @@ def _options(url: str) -> dict[str, Any]:
     options: dict[str, Any] = {**_DEFAULTS, **parse_url(url), **_FIXED}
     options["socket_timeout"] = max(options["socket_timeout"], _SHORTEST_TIMEOUT_S)
     return options
+
+
+@cache
+def _cancellable(kind: Any) -> type:
+    """redis-py sends under `asyncio.wait_for`, which on Python 3.11 swallows a cancellation that
+    comes as the send ends. A service would then go on working after its term was over."""
+
+    async def send_packed_command(self: Any, *arguments: Any, **options: Any) -> None:
+        task: Any = asyncio.current_task()
+        cancellations = task.cancelling()
+        await kind.send_packed_command(self, *arguments, **options)
+        if task.cancelling() > cancellations:
+            await self.disconnect(nowait=True)
+            raise asyncio.CancelledError
+
+    return type(kind.__name__, (kind,), {"send_packed_command": send_packed_command})
 
 
 def _through_sentinel(parts: SplitResult) -> Redis:

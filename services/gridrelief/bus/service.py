@@ -9,6 +9,7 @@ from gridrelief.bus.commit import Commit
 from gridrelief.bus.entries import Entry
 from gridrelief.bus.store import Store
 from gridrelief.settings import Settings
+from gridrelief.tasks import to_the_end
 
 T = TypeVar("T")
 
@@ -55,9 +56,4 @@ class Service(ABC):
 
 async def off_loop(work: Callable[[], T]) -> T:
     """Run long work in a thread, so the lease is still renewed. Waits for it even if cancelled."""
-    thread = asyncio.ensure_future(asyncio.to_thread(work))
-    try:
-        return await asyncio.shield(thread)
-    except asyncio.CancelledError:
-        await asyncio.gather(thread, return_exceptions=True)
-        raise
+    return await to_the_end(asyncio.to_thread(work))

@@ -11,6 +11,7 @@ from faststream.redis.configs import ConnectionState
 
 from gridrelief.bus.entries import Entry
 from gridrelief.bus.store import Store
+from gridrelief.tasks import cancel_all, to_the_end
 
 CONSUMER = "active"
 BATCH = 1000
@@ -51,7 +52,18 @@ async def subscribed(
         await broker.start()
         yield lambda: broker.running and all(each.running for each in broker.subscribers)
     finally:
-        await broker.stop()
+        await to_the_end(_stop(broker))
+
+
+async def _stop(broker: RedisBroker) -> None:
+    """FastStream cancels its handlers without waiting. One left running could change the state
+    that the next term has just loaded."""
+    subscribers: Sequence[Any] = broker.subscribers
+    tasks = [task for subscriber in subscribers for task in subscriber.tasks]
+    for subscriber in subscribers:
+        await subscriber.stop()
+    await cancel_all(tasks)
+    await broker.stop()
 
 
 async def _wrap(batch: Any) -> StreamMessage[Any]:

@@ -3,10 +3,7 @@
 import asyncio
 import math
 import time
-from collections import deque
 from collections.abc import Awaitable, Callable, Sequence
-from dataclasses import dataclass, field
-from operator import attrgetter
 
 from prometheus_client import Gauge
 
@@ -14,6 +11,7 @@ from gridrelief.bus.commit import Commit
 from gridrelief.bus.entries import Entry
 from gridrelief.bus.group import MAX_STEP, Group
 from gridrelief.bus.lease import Lease
+from gridrelief.bus.past import Past
 from gridrelief.bus.service import Service
 from gridrelief.bus.subscription import BATCH, subscribed
 from gridrelief.tasks import run_together
@@ -28,19 +26,6 @@ MAX_ATTEMPTS = 7
 LAG = Gauge(
     "gridrelief_consumer_lag_seconds", "Age of the oldest entry still to be handled.", ["stream"]
 )
-
-_name = attrgetter("stream", "entry_id")
-
-
-@dataclass
-class Past:
-    """What one term leaves to the next, unless another copy was active between them."""
-
-    last_error: str = "the process stopped while handling it"
-    ended_by_outage: bool = False
-    handled: deque[tuple[str, str]] = field(default_factory=lambda: deque(maxlen=10 * BATCH))
-    written_back: frozenset[tuple[str, str]] = frozenset()
-    """Entries whose effects we put back in a store that may have them as still unhandled."""
 
 
 class Term:
@@ -74,8 +59,6 @@ class Term:
         await self._group.create()
         if self._past.ended_by_outage:  # No fault of the entries.
             await self._group.forget_attempts()
-        if self._lease.store_went_back:
-            self._past.written_back = frozenset(self._past.handled)
         commit = Commit(self._service.keys)
         await self._service.load(commit, self._lease.store_went_back)
         await self._lease.commit(commit)
@@ -146,13 +129,12 @@ class Term:
             await self._finish(commit, alone)
 
     async def _step(self, entries: Sequence[Entry]) -> None:
-        commit, done = Commit(self._service.keys), self._past.written_back
+        commit = Commit(self._service.keys)
         self._stuck_at = time.monotonic() + STUCK_S
-        fresh = [entry for entry in entries if _name(entry) not in done] if done else entries
-        await self._service.step(fresh, commit)
+        await self._service.step(self._past.not_yet_handled(entries), commit)
         self._stuck_at = math.inf
         await self._finish(commit, entries)
-        self._past.handled.extend(map(_name, entries))
+        self._past.note_handled(entries)
 
     async def _finish(self, commit: Commit, entries: Sequence[Entry]) -> None:
         commit.acknowledge(self._group.name, entries)

@@ -14,9 +14,10 @@ from gridrelief.backoff import backoff_s
 from gridrelief.bus.commit import DEAD_LETTERS
 from gridrelief.bus.group import Group
 from gridrelief.bus.lease import Lease, TermOver
+from gridrelief.bus.past import Past
 from gridrelief.bus.service import Service
 from gridrelief.bus.store import UnusableStore
-from gridrelief.bus.term import Past, Term
+from gridrelief.bus.term import Term
 
 Role = Literal["active", "standby", "waiting"]
 

@@ -19,7 +19,7 @@ from gridrelief.bus.worker import Worker
 from gridrelief.messages.fleet import Participant
 from gridrelief.runtime.web import add_probes, serve_http
 from gridrelief.settings import Settings
-from gridrelief.tasks import run_together
+from gridrelief.tasks import run_together, to_the_end
 
 WORKERS = ("detector", "dispatcher", "notifier")
 EVERYTHING = (*WORKERS, "console")
@@ -68,7 +68,7 @@ class Process:
         try:
             await run_together(serve_http(self._app, listener, self._on_stop), self._work())
         finally:
-            await self.store.close()
+            await to_the_end(self.store.close())
 
     async def _work(self) -> None:
         await self._load_fleet()
