@@ -11,7 +11,7 @@ from gridrelief.bus.store import Store, open_store
 from gridrelief.bus.subscription import BATCH, subscribed
 from gridrelief.errors import InputError, OperationError
 from tests.support.faults import own_system
-from tests.support.servers import RedisServer
+from tests.support.servers import RedisServer, free_port
 from tests.support.system import AT_300_KW, clean_environment, request, run_cli
 from tests.support.waiting import eventually
 
@@ -83,6 +83,13 @@ def test_a_wrong_password_is_named_as_the_cause_and_not_shown(tmp_path):
 async def test_a_command_fails_at_once_when_there_is_no_server(tmp_path):
     with pytest.raises(OperationError, match="cannot use Redis at unix://"):
         async with open_store(f"unix://{tmp_path}/absent.sock", "gridrelief"):
+            pass
+
+
+async def test_a_cluster_is_refused(tmp_path):
+    server = RedisServer(tmp_path, "--cluster-enabled", "yes", "--cluster-port", free_port())
+    with server, pytest.raises(OperationError, match="is a Redis Cluster"):
+        async with open_store(server.url, "gridrelief"):
             pass
 
 

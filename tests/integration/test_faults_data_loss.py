@@ -2,6 +2,8 @@
 
 import pytest
 
+from gridrelief.bus.commit import Commit
+from gridrelief.bus.lease import Lease
 from gridrelief.files.example import example_fleet
 from tests.chaos.gateways import FlakyGateways
 from tests.support.faults import (
@@ -166,24 +168,38 @@ def test_an_order_that_the_store_has_as_unhandled_again_is_not_carried_out_twice
     assert {each["status"] for each in system.messages("events")} == {"closed"}
 
 
-def test_a_standby_lets_the_copy_that_remembers_go_first(system):
-    workers = ["detector", "dispatcher"]
-    first, second = (system.start(services=workers, takeover_s=s) for s in (QUICK_TAKEOVER_S, 60))
+def test_a_standby_that_sees_a_loss_lets_the_copy_that_remembers_go_first(system, caplog):
+    async def be_the_active_copy(store):
+        lease = Lease(store, "detector", 600)
+        assert await lease.take()
+        await lease.commit(Commit(store.keys))
+
+    system.with_store(be_the_active_copy)
+    (standby,) = start_each(system, "detector", takeover_s=600)
+
+    flush(system)
+    eventually(lambda: ALARM in caplog.text and not standby.is_ready())
+    system.with_store(be_the_active_copy)
+    eventually(lambda: standby.roles() == {"detector": "standby"})
+
+
+def test_a_standby_holds_back_after_a_loss_of_writes_that_it_never_saw(system):
+    assert system.with_store(lambda store: Lease(store, "detector", 600).take())
     earlier = snapshot(system)
-    dispatch(system, 300, AT_300_KW)
-    before = max(sequences(system))
-    # Until the standby has seen the newest version, the loss is none that it can know of.
-    polls = {name: system.redis.zrange(system.key(f"copies:{name}"), -1, -1) for name in workers}
-    for name, (standby,) in polls.items():
-        for _ in range(2):
-            key = system.key(f"copies:{name}")
-            seen = system.redis.zscore(key, standby)
-            eventually(lambda k=key, s=standby, seen=seen: system.redis.zscore(k, s) > seen)
+    (standby,) = start_each(system, "detector", takeover_s=600)
 
     roll_back(system, earlier)
-    until_resent(system, before, AT_300_KW)
-    eventually(lambda: set(first.roles().values()) == {"active"})
-    eventually(lambda: set(second.roles().values()) == {"standby"})
+    eventually(lambda: system.redis.zcard(system.key("copies:detector")) == 2)
+    eventually(lambda: not standby.is_ready())
+    assert not system.redis.exists(system.key("lease:detector"))
+
+
+def test_a_standby_goes_on_after_a_loss_that_the_active_copy_did_not_outlive(system):
+    doomed, _ = start_each(system, "detector", "detector")
+    flush(system)
+    doomed.stop()
+    start_each(system, "dispatcher", fleet=table_one())
+    dispatch(system, 300, AT_300_KW)
 
 
 def test_a_new_dispatcher_stops_the_pcs_that_it_never_knew_were_running(system):

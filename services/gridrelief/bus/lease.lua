@@ -3,7 +3,8 @@
 --
 -- KEYS  the lease (expires), the term (last holder and version), the live copies
 -- ARGV  holder, lease in ms, 'look', 'take' or 'renew', the version last written
--- Returns {granted, version}. To 'look', granted means that it could be taken.
+-- Returns granted, the version, and marks of the caller's last visit and of this one.
+-- To 'look', granted means that it could be taken.
 
 local holder, lease_ms, mode = ARGV[1], ARGV[2], ARGV[3]
 local term = redis.call('HMGET', KEYS[2], 'holder', 'version')
@@ -11,20 +12,22 @@ local version = term[2] or '0'
 
 local time = redis.call('TIME')
 local now_ms = time[1] * 1000 + math.floor(time[2] / 1000)
-redis.call('ZADD', KEYS[3], now_ms + lease_ms, holder)
-redis.call('ZREMRANGEBYSCORE', KEYS[3], '-inf', now_ms)
+local last_visit = tonumber(redis.call('ZSCORE', KEYS[3], holder) or 0)
+local visit = now_ms + lease_ms
+redis.call('ZADD', KEYS[3], visit, holder)
+redis.call('ZREMRANGEBYSCORE', KEYS[3], '-inf', now_ms - 60000)
 
 if mode == 'renew' then
   if term[1] ~= holder or tonumber(version) < tonumber(ARGV[4]) then
-    return {0, version}
+    return {0, version, last_visit, visit}
   end
 elseif (redis.call('GET', KEYS[1]) or holder) ~= holder then
-  return {0, version}
+  return {0, version, last_visit, visit}
 elseif mode == 'look' then
-  return {1, version}
+  return {1, version, last_visit, visit}
 else
   redis.call('HSET', KEYS[2], 'holder', holder)
 end
 
 redis.call('SET', KEYS[1], holder, 'PX', lease_ms)
-return {1, version}
+return {1, version, last_visit, visit}

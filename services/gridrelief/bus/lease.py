@@ -27,7 +27,9 @@ class Lease:
         lower has lost writes, even if it was emptied and written again since."""
         self.has_seen_loss = False
         """Set when the store's version is seen to fall, whoever wrote it."""
-        self._version = 0
+        self.was_forgotten = False
+        """Whether the store, when last asked, had no trace of the time before."""
+        self._version = self._visit = 0
         self._in_touch_until = self._held_until = -math.inf
         self._keys = [keys.lease(service), keys.term(service), keys.copies(service)]
         self._duration_ms = int(duration_s * 1000)
@@ -62,7 +64,8 @@ class Lease:
         # Counted from the asking: we may have been frozen before we read the answer.
         until = time.monotonic() + self._duration_ms / 1000
         arguments = [self.holder, self._duration_ms, mode, self._version]
-        granted, version = await self._lease(self._keys, arguments)
+        granted, version, last_visit, visit = await self._lease(self._keys, arguments)
+        self.was_forgotten, self._visit = last_visit != self._visit, visit
         self._in_touch_until = until
         self._held_until = until if granted and mode != "look" else -math.inf
         if mode != "renew":

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import msgspec
 from pydantic import BaseModel
-from redis.exceptions import RedisError
+from redis.exceptions import ClusterDownError, MovedError, RedisError
 
 from gridrelief.bus.connection import connect, redacted
 from gridrelief.bus.keys import Keys
@@ -32,17 +32,29 @@ class Store:
 
     async def check_format(self) -> None:
         """Stamp a new store; refuse one that a later release has written."""
-        stamp = await self.redis.get(self.keys.format)
+        try:
+            stamp = await self.redis.get(self.keys.format)
+        except (ClusterDownError, MovedError):
+            stamp = None
         if stamp is None:
-            version = str((await self.redis.info("server"))["redis_version"])
-            if int(version.partition(".")[0]) < 7:
-                raise UnusableStore(f"{self.address} is Redis {version}; 7.0 or later is needed")
+            await self._check_server()
             await self.redis.set(self.keys.format, FORMAT_VERSION, nx=True)
         elif not stamp.isdigit() or int(stamp) > FORMAT_VERSION:
             raise UnusableStore(
                 f"the store at {self.address} has format version {stamp.decode(errors='replace')}, "
                 f"newer than version {FORMAT_VERSION}, which this release reads; "
                 "upgrade gridrelief. Nothing was changed."
+            )
+
+    async def _check_server(self) -> None:
+        server = await self.redis.info()
+        version = str(server["redis_version"])
+        if int(version.partition(".")[0]) < 7:
+            raise UnusableStore(f"{self.address} is Redis {version}; 7.0 or later is needed")
+        if server.get("cluster_enabled"):
+            raise UnusableStore(
+                f"{self.address} is a Redis Cluster, which cannot write a plan at once; "
+                "use one server, or Sentinel"
             )
 
     async def check_writable(self) -> None:

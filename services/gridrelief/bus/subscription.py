@@ -8,6 +8,7 @@ from faststream import AckPolicy
 from faststream.message import StreamMessage
 from faststream.redis import RedisBroker, StreamSub
 from faststream.redis.configs import ConnectionState
+from faststream.redis.exceptions import StreamGroupNotFoundError
 
 from gridrelief.bus.entries import Entry
 from gridrelief.bus.store import Store
@@ -102,7 +103,9 @@ class _Failures:
         self._on_failure = on_failure
 
     def log(self, level: int, msg: Any, /, *, exc_info: Any = None, extra: Any = None) -> None:
-        if isinstance(exc_info, Exception):
+        if isinstance(exc_info, StreamGroupNotFoundError):  # Its own words ask for a restart.
+            self._on_failure(ConnectionError("a stream or its consumer group no longer exists"))
+        elif isinstance(exc_info, Exception):
             self._on_failure(exc_info)
 
 

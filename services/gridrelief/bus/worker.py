@@ -6,7 +6,6 @@ import time
 from contextlib import suppress
 from typing import Literal
 
-from faststream.redis.exceptions import StreamGroupNotFoundError
 from prometheus_client import Counter, Gauge
 from redis.exceptions import OutOfMemoryError, RedisError
 
@@ -24,7 +23,7 @@ Role = Literal["active", "standby", "waiting"]
 POLL_S = 0.25
 STEADY_S = 5.0
 LONGEST_PAUSE_S = 2.0
-_OUTAGES = (RedisError, OSError, TermOver, StreamGroupNotFoundError)
+_OUTAGES = (RedisError, OSError, TermOver)
 
 ACTIVE = Gauge("gridrelief_active", "1 on the copy of a service that is doing the work.", ["role"])
 FAILURES = Counter(
@@ -95,7 +94,7 @@ class Worker:
             while True:
                 await self._service.store.check_format()
                 vacant = await self._lease.is_vacant()
-                shaken |= await self._notice_loss()
+                shaken |= await self._notice_loss() or self._lease.was_forgotten
                 if shaken and self._another_was_active:
                     our_turn_at = time.monotonic() + self._takeover_s
                 shaken = False
