@@ -2,9 +2,15 @@
 
 import asyncio
 import signal
+import sys
 from collections.abc import AsyncIterator, Coroutine, Iterable
 from contextlib import asynccontextmanager, suppress
 from typing import Any, TypeVar
+
+if sys.platform == "win32":
+    _new_loop = asyncio.SelectorEventLoop  # The default loop there cannot run the MQTT client.
+else:
+    from uvloop import new_event_loop as _new_loop
 
 T = TypeVar("T")
 Job = Coroutine[Any, Any, object]
@@ -83,4 +89,5 @@ def run_until_signalled(job: Job) -> bool:
         await cancel_all([task, waiting])
         return finished
 
-    return asyncio.run(main())
+    with asyncio.Runner(loop_factory=_new_loop) as runner:
+        return runner.run(main())

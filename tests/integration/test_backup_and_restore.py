@@ -103,7 +103,7 @@ def test_after_the_documented_steps_every_gateway_is_stopped_and_none_was_starte
     system.start(services=["detector", "console"])
     event_id = system.api("GET", "/status").json["areas"][0]["event"]["event_id"]
     assert system.api("POST", f"/events/{event_id}/end").json["applied"]
-    assert server.cli("set", "gridrelief:resend-at", "1").returncode == 0
+    assert system.cli("resend").returncode == 0
 
     system.start(services=["dispatcher", "notifier", "console"])
     eventually(lambda: min(sequences(system)) > max(held_by_gateways))

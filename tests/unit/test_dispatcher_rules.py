@@ -124,11 +124,22 @@ def test_a_report_on_an_old_sequence_never_counts_for_a_newer_one(status):
 def test_a_silent_pc_is_taken_out_on_time_however_often_the_plan_changes():
     rehearsal = short_of(300, table_one(confirms={"3": True}))
     for shortage_kw in (310, 320, 330):
+        rehearsal.restart()
         rehearsal.wait(9)
         rehearsal.short(shortage_kw)
-    rehearsal.restart()
     rehearsal.wait(3)
     assert covers(rehearsal, 330, without="3")
+
+
+def test_after_an_outage_of_ours_gateways_get_a_moment_to_answer():
+    rehearsal = short_of(200, table_one(confirms={"2": True, "3": True}))
+    rehearsal.now += 100
+    rehearsal.restart()
+    rehearsal.wait(9)
+    rehearsal.report("2", "accepted")
+    assert covers(rehearsal, 200, without="")
+    rehearsal.wait(1)
+    assert covers(rehearsal, 200, without="3")
 
 
 def test_a_pc_that_keeps_dropping_out_waits_longer_each_time():

@@ -10,16 +10,7 @@ if term[1] ~= ARGV[1] or (term[2] or '0') ~= ARGV[2] then
   return false
 end
 
-local appends, commands = unpack(cmsgpack.unpack(ARGV[4]))
 local set_aside = {}
-
-local allowed = {}
-for _, command in ipairs(commands) do
-  if not (allowed[command[1]] or redis.acl_check_cmd(unpack(command))) then
-    return redis.error_reply('NOPERM this user may not run ' .. command[1] .. ' on ' .. command[2])
-  end
-  allowed[command[1]] = true
-end
 
 -- Redis never rolls back, so no write may fail half way. One can only if something else was put
 -- under one of our keys: that is kept under another name, and the write goes ahead.
@@ -35,19 +26,40 @@ local function write(command, key, ...)
   end
 end
 
-for _, append in ipairs(appends) do
-  local keep, streams, bodies = append[1], append[2], append[3]
-  for i = 1, #streams do
-    if keep == '' then
-      write('XADD', streams[i], '*', '__data__', bodies[i])
-    else
-      write('XADD', streams[i], 'MAXLEN', '~', keep, '*', '__data__', bodies[i])
+local function check_permissions(commands)
+  local allowed = {}
+  for _, command in ipairs(commands) do
+    if not (allowed[command[1]] or redis.acl_check_cmd(unpack(command))) then
+      error(redis.error_reply('NOPERM this user may not run ' .. command[1] .. ' on ' .. command[2]))
     end
+    allowed[command[1]] = true
   end
 end
-for _, command in ipairs(commands) do
-  write(unpack(command))
+
+local function apply()
+  local appends, commands = unpack(cmsgpack.unpack(ARGV[4]))
+  check_permissions(commands)
+  for _, append in ipairs(appends) do
+    local keep, streams, bodies = append[1], append[2], append[3]
+    for i = 1, #streams do
+      if keep == '' then
+        write('XADD', streams[i], '*', '__data__', bodies[i])
+      else
+        write('XADD', streams[i], 'MAXLEN', '~', keep, '*', '__data__', bodies[i])
+      end
+    end
+  end
+  for _, command in ipairs(commands) do
+    write(unpack(command))
+  end
+  redis.call('HSET', KEYS[1], 'version', ARGV[3])
 end
 
-redis.call('HSET', KEYS[1], 'version', ARGV[3])
+-- Nothing is garbage until the end, and looking for it costs a tenth of a large commit's time.
+collectgarbage('stop')
+local applied, failure = pcall(apply)
+collectgarbage('restart')
+if not applied then
+  return redis.error_reply(type(failure) == 'table' and failure.err or failure)
+end
 return set_aside

@@ -19,11 +19,16 @@ DEAD_LETTERS = Counter(
 )
 
 log = logging.getLogger(__name__)
-_encode = msgspec.json.Encoder().encode
+_json = msgspec.json.Encoder()
 
 
 def to_json(record: object) -> str:
-    return _encode(record).decode()
+    return _json.encode(record).decode()
+
+
+def each_to_json(records: Iterable[object]) -> list[str]:
+    """For a whole fleet, faster than one by one."""
+    return _json.encode_lines(list(records)).decode().split("\n")[:-1]
 
 
 class Commit:
@@ -48,7 +53,7 @@ class Commit:
 
     def put(self, key: str, records: Mapping[str, object]) -> None:
         """Store each record as JSON in a field of a hash."""
-        fields = zip(records, map(to_json, records.values()), strict=True)
+        fields = zip(records, each_to_json(records.values()), strict=True)
         self.run_over(["HSET", key], chain.from_iterable(fields))
 
     def run(self, *command: str) -> None:
@@ -82,8 +87,9 @@ class Commit:
         """For metrics, logs and all else that must not happen unless the commit does."""
         self._afterwards.append(action)
 
-    def payload(self) -> bytes:
-        return msgspec.msgpack.encode((self._appends, self._commands))
+    def payload(self) -> memoryview:
+        """redis-py sends a view as it is, where it would copy bytes several times."""
+        return memoryview(msgspec.msgpack.encode((self._appends, self._commands)))
 
     def done(self) -> None:
         for action in self._afterwards:

@@ -15,7 +15,7 @@ from gridrelief.errors import InputError, OperationError
 COMMANDS = {
     "Try it": ("demo", "init"),
     "Plan": ("solve", "sweep", "replay"),
-    "Operate": ("declare", "end", "status", "account", "fleet", "token", "dead-letters"),
+    "Operate": ("declare", "end", "status", "account", "resend", "fleet", "token", "dead-letters"),
     "Serve": ("run", "detector", "dispatcher", "notifier", "console", "gateway"),
 }
 

@@ -1,5 +1,6 @@
 """What the commands that run services have in common."""
 
+import gc
 from collections.abc import Sequence
 
 from gridrelief.bus.connection import redacted
@@ -23,7 +24,14 @@ def serve(
     ):
         process = Process(names, location.url, settings, fleet)
         _greet(location, url_of(listener), has_console="console" in names)
+        _collect_garbage_less_often()
         run_until_signalled(run_together(process.run(listener), location.keep_up()))
+
+
+def _collect_garbage_less_often() -> None:
+    """By default a burst of short-lived objects makes Python walk the whole fleet many times."""
+    gc.freeze()
+    gc.set_threshold(50_000, 10, 10)
 
 
 def _greet(location: Location, url: str, has_console: bool) -> None:

@@ -28,6 +28,8 @@ Solver = Callable[..., Plan]
 LULL_S = 0.2
 LONGEST_WAIT_S = 2.0
 RETRY_S = 5.0
+# While we were away, gateways may have had no way to get an order or to answer it.
+GRACE_AFTER_START_S = 10.0
 SAMPLE_EVERY_S = 1.0
 _EARLY_S = 0.05  # An event this close to its start has started: its time was rounded.
 
@@ -53,6 +55,7 @@ class AreaDispatch:
         self._fleet = model_fleet(participants) if participants else None
         self._replan_at = 0.0
         self._replan_by = 0.0
+        self._grace_until = 0.0
 
     def on_event(self, event: Event, now: float, changes: Changes) -> bool:
         """Returns False, and changes nothing, for a revision that is not the newest."""
@@ -83,6 +86,8 @@ class AreaDispatch:
     def settle(self, now: float, changes: Changes) -> None:
         if now < self.due_at:
             return
+        grace_s = min(GRACE_AFTER_START_S, self._settings.ack_timeout_s)
+        self._grace_until = self._grace_until or now + grace_s
         area = self.record
         ledger.count_to(area, now)
         event = area.event
@@ -144,9 +149,8 @@ class AreaDispatch:
         changes.events[event.event_id] = event
 
     def _take_out_the_silent(self, now: float, changes: Changes) -> None:
-        timeout_s = self._settings.ack_timeout_s
         for unit in self.units:
-            if unit.owed_sequence and now >= unit.owed_since + timeout_s:
+            if unit.owed_sequence and now >= self._answer_by(unit):
                 feedback.on_silence(unit)
                 changes.touched[unit.pc_id] = unit
                 self._replan_at = now
@@ -217,9 +221,11 @@ class AreaDispatch:
         ends = [unit.lease_ends_at for _, unit in leased if half_way < unit.lease_ends_at < ends_at]
         return min(ends, default=math.inf) - half_lease_s
 
+    def _answer_by(self, unit: Unit) -> float:
+        return max(unit.owed_since + self._settings.ack_timeout_s, self._grace_until)
+
     def _next_deadline(self) -> float:
-        timeout_s = self._settings.ack_timeout_s
-        answers = [unit.owed_since + timeout_s for unit in self.units if unit.owed_sequence]
+        answers = [self._answer_by(unit) for unit in self.units if unit.owed_sequence]
         returns = [unit.rests_until for unit in self.units if unit.rests_until]
         return min(answers + returns, default=math.inf)
 

@@ -1,8 +1,9 @@
 """From what the rules changed to the writes that store and send it."""
 
+import random
 from collections.abc import Iterable, Mapping
 
-from gridrelief.bus.commit import Commit, to_json
+from gridrelief.bus.commit import Commit, each_to_json, to_json
 from gridrelief.bus.keys import Keys
 from gridrelief.dispatcher.changes import Changes
 from gridrelief.dispatcher.rules import Dispatch
@@ -13,6 +14,7 @@ from gridrelief.settings import Settings
 
 SAMPLES_PER_AREA = 20_000
 PLANS_PER_EVENT = 1000
+LARGE_PLAN = 1000
 
 
 def publish(
@@ -76,8 +78,11 @@ def _send_setpoints(
 ) -> None:
     """The outbox spares the notifier from watching a stream for each PC."""
     pc_ids = list(changes.ordered)
-    bodies = list(map(to_json, map(setpoint_of, changes.ordered.values())))
-    commit.append_each(list(map(keys.setpoints, pc_ids)), bodies, keep=settings.setpoint_history)
+    bodies = each_to_json(map(setpoint_of, changes.ordered.values()))
+    # Redis trims a stream only in blocks of about 16 setpoints, but each asking costs time.
+    trim = len(pc_ids) < LARGE_PLAN or random.random() < 1 / 8
+    keep = settings.setpoint_history if trim else None
+    commit.append_each(list(map(keys.setpoints, pc_ids)), bodies, keep)
     pushed = [
         body
         for pc_id, body in zip(pc_ids, bodies, strict=True)

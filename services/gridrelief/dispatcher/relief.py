@@ -44,8 +44,16 @@ def survey(
         if now >= unit.settles_at and not (unit.metered_at or pc.confirms):
             obeyed_kw += unit.power_kw  # There is nothing to go by but the order.
             continue
-        least_kw, likely_kw, most_kw = _output_kw(unit, pc, now, settings)
-        ordered_kw += unit.power_kw
+        setpoint_kw = least_kw = likely_kw = most_kw = unit.power_kw
+        if setpoint_kw and (unit.metered_at or pc.confirms or pc.start_s):
+            least_kw = likely_kw = most_kw = _likely_kw(unit, pc, now, settings)
+            if now < unit.settles_at or falls_short(likely_kw, setpoint_kw, settings):
+                # It may reach its setpoint before its next report.
+                least_kw, most_kw = sorted((likely_kw, setpoint_kw))
+        if now < unit.settles_at:
+            least_kw = least_kw if least_kw < unit.from_low_kw else unit.from_low_kw
+            most_kw = most_kw if most_kw > unit.from_high_kw else unit.from_high_kw
+        ordered_kw += setpoint_kw
         low_kw += least_kw
         relief_kw += likely_kw
         high_kw += most_kw
@@ -67,20 +75,6 @@ def survey(
         relief_high_kw=round(obeyed_kw + high_kw, 3),
     )
     return sample, min(time for time in changes_at if time > now)
-
-
-def _output_kw(
-    unit: Unit, pc: Participant, now: float, settings: Settings
-) -> tuple[float, float, float]:
-    """The least it can be, the likeliest, and the most."""
-    setpoint_kw = unit.power_kw
-    likely_kw = _likely_kw(unit, pc, now, settings) if setpoint_kw else 0.0
-    if now < unit.settles_at:
-        low_kw = min(likely_kw, setpoint_kw, unit.from_low_kw)
-        return low_kw, likely_kw, max(likely_kw, setpoint_kw, unit.from_high_kw)
-    if likely_kw != setpoint_kw and falls_short(likely_kw, setpoint_kw, settings):
-        return likely_kw, likely_kw, setpoint_kw  # It may catch up before its next report.
-    return likely_kw, likely_kw, likely_kw
 
 
 def _likely_kw(unit: Unit, pc: Participant, now: float, settings: Settings) -> float:

@@ -76,7 +76,7 @@ class Dispatcher(Service):
         self._fleet_is_new |= await self._fleet.refresh()
         if not entries:
             self._resend_at = float(await self.store.redis.get(self.keys.resend_at) or 0)
-        now = time.time()
+        now = round(time.time(), 3)  # Each stored PC holds several times: keep them short.
         if entries or self._fleet_is_new or self._dispatch.is_due(now) or self._must_resend(now):
             await off_loop(lambda: self._decide(entries, now, commit))
 
@@ -169,7 +169,13 @@ class Dispatcher(Service):
             metrics.show(self._dispatch.areas[name])
         for name, reason in changes.failures:
             metrics.PLAN_FAILURES.inc()
-            log.error("No plan for %s passed its check; its setpoints stand: %s", name, reason)
+            open_event = self._dispatch.areas[name].record.event
+            log.error(
+                "No plan for %s passed its check; its setpoints stand: %s",
+                name,
+                reason,
+                extra={"event_id": open_event and open_event.event_id},
+            )
         for plan in changes.plans:
             log.log(
                 logging.WARNING if plan.unserved_kw else logging.INFO,

@@ -17,8 +17,8 @@ Send = Callable[[Participant, WireSetpoint], Awaitable[None]]
 
 # At most LANES pushes are young at a time. One that outlasts PATIENCE_S goes on waiting for its
 # answer, but gives its lane to the next.
-LANES = 200
-PATIENCE_S = 0.05
+LANES = 100
+PATIENCE_S = 0.04
 
 log = logging.getLogger(__name__)
 

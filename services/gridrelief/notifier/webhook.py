@@ -36,7 +36,7 @@ class Webhooks:
             connector=aiohttp.TCPConnector(limit=0, ssl=self._tls, keepalive_timeout=2),
             timeout=aiohttp.ClientTimeout(total=self._timeout_s, ceil_threshold=float("inf")),
             cookie_jar=aiohttp.DummyCookieJar(),
-            skip_auto_headers=("Accept", "Accept-Encoding"),
+            headers={"Content-Type": "application/json", "User-Agent": "gridrelief"},
             auto_decompress=False,
             read_bufsize=4096,
         )
@@ -49,8 +49,6 @@ class Webhooks:
         body = msgspec.json.encode(setpoint)
         message_id = f"msg_{hashlib.sha256(pc.pc_id.encode()).hexdigest()[:16]}_{setpoint.sequence}"
         headers = signed_headers(self._key(pc.pc_id), message_id, body, time.time())
-        headers["Content-Type"] = "application/json"
-        headers["User-Agent"] = "gridrelief"
         try:
             async with self._session.post(
                 pc.endpoint or "", data=body, headers=headers, allow_redirects=False
