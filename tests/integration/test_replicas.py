@@ -173,10 +173,12 @@ def test_a_confirmation_owed_to_one_dispatcher_is_timed_out_once_by_the_next(sys
     system.read(700)
     eventually(lambda: system.setpoint("5"))
     dispatcher.stop()
-    until_past(time.time() + 0.1)
 
     for _ in range(2):
-        start_each(system, "dispatcher", ack_timeout_s=0.1)[0].stop()
+        (successor,) = start_each(system, "dispatcher", ack_timeout_s=0.1)
+        until_past(time.time() + 0.3)
+        eventually(lambda: system.setpoint("5")["action"] == "stop")
+        successor.stop()
     assert [each["action"] for each in system.messages("setpoints:5")] == ["run", "stop"]
 
 
