@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import BaseModel, ConfigDict, Field, SecretStr, field_validator, model_validator
 
-from gridrelief.messages.fields import Kilowatts, Seconds
+from gridrelief.messages.fields import Kilowatts, Seconds, refuse_both
 
 DEFAULT_PORTS = {"console": 8750, "detector": 8751, "dispatcher": 8752, "notifier": 8753}
 
@@ -75,15 +75,15 @@ class Settings(BaseModel):
     """How long a run order holds unless renewed. It is renewed half way."""
     ack_timeout_s: PositiveSeconds = 30
     """A PC that cannot be reached, or owes a confirmation, is taken out after this long."""
-    settle_s: Seconds = 30
-    """How long an engine may take to follow a setpoint, beyond its start_s."""
+    settle_s: Seconds | None = None
+    """Time for an engine to follow a setpoint, beyond its start_s. Without it, ack_timeout_s."""
     derate_below_percent: float = Field(80, ge=0, le=100)
     """A PC metering under this share of its setpoint is falling short."""
     derate_after_s: Seconds | None = None
-    """A PC falling short this long is derated. Without it, ack_timeout_s."""
+    """A PC falling short this long is derated. Without it, settle_s."""
 
     webhook_timeout_s: PositiveSeconds = 5
-    """Time allowed for one webhook attempt."""
+    """Time allowed for one attempt to push, by webhook or to the MQTT broker."""
     webhook_secret: SecretStr | None = None
     """A whsec_ secret that signs webhooks for PCs that have not been issued their own."""
     mqtt_url: SecretStr | None = None
@@ -110,9 +110,16 @@ class Settings(BaseModel):
 
     @model_validator(mode="after")
     def _one_way_to_weigh(self) -> Self:
-        if self.weight is not None and self.price_ceiling is not None:
-            raise ValueError("give weight or price_ceiling, not both: each determines the other")
+        refuse_both(self.weight, self.price_ceiling)
         return self
+
+    @property
+    def settling_s(self) -> float:
+        return self.ack_timeout_s if self.settle_s is None else self.settle_s
+
+    @property
+    def derating_s(self) -> float:
+        return self.settling_s if self.derate_after_s is None else self.derate_after_s
 
     @property
     def zone(self) -> ZoneInfo | None:

@@ -60,6 +60,19 @@ def test_the_engine_stops_at_the_end_of_its_lease_while_the_link_is_down():
     running.stop()
 
 
+def test_a_gateway_that_restarts_to_find_a_stop_offers_to_run():
+    said = []
+
+    async def link(report):
+        said.append((report.sequence, report.status))
+
+    controller = Controller("1", SimulatedEngine())
+    controller.receive(order(7, 0))
+    running = Background(controller.run(link))
+    eventually(lambda: said == [(7, "accepted"), (7, "available")])
+    running.stop()
+
+
 def test_signatures_from_the_standard_library_verify_unless_altered_or_old():
     secret, body, now = new_secret(), order(1, 50), time.time()
     signature = Webhook(secret).sign("m", datetime.fromtimestamp(now, UTC), body.decode())

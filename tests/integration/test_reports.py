@@ -89,6 +89,25 @@ def test_metered_load_does_not_close_the_event_that_its_own_relief_hides(system)
     system.until_powers(STOPPED)
 
 
+def test_a_reading_dated_on_arrival_gets_the_relief_of_when_it_was_measured(system):
+    system.start(feed_delay_s=300, settle_s=0)
+    system.add("readings", metered_kw=1300, supply_kw=1000)
+    system.until_powers(AT_300_KW)
+    system.add("readings", metered_kw=1300, supply_kw=1000)
+    system.until_handled()
+    assert len(system.messages("events")) == 1
+
+
+def test_an_engine_that_ignores_its_stop_is_shown(system):
+    short_of_375_kw(system, settle_s=0)
+    system.read(0)
+    system.until_powers(STOPPED)
+    wanted = "Still generating 62.0 kW after its stop"
+    eventually(
+        lambda: system.report("3", "metered", power_kw=62) and system.pc("3")["problem"] == wanted
+    )
+
+
 def test_the_account_is_the_same_by_api_csv_and_command(system):
     formula = '=HYPERLINK("x") [bold]'
     system.start(table_one(name={"1": formula}), timezone="Asia/Manila")

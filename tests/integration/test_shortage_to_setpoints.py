@@ -142,6 +142,22 @@ def test_each_area_is_dispatched_from_its_own_pcs(system):
     system.until_powers([0, 0, 125, 85, 130])
 
 
+def test_stray_area_names_make_room_for_a_real_one_and_a_refused_order_says_so(system):
+    system.start()
+    for number in range(250):
+        system.read(0, area=f"meter {number}")
+    system.read(300)
+    system.until_powers(AT_300_KW)
+    assert system.redis.hlen(system.key("watches")) == 200
+
+    system.read(0)
+    for number in range(200):
+        system.read(1, area=f"meter {number}")
+    system.until_handled()
+    refused = system.api("POST", "/events", {"shortage_kw": 300})
+    assert (refused.status, "limit of 200 areas" in refused.json["detail"]) == (409, True)
+
+
 def test_a_fleet_imported_mid_event_is_dispatched_at_once(system):
     system.start(fleet=[])
     system.read(300)
@@ -168,6 +184,7 @@ def test_a_fleet_imported_mid_event_is_dispatched_at_once(system):
         ("reports", {"pc_id": "9", "sequence": 0, "status": "accepted"}, "'9' is not in the fleet"),
         ("reports", {"pc_id": "1", "sequence": 2**52, "status": "declined"}, "never sent"),
         ("reports", {"pc_id": "1", "sequence": 0, "status": "metered"}, "needs power_kw"),
+        ("controls", {"kind": "policy", "area": "a", "weight": 0, "price_ceiling": 1}, "not both"),
         ("outbox", {"x": "y"}, "only the dispatcher"),
     ],
 )

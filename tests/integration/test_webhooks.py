@@ -19,7 +19,8 @@ def endpoints(system):
 def test_each_gateway_gets_its_setpoint_signed_with_its_own_secret(system, endpoints):
     shared = new_secret()
     issued = system.enrol("1", "2")
-    system.start(table_one(endpoint=endpoints.urls("1234")), webhook_secret=shared)
+    by_name = {"4": endpoints.url("4").replace("127.0.0.1", "localhost")}
+    system.start(table_one(endpoint=endpoints.urls("123") | by_name), webhook_secret=shared)
     system.read(300)
     eventually(lambda: len(endpoints.posts) == 4)
 

@@ -23,7 +23,7 @@ class Rehearsal:
         self.settings = Settings(**chosen)
         self.now, self.solves = T0, 0
         self.sent, self.samples, self.failures = [], [], []
-        self.events, self.tallies = {}, {}
+        self.events, self.accounts = {}, {}
         self._stored_units, self._stored_areas = {}, {}
         self._solver, self._sequence, self._revision = solver, 0, 0
         self.fleet = fleet
@@ -46,8 +46,8 @@ class Rehearsal:
         self.samples += [sample for _, sample in changes.samples]
         self.failures += changes.failures
         self.events |= changes.events
-        for tallies in changes.tallies.values():
-            self.tallies |= tallies
+        for event_id, tallies in changes.tallies.items():
+            self.accounts.setdefault(event_id, {}).update(tallies)
         for stored, records in (
             (self._stored_units, changes.touched | changes.ordered),
             (self._stored_areas, changes.areas),
@@ -65,11 +65,12 @@ class Rehearsal:
         self.fleet = fleet
         self.step(self.dispatch.on_fleet, fleet)
 
-    def short(self, shortage_kw, event_id="e", lasts_s=86_400, starts_in_s=0):
+    def short(self, shortage_kw, event_id="e", lasts_s=86_400, starts_in_s=0, area="default"):
         self._revision += 1
         open_event = self.events.get(event_id)
         event = Event(
             event_id=event_id,
+            area=area,
             revision=self._revision,
             status="updated" if shortage_kw else "closed",
             shortage_kw=shortage_kw,

@@ -8,109 +8,159 @@ import pytest
 from gridrelief.detector import rules
 from gridrelief.detector.relief import ReliefTimeline
 from gridrelief.gateway.engine import SimulatedEngine
+from gridrelief.messages.commands import End, SetReachability
 from gridrelief.messages.reading import Reading
 from gridrelief.messages.watch import Watch
 from tests.support.dispatching import T0, Rehearsal
 from tests.support.system import table_one
 
 STEP_S, DEMAND_KW, NOISE_KW = 10, 10_000, 5
-BEGINS_S, DEEPENS_S, RETURNS_S, ENDS_S = 300, 3000, 5400, 6300
-CHOSEN = {"open_after_s": 60, "close_after_s": 300, "deadband_kw": 25}
+RAMP_S = 20
 
 
-def true_shortage_kw(at_s):
-    if not BEGINS_S <= at_s < RETURNS_S:
-        return -100
-    return 250 if at_s < DEEPENS_S else 350
+class Grid:
+    """Engines act on an order RAMP_S late, start `engines_late_s` after that, and obey leases."""
 
+    def __init__(self, seed=0, feed_late_s=0, engines_late_s=0, start_s=0, meters=False, **chosen):
+        chosen = {"open_after_s": 60, "close_after_s": 300, "deadband_kw": 25, **chosen}
+        self.dispatcher = Rehearsal(table_one(start_s=start_s), **chosen)
+        self.engines = {pc_id: SimulatedEngine(engines_late_s) for pc_id in "12345"}
+        self.events, self.deaf = [], set()
+        self.adds_back = self.dispatcher_is_up = True
+        self._noise, self._feed_late_s, self._meters = random.Random(seed), feed_late_s, meters
+        self._watch, self._timeline = Watch("default"), ReliefTimeline()
+        self._readings, self._orders, self._unread = deque(), deque(), []
+        self._leases = dict.fromkeys(self.engines, 0)
 
-def simulate(
-    fleet, seed, feed_late_s=0, engines_late_s=0, meters=False, dead=(), add_back=True, **chosen
-):
-    """Returns the events, and the engines' real output at each step."""
-    noise = random.Random(seed)
-    dispatcher = Rehearsal(fleet, **CHOSEN, **chosen)
-    settings = dispatcher.settings
-    engines = {pc.pc_id: SimulatedEngine(engines_late_s) for pc in fleet}
-    for pc_id in dead:
-        engines[pc_id].max_kw = 0
-    watch, timeline, on_the_way, events, output_kw = (
-        Watch("default"),
-        ReliefTimeline(),
-        deque(),
-        [],
-        {},
-    )
+    def run(self, duration_s, shortage_kw):
+        """Returns the engines' real output at each step."""
+        return [self._step(shortage_kw) for _ in range(duration_s // STEP_S)]
 
-    for at_s in range(0, ENDS_S, STEP_S):
-        now = dispatcher.now
-        for pc_id, engine in engines.items():
-            engine.command(dispatcher.unit(pc_id).power_kw, now)
-            if meters and engine.target_kw:
+    def end(self):
+        command, dispatcher = End(area="default"), self.dispatcher
+        self._take(rules.on_end(self._watch, command, dispatcher.now, dispatcher.settings))
+
+    @property
+    def levels_kw(self):
+        return list(dict.fromkeys(event.shortage_kw for event in self.events))
+
+    @property
+    def event_count(self):
+        return len({event.event_id for event in self.events})
+
+    def _step(self, shortage_kw):
+        self._drive_engines()
+        self._pass(STEP_S / 2)
+        now = self.dispatcher.now
+        output_kw = sum(engine.output_kw(now) for engine in self.engines.values())
+        metered_kw = DEMAND_KW - output_kw + self._noise.gauss(0, NOISE_KW)
+        self._readings.append(
+            (now, Reading(metered_kw=metered_kw, supply_kw=DEMAND_KW - shortage_kw))
+        )
+        self._timeline.extend(self.dispatcher.samples)
+        self.dispatcher.samples.clear()
+        if self._readings[0][0] + self._feed_late_s <= now:
+            self._detect(*self._readings.popleft())
+        self._pass(STEP_S / 2)
+        return output_kw
+
+    def _drive_engines(self):
+        dispatcher, now = self.dispatcher, self.dispatcher.now
+        heard = [dispatcher.unit(pc_id) for pc_id in self.engines if pc_id not in self.deaf]
+        self._orders.append({unit.pc_id: (unit.power_kw, unit.lease_ends_at) for unit in heard})
+        orders = self._orders.popleft() if len(self._orders) > RAMP_S / STEP_S else {}
+        for pc_id, engine in self.engines.items():
+            power_kw, self._leases[pc_id] = orders.get(
+                pc_id, (engine.target_kw, self._leases[pc_id])
+            )
+            engine.command(power_kw * (now < self._leases[pc_id]), now)
+            if self._meters and dispatcher.unit(pc_id).power_kw:
                 dispatcher.report(pc_id, "metered", power_kw=engine.output_kw(now))
-        dispatcher.wait(STEP_S / 2)
-        now = dispatcher.now
-        output_kw[at_s] = sum(engine.output_kw(now) for engine in engines.values())
-        supply_kw = DEMAND_KW - true_shortage_kw(at_s)
-        metered_kw = DEMAND_KW - output_kw[at_s] + noise.gauss(0, NOISE_KW)
-        on_the_way.append((now, Reading(metered_kw=metered_kw, supply_kw=supply_kw)))
 
-        timeline.extend(dispatcher.samples)
-        dispatcher.samples.clear()
-        while on_the_way and on_the_way[0][0] + feed_late_s <= now:
-            measured_at, reading = on_the_way.popleft()
-            read_at = measured_at + settings.feed_delay_s
-            relief_kw = timeline.range_kw(read_at - settings.feed_delay_s) if add_back else (0, 0)
-            shortage_kw = rules.metered_shortage_of(reading, settings, relief_kw, watch)
-            assert rules.why_ignored(watch, read_at, now, now, settings) is None
-            watch, event = rules.on_reading(watch, shortage_kw, read_at, now, settings)
-            if event:
-                events.append(event)
-                dispatcher.step(dispatcher.dispatch.on_event, event)
-        dispatcher.wait(T0 + at_s + STEP_S - dispatcher.now)
-    return events, output_kw
+    def _detect(self, read_at, reading):
+        watch, now, settings = self._watch, self.dispatcher.now, self.dispatcher.settings
+        relief_kw = self._timeline.range_kw(read_at) if self.adds_back else (0, 0)
+        shortage_kw = rules.metered_shortage_of(reading, settings, relief_kw, watch)
+        assert rules.why_ignored(watch, read_at, now, now, settings) is None
+        self._take(rules.on_reading(watch, shortage_kw, read_at, now, settings))
+
+    def _take(self, step):
+        self._watch, event = step
+        if event:
+            self.events.append(event)
+            self._unread.append(event)
+        if self.dispatcher_is_up:
+            self.dispatcher.step(self.dispatcher.dispatch.on_event, *self._unread)
+            self._unread.clear()
+
+    def _pass(self, seconds):
+        if self.dispatcher_is_up:
+            self.dispatcher.wait(seconds)
+        else:
+            self.dispatcher.now += seconds
 
 
+LATE = {"feed_late_s": 300, "engines_late_s": 300, "start_s": 300}
 GRIDS = {
     "readings five minutes late": {"feed_late_s": 300},
-    "late readings dated on arrival": {"feed_late_s": 300, "feed_delay_s": 300},
     "engines five minutes late": {"engines_late_s": 300, "start_s": 300},
-    "both late": {"feed_late_s": 300, "engines_late_s": 300, "start_s": 300},
-    "both late, with meters": {
-        "feed_late_s": 300,
-        "engines_late_s": 300,
-        "start_s": 300,
-        "meters": True,
-    },
-    "late engines known only by their meters": {
-        "engines_late_s": 300,
-        "meters": True,
-        "derate_after_s": 400,
-    },
+    "both late": LATE,
+    "both late, with meters": {**LATE, "meters": True},
     "engines quicker than their start_s": {"engines_late_s": 40, "start_s": 300},
-    "late engines known only by settle_s": {"engines_late_s": 300, "settle_s": 320},
-    "an engine that never starts": {"feed_late_s": 300, "meters": True, "dead": ["3"]},
+    "late engines known by settle_s": {"engines_late_s": 300, "settle_s": 330},
+    "late engines known by meters": {"engines_late_s": 300, "meters": True, "derate_after_s": 400},
+    "an engine that never starts": {"feed_late_s": 300, "meters": True},
 }
 
 
-@pytest.mark.parametrize(("seed", "grid"), list(enumerate(GRIDS)))
-def test_one_event_with_no_oscillation_or_runaway_that_closes_when_supply_returns(grid, seed):
-    options = dict(GRIDS[grid])
-    events, output_kw = simulate(table_one(start_s=options.pop("start_s", 0)), seed, **options)
+def near(expected_kw):
+    return pytest.approx(expected_kw, abs=4 * NOISE_KW)
 
-    assert len({event.event_id for event in events}) == 1
-    levels_kw = list(dict.fromkeys(event.shortage_kw for event in events))
-    assert levels_kw == pytest.approx([250, 350, 0], abs=4 * NOISE_KW)
-    for at_s in [
-        *range(BEGINS_S + 800, DEEPENS_S, STEP_S),
-        *range(DEEPENS_S + 400, RETURNS_S, STEP_S),
-    ]:
-        assert output_kw[at_s] == pytest.approx(true_shortage_kw(at_s), abs=4 * NOISE_KW)
-    assert events[-1].status == "closed"
-    assert 300 <= events[-1].ends_at.timestamp() - T0 - RETURNS_S <= 620
-    assert output_kw[ENDS_S - STEP_S] == 0
+
+@pytest.mark.parametrize(("seed", "name"), list(enumerate(GRIDS)))
+def test_one_event_with_no_oscillation_or_runaway_that_closes_when_supply_returns(seed, name):
+    grid = Grid(seed, **GRIDS[name])
+    if "never" in name:
+        grid.engines["3"].max_kw = 0
+    assert not any(grid.run(300, -100))
+    assert all(kw == near(250) for kw in grid.run(2400, 250)[80:])
+    assert all(kw == near(350) for kw in grid.run(2400, 350)[40:])
+    assert not any(grid.run(900, -100)[65:])
+    assert (grid.event_count, grid.levels_kw) == (1, near([250, 350, 0]))
+    assert 5400 <= grid.events[-1].ends_at.timestamp() - T0 <= 5720
 
 
 def test_without_the_add_back_the_same_grid_oscillates():
-    events, _ = simulate(table_one(), seed=1, feed_late_s=300, add_back=False)
-    assert len({event.shortage_kw for event in events}) > 10
+    grid = Grid(feed_late_s=300)
+    grid.adds_back = False
+    grid.run(4800, 250)
+    assert len(grid.levels_kw) > 10
+
+
+def test_engines_running_down_after_an_end_do_not_reopen_the_event():
+    grid = Grid(open_after_s=0, close_after_s=0)
+    grid.run(300, 250)
+    grid.end()
+    assert not any(grid.run(1500, 250)[3:])
+    assert grid.event_count == 1
+
+
+def test_a_pc_that_runs_on_because_it_cannot_hear_its_stop_does_not_hide_the_shortage():
+    grid = Grid(open_after_s=0, close_after_s=0)
+    grid.run(170, 50)
+    (running,) = [pc_id for pc_id, engine in grid.engines.items() if engine.target_kw]
+    grid.deaf.add(running)
+    grid.dispatcher.command(SetReachability(pc_id=running, reachable=False))
+    assert grid.run(900, 50)[-1] == near(50)
+    assert (grid.event_count, grid.levels_kw) == (1, near([50]))
+
+
+def test_relief_that_lapsed_while_the_dispatcher_was_down_is_not_added_back():
+    grid = Grid(close_after_s=0)
+    grid.run(300, 250)
+    grid.dispatcher_is_up = False
+    assert grid.run(600, 250)[-1] == 0
+    grid.run(100, -50)
+    grid.dispatcher_is_up = True
+    assert not any(grid.run(300, -50))
+    assert (grid.event_count, grid.levels_kw) == (1, near([250, 0]))

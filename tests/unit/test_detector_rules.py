@@ -216,6 +216,14 @@ def test_ending_an_event_that_has_passed_leaves_the_next_alone():
     assert detector.watch.event.shortage_kw == 200
 
 
+def test_an_order_handled_after_a_later_reading_does_not_turn_time_back():
+    detector = Detector()
+    detector.read(10, 100)
+    detector.end(9)
+    detector.declare(9.5, 400)
+    assert detector.events[-1].starts_at >= detector.events[0].starts_at
+
+
 def test_cancelling_a_declaration_leaves_detection_alone():
     detector = Detector()
     detector.read(0, 100)

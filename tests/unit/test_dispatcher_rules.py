@@ -60,7 +60,7 @@ def test_engines_whose_leases_ran_out_in_an_outage_are_started_again_and_not_bil
     rehearsal.restart()
     assert rehearsal.unit("1").is_running(rehearsal.now)
     rehearsal.short(0)
-    assert rehearsal.tallies["1"].ordered_kwh == pytest.approx(60 * 300 / 3600)
+    assert rehearsal.accounts["e"]["1"].ordered_kwh == pytest.approx(60 * 300 / 3600)
     assert rehearsal.events["e"].dispatched_kwh == pytest.approx(500 * 300 / 3600)
     assert rehearsal.events["e"].unserved_kwh == pytest.approx(700 - 500 * 300 / 3600)
 
@@ -85,6 +85,84 @@ def test_a_pc_that_declines_is_stopped_and_the_others_take_its_share():
     assert rehearsal.powers() == pytest.approx(AT_300_KW, abs=1e-3)
 
 
+def test_a_pc_that_declines_and_at_once_offers_again_is_started_afresh():
+    rehearsal = short_of(300)
+    answers = [rehearsal.answer("3", status) for status in ("declined", "available")]
+    rehearsal.step(rehearsal.dispatch.on_report, *answers)
+    rehearsal.wait(0.25)
+    assert [each.action for each in rehearsal.sent_to("3")] == ["run", "stop", "run"]
+
+
+def test_an_offer_from_before_a_decline_does_not_undo_it():
+    rehearsal = short_of(300)
+    late = rehearsal.answer("3", "available")
+    rehearsal.short(320)
+    rehearsal.report("3", "declined")
+    rehearsal.step(rehearsal.dispatch.on_report, late)
+    assert rehearsal.standing("3") == "declined"
+
+
+@pytest.mark.parametrize(("status", "dropouts"), [("accepted", 0), ("declined", 1), ("metered", 1)])
+def test_a_pc_always_one_revision_behind_stays_in_only_if_it_obeys(status, dropouts):
+    rehearsal = short_of(300, table_one(confirms={"3": True}))
+    for revision in range(40):
+        late = rehearsal.answer("3", status, power_kw=0)
+        rehearsal.wait(1)
+        rehearsal.short(310 + revision)
+        rehearsal.step(rehearsal.dispatch.on_report, late)
+    assert rehearsal.unit("3").dropouts == dropouts
+
+
+def test_a_silent_pc_is_sent_its_stop_again_in_case_its_answer_was_lost():
+    rehearsal = short_of(300, table_one(confirms={"3": True}))
+    rehearsal.wait(181)
+    assert [each.action for each in rehearsal.sent_to("3")] == ["run", "stop", "stop"]
+
+
+def test_a_pc_that_reaches_each_rising_setpoint_late_is_not_derated():
+    rehearsal = short_of(150)
+    for shortage_kw in (250, 350, 480):
+        reached_kw = rehearsal.unit("3").power_kw
+        rehearsal.short(shortage_kw)
+        rehearsal.report("3", "metered", power_kw=reached_kw)
+        rehearsal.wait(60)
+    assert rehearsal.standing("3") == "ok"
+
+
+def test_engines_held_by_min_run_s_stop_when_it_ends_if_they_cost_too_much():
+    rehearsal = short_of(300, table_one(min_run_s=600), commit="as-needed")
+    rehearsal.command(SetPolicy(area="default", price_ceiling=5))
+    rehearsal.wait(599)
+    assert any(rehearsal.powers())
+    rehearsal.wait(1)
+    assert rehearsal.powers() == STOPPED
+
+
+def test_a_pc_out_of_the_fleet_for_a_while_keeps_its_mark_but_not_its_fault():
+    rehearsal = Rehearsal(table_one())
+    rehearsal.command(SetAvailability(pc_id="1", available=False))
+    rehearsal.short(300)
+    rehearsal.report("2", "declined")
+    rehearsal.load(table_one()[2:])
+    rehearsal.short(0)
+    rehearsal.restart()
+    rehearsal.load(table_one())
+    rehearsal.short(300, event_id="next")
+    assert covers(rehearsal, 300, without="1")
+
+
+def test_a_pc_that_moves_to_another_area_and_back_is_in_both_accounts_in_full():
+    rehearsal = short_of(700)
+    rehearsal.short(700, event_id="n", area="north")
+    for area in ("north", "default", "default"):
+        rehearsal.wait(3600)
+        rehearsal.load(table_one(area={"2": area}))
+        rehearsal.restart()
+    rehearsal.short(0)
+    assert rehearsal.accounts["e"]["2"].ordered_kwh == pytest.approx(200)
+    assert rehearsal.accounts["n"]["2"].ordered_kwh == pytest.approx(100)
+
+
 def test_the_next_event_asks_a_pc_that_declined_but_not_one_marked_unavailable():
     rehearsal = short_of(300)
     rehearsal.report("3", "declined")
@@ -107,13 +185,13 @@ def test_declines_that_arrive_one_after_another_share_one_solve():
     assert covers(rehearsal, 150, without="123")
 
 
-@pytest.mark.parametrize("status", ["declined", "accepted"])
-def test_a_report_on_an_old_sequence_never_counts_for_a_newer_one(status):
+@pytest.mark.parametrize(("status", "left_s"), [("declined", 20), ("accepted", 30)])
+def test_a_report_on_an_old_sequence_never_counts_for_a_newer_one(status, left_s):
     rehearsal = short_of(300, table_one(confirms={"3": True}))
     old = rehearsal.answer("3", status)
     rehearsal.wait(10)
     rehearsal.short(320)
-    for _ in range(29):
+    for _ in range(left_s - 1):
         rehearsal.step(rehearsal.dispatch.on_report, old)
         rehearsal.wait(1)
     assert rehearsal.standing("3") == "ok"
@@ -217,7 +295,9 @@ def test_a_new_price_is_billed_from_when_it_took_effect():
     rehearsal.load(table_one(theta=2))
     rehearsal.wait(3600)
     rehearsal.short(0)
-    assert sum(tally.cost for tally in rehearsal.tallies.values()) == pytest.approx(3 * 6599.024)
+    assert sum(tally.cost for tally in rehearsal.accounts["e"].values()) == pytest.approx(
+        3 * 6599.024
+    )
     assert rehearsal.events["e"].cost == pytest.approx(3 * 6599.024)
 
 
@@ -238,7 +318,7 @@ def test_the_account_counts_ordered_and_metered_energy_apart():
     rehearsal.report("2", "metered", power_kw=96)
     rehearsal.wait(2400)
     rehearsal.short(0)
-    metered, unmetered = rehearsal.tallies["2"], rehearsal.tallies["1"]
+    metered, unmetered = rehearsal.accounts["e"]["2"], rehearsal.accounts["e"]["1"]
     assert (metered.ordered_kwh, unmetered.ordered_kwh) == pytest.approx((100, 60))
     assert (metered.metered_kwh, metered.metered_s) == pytest.approx((90 / 6 + 96 / 4, 1500))
     assert (metered.sent_at, metered.confirmed_at, metered.stopped_at) == (T0, T0 + 600, T0 + 3600)

@@ -6,13 +6,19 @@ from gridrelief.errors import InputError
 from gridrelief.messages.dead_letter import DeadLetter
 
 
-async def dead_letters(store: Store) -> dict[str, DeadLetter]:
+async def dead_letters(store: Store, since_ms: str = "-") -> dict[str, DeadLetter]:
     """By id, oldest first."""
-    entries = await store.redis.xrange(store.keys.dead_letters)
+    entries = await store.redis.xrange(store.keys.dead_letters, since_ms)
     return {
         letter_id.decode(): DeadLetter.model_validate_json(fields[DATA.encode()])
         for letter_id, fields in entries
     }
+
+
+async def refusal_of(store: Store, stream: str, entry_id: str) -> str | None:
+    """Why this entry was set aside, if it was."""
+    letters = (await dead_letters(store, since_ms=entry_id.partition("-")[0])).values()
+    return next((x.reason for x in letters if (x.stream, x.entry_id) == (stream, entry_id)), None)
 
 
 async def retry(store: Store, letter_id: str, letter: DeadLetter) -> None:

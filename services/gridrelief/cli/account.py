@@ -13,7 +13,7 @@ from gridrelief.cli.configuration import STORE, with_settings
 from gridrelief.cli.operating import at_desk, local_time
 from gridrelief.cli.tables import print_table
 from gridrelief.console import history
-from gridrelief.console.account import NOT_METERED, account_csv, account_lines
+from gridrelief.console.account import NOT_METERED, account_csv, account_entries, account_lines
 from gridrelief.console.desk import Desk
 from gridrelief.console.shapes import AccountLine, EventView
 from gridrelief.errors import InputError
@@ -39,7 +39,7 @@ def account(
         if not (event_id or events):
             raise InputError("there has been no event yet")
         record = await history.event(store, event_id or events[0].event_id)
-        lines = await account_lines(store, StoredFleet(store), record, time.time())
+        lines = account_lines(await account_entries(store, StoredFleet(store), record, time.time()))
         event = EventView.model_validate(record)
         if csv:
             _write(csv, account_csv(lines, settings.zone))

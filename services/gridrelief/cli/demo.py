@@ -13,7 +13,7 @@ from gridrelief.bus.fleet import StoredFleet
 from gridrelief.cli.account import print_account
 from gridrelief.console import history
 from gridrelief.console.access import issue_token
-from gridrelief.console.account import account_lines
+from gridrelief.console.account import account_entries, account_lines
 from gridrelief.demo import story
 from gridrelief.demo.stage import Stage, staged
 from gridrelief.errors import OperationError
@@ -81,5 +81,5 @@ async def _tell_story(stage: Stage) -> None:
 async def _give_account(stage: Stage, settings: Settings) -> None:
     event = (await history.events(stage.store, None, 1)).items[0]
     record = await history.event(stage.store, event.event_id)
-    lines = await account_lines(stage.store, StoredFleet(stage.store), record, time.time())
-    print_account(event, lines, settings)
+    entries = await account_entries(stage.store, StoredFleet(stage.store), record, time.time())
+    print_account(event, account_lines(entries), settings)

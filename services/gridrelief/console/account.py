@@ -1,7 +1,8 @@
 """The account of an event: what each PC was asked for, what it delivered, and when."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import tzinfo
+from typing import NamedTuple
 
 from gridrelief.bus.fleet import StoredFleet, retired_pcs
 from gridrelief.bus.store import Store
@@ -13,10 +14,16 @@ from gridrelief.messages.unit import Tally, Unit
 NOT_METERED = "not metered"
 
 
-async def account_lines(
+class Entry(NamedTuple):
+    pc_id: str
+    name: str
+    tally: Tally
+
+
+async def account_entries(
     store: Store, fleet: StoredFleet, event: EventRecord, now: float
-) -> list[AccountLine]:
-    """One line for each PC that was told to run, in the fleet's order."""
+) -> list[Entry]:
+    """One for each PC that was told to run, in the fleet's order."""
     running = {}
     if event.closed_at is None:
         for unit in (await store.records(store.keys.units, Unit)).values():
@@ -27,7 +34,7 @@ async def account_lines(
     await fleet.refresh()
     pcs = await retired_pcs(store) | fleet.by_id
     return [
-        _line(pc_id, pcs[pc_id].name if pc_id in pcs else "", tallies[pc_id])
+        Entry(pc_id, pcs[pc_id].name if pc_id in pcs else "", tallies[pc_id])
         for pc_id in dict.fromkeys([*fleet.by_id, *sorted(tallies)])
         if pc_id in tallies
     ]
@@ -45,6 +52,10 @@ def account_csv(lines: Sequence[AccountLine], zone: tzinfo | None) -> str:
         return list(row.values())
 
     return csv_text(AccountLine.model_fields, map(cells, lines))
+
+
+def account_lines(entries: Iterable[Entry]) -> list[AccountLine]:
+    return [_line(*entry) for entry in entries]
 
 
 def _line(pc_id: str, name: str, tally: Tally) -> AccountLine:

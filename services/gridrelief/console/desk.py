@@ -11,13 +11,14 @@ from typing import Any
 from pydantic import BaseModel
 from redis.exceptions import ResponseError
 
+from gridrelief.bus.dead_letters import refusal_of
 from gridrelief.bus.fleet import StoredFleet, revise_fleet
 from gridrelief.bus.group import Group
 from gridrelief.bus.store import DATA, Store
 from gridrelief.console.shapes import Action, Outcome
 from gridrelief.errors import InputError
 from gridrelief.messages.commands import Declare, End, SetAvailability, SetPolicy
-from gridrelief.messages.fields import to_time
+from gridrelief.messages.fields import refuse_both, to_time
 from gridrelief.messages.fleet import Participant
 from gridrelief.messages.watch import Watch
 
@@ -101,8 +102,7 @@ class Desk:
     async def set_policy(
         self, area: str, weight: float | None, price_ceiling: float | None
     ) -> Outcome:
-        if weight is not None and price_ceiling is not None:
-            raise InputError("give weight or price_ceiling, not both: each determines the other")
+        refuse_both(weight, price_ceiling)
         await self._check_area(area)
         choice = "the configured weight" if weight is None else f"weight {weight:g}"
         choice = choice if price_ceiling is None else f"a price ceiling of {price_ceiling:g}"
@@ -161,6 +161,8 @@ class Desk:
         while time.monotonic() < deadline:
             with suppress(ResponseError):  # The stream has just been flushed away.
                 if await group.has_handled(stream, entry_id):
+                    if reason := await refusal_of(self._store, stream, entry_id):
+                        raise Conflict(f"the {service} refused the order: {reason}")
                     return True
             await asyncio.sleep(0.02)
         return False

@@ -144,6 +144,11 @@ def pc_view(row: Row, now: float) -> PCView:
 
 
 def _problem(unit: Unit, delivery: Delivery, now: float) -> str | None:
+    metered_since_stop = not unit.power_kw and unit.metered_at > max(
+        unit.ordered_at, unit.settles_at
+    )
+    if metered_since_stop and unit.metered_kw and unit.is_metered(now):
+        return f"Still generating {unit.metered_kw:,.1f} kW after its stop"
     if headline := _PROBLEMS.get(unit.standing(now)):
         detail = unit.note or delivery.error
         return f"{headline}: {detail}" if detail else headline

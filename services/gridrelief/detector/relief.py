@@ -1,5 +1,6 @@
 """What the generators were producing at a given moment, to add back to metered load."""
 
+import math
 from bisect import bisect_right
 from collections.abc import Iterable
 
@@ -17,10 +18,10 @@ class ReliefTimeline:
 
     def range_kw(self, at: float) -> tuple[float, float]:
         """The least and the most that it can have been."""
-        if index := self._after(at):
-            sample = self._samples[index - 1]
-            return sample.relief_low_kw, sample.relief_high_kw
-        return 0.0, 0.0
+        index = self._after(at)
+        sample = self._samples[index - 1] if index else Sample(at)
+        first_stop, last_stop = sample.lapses_between or (math.inf, math.inf)
+        return sample.relief_low_kw * (at < first_stop), sample.relief_high_kw * (at < last_stop)
 
     def forget_before(self, at: float) -> None:
         del self._samples[: max(self._after(at) - 1, 0)]

@@ -36,9 +36,10 @@ def metered_shortage_of(
     reading: Reading, settings: Settings, relief_range_kw: tuple[float, float], watch: Watch
 ) -> float:
     """Of the shortages that the reading allows, the one nearest to the shortage detected: engines
-    on their way to a setpoint are then never mistaken for a change in the grid."""
+    on their way to a setpoint are then never mistaken for a change in the grid. While
+    muted, the largest: engines running down must not look like the shortage clearing."""
     least_kw, most_kw = (shortage_of(reading, settings, each) for each in relief_range_kw)
-    return min(max(watch.detected_kw, least_kw), most_kw)
+    return most_kw if watch.muted_until else min(max(watch.detected_kw, least_kw), most_kw)
 
 
 def why_ignored(
@@ -86,6 +87,7 @@ def on_declare(watch: Watch, command: Declare, sent_at: float, settings: Setting
 
 def on_end(watch: Watch, command: End, now: float, settings: Settings) -> Step:
     """End the open event, whatever caused it. With none open, cancel the next one scheduled."""
+    now = max(now, watch.announced_at)
     if command.declaration_id:
         kept = tuple(d for d in watch.declarations if d.declaration_id != command.declaration_id)
         return on_time(replace(watch, declarations=kept), now, settings)

@@ -1,6 +1,7 @@
 """The detector's rules on the bus."""
 
 import logging
+import math
 import time
 from collections import Counter
 from collections.abc import Sequence
@@ -71,7 +72,8 @@ class Detector(Service):
                 commit.dead_letter(entry, reason)
         for watch in list(self._watches.values()):
             self._apply(rules.on_time(watch, now, self.settings))
-            self._forget_if_idle(watch.area, now, commit)
+            if now > _idle_since(self._watches[watch.area]) + FORGET_AFTER_S:
+                self._forget(watch.area)
         self._end_step(commit)
 
     def stand_down(self) -> None:
@@ -122,20 +124,17 @@ class Detector(Service):
     def _watch(self, area: str) -> Watch:
         if known := self._watches.get(area):
             return known
-        if len(self._watches) >= MAX_AREAS:
-            raise InputError(f"area {area!r} is one more than the limit of {MAX_AREAS} areas")
+        if len(self._watches) >= MAX_AREAS:  # Stray names must not shut out a real area.
+            idle = [watch for watch in self._watches.values() if _idle_since(watch) < math.inf]
+            if not idle:
+                raise InputError(f"area {area!r} is one more than the limit of {MAX_AREAS} areas")
+            self._forget(min(idle, key=_idle_since).area)
         return Watch(area)
 
-    def _forget_if_idle(self, area: str, now: float, commit: Commit) -> None:
-        watch = self._watches[area]
-        last_news = max(watch.announced_at, watch.feed.heard_at if watch.feed else 0.0)
-        if not (watch.event or watch.declarations) and now > last_news + FORGET_AFTER_S:
-            del self._watches[area]
-            self._changed.pop(area, None)
-            self._relief.pop(area, None)
-            self._last_closes.pop(area, None)
-            commit.run("HDEL", self.keys.watches, area)
-            commit.afterwards(metrics.withdraw)
+    def _forget(self, area: str) -> None:
+        for held in (self._watches, self._changed, self._relief, self._last_closes):
+            held.pop(area, None)
+        self._forgotten.append(area)
 
     def _apply(self, step: rules.Step) -> None:
         watch, event = step
@@ -148,16 +147,20 @@ class Detector(Service):
 
     def _begin_step(self) -> None:
         self._changed: dict[str, Watch] = {}
+        self._forgotten: list[str] = []
         self._events: list[Event] = []
         self._outcomes: Counter[str] = Counter()
         self._relief_is_current: set[str] = set()
 
     def _end_step(self, commit: Commit) -> None:
+        commit.run_over(["HDEL", self.keys.watches], self._forgotten)
         commit.put(self.keys.watches, self._changed)
         commit.append(self.keys.events, [event.model_dump_json() for event in self._events])
         commit.afterwards(self._tell)
 
     def _tell(self) -> None:
+        if self._forgotten:
+            metrics.withdraw()
         metrics.show(self._watches.values(), time.time())
         for outcome, count in self._outcomes.items():
             metrics.READINGS.labels(outcome).inc(count)
@@ -174,3 +177,9 @@ class Detector(Service):
                 event.source,
                 extra={"event_id": event.event_id, "revision": event.revision},
             )
+
+
+def _idle_since(watch: Watch) -> float:
+    if watch.event or watch.declarations or watch.muted_until:
+        return math.inf
+    return max(watch.announced_at, watch.feed.heard_at if watch.feed else 0.0)

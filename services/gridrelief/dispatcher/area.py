@@ -12,10 +12,12 @@ from collections.abc import Callable, Sequence
 from msgspec.structs import replace
 
 from gridrelief.dispatcher import feedback, ledger, relief
-from gridrelief.dispatcher.changes import Changes, Order
+from gridrelief.dispatcher.changes import Changes
+from gridrelief.dispatcher.orders import Orders
+from gridrelief.errors import InputError
 from gridrelief.messages.event import Event
 from gridrelief.messages.fleet import Participant
-from gridrelief.messages.records import AreaRecord, EventRecord, PlanRecord, Sample
+from gridrelief.messages.records import AreaRecord, EventRecord, PlanRecord
 from gridrelief.messages.to_model import model_conditions, model_fleet, model_policy
 from gridrelief.messages.unit import Unit
 from gridrelief.model import Plan, PlanError, solve
@@ -42,6 +44,7 @@ class AreaDispatch:
         units: Sequence[Unit],
         settings: Settings,
         solver: Solver = solve,
+        listening_since: float = 0.0,
     ) -> None:
         """`units` are in the order of `participants`."""
         self.record = record
@@ -50,12 +53,13 @@ class AreaDispatch:
         self.due_at = 0.0
         """`settle` has nothing to do before this."""
         self._members = list(zip(participants, units, strict=True))
+        self.orders = Orders(record, self._members, settings)
         self._settings = settings
         self._solver = solver
         self._fleet = model_fleet(participants) if participants else None
         self._replan_at = 0.0
         self._replan_by = 0.0
-        self._grace_until = 0.0
+        self._grace_until = listening_since + min(GRACE_AFTER_START_S, settings.ack_timeout_s)
 
     def on_event(self, event: Event, now: float, changes: Changes) -> bool:
         """Returns False, and changes nothing, for a revision that is not the newest."""
@@ -86,69 +90,52 @@ class AreaDispatch:
     def settle(self, now: float, changes: Changes) -> None:
         if now < self.due_at:
             return
-        grace_s = min(GRACE_AFTER_START_S, self._settings.ack_timeout_s)
-        self._grace_until = self._grace_until or now + grace_s
         area = self.record
         ledger.count_to(area, now)
         event = area.event
         if event and event.opened_at - _EARLY_S <= now < event.ends_at:
-            self._take_out_the_silent(now, changes)
-            if now >= self._replan_at or area.plan is None:
-                self._plan(event, now, changes)
-            renew_at = self._renew_leases(event, now, changes)
-            sample, next_change_at = relief.survey(
-                self._members, event.shortage_kw, now, self._settings
-            )
-            self._sample(sample, changes)
-            self.due_at = min(
-                renew_at, next_change_at, self._next_deadline(), self._replan_at, event.ends_at
-            )
+            self.due_at = self._dispatch(event, now, changes)
+            changes.events[event.event_id] = event
         else:
-            self._stop_everyone(now, changes)
-            self._sample(Sample(now), changes)
-            area.plan = None
-            self._replan_at = self._replan_by = math.inf
-            self.due_at = event.opened_at if event and now < event.opened_at else math.inf
+            self.due_at = self._rest(now, changes)
         changes.areas[area.area] = area
+
+    def _dispatch(self, event: EventRecord, now: float, changes: Changes) -> float:
+        """Returns when there is next something to do."""
+        self._fire_deadlines(now, changes)
+        if now >= self._replan_at or self.record.plan is None:
+            self._plan(event, now, changes)
+        first_lease_end = self.orders.renew(event.ends_at, now, changes)
+        return min(
+            first_lease_end - self._settings.lease_s / 2,
+            self.orders.ask_the_silent_again(now, changes),
+            self._sample(event.shortage_kw, min(first_lease_end, event.ends_at), now, changes),
+            self._next_deadline(),
+            self._replan_at,
+            event.ends_at,
+        )
+
+    def _rest(self, now: float, changes: Changes) -> float:
+        """Outside an event's window. The sampling goes on until the engines have run down."""
+        event = self.record.event
+        self.orders.stop_everyone(now, changes)
+        self.record.plan = None
+        self._replan_at = self._replan_by = math.inf
         if event:
             changes.events[event.event_id] = event
-
-    def send_again(self, now: float, changes: Changes) -> None:
-        """After `settle`: repeat every PC's setpoint under a new sequence."""
-        event = self.record.event
-        orders = [(pc, u, u.power_kw if u.is_running(now) else 0.0) for pc, u in self._members]
-        self._order(orders, event, now, changes)
-        self.due_at = 0.0
-
-    def _order(
-        self, orders: Sequence[Order], event: EventRecord | None, now: float, changes: Changes
-    ) -> None:
-        """With no event, or at 0 kW, an order is a stop."""
-        full_lease = now + self._settings.lease_s
-        lease_ends_at = min(full_lease, event.ends_at) if event else full_lease
-        relief.note_departures(orders, now, self._settings.settle_s)
-        for pc, unit, power_kw in orders:
-            if event and power_kw:
-                changes.run(unit, event.event_id, power_kw, now, lease_ends_at)
-                self.record.leased_until = lease_ends_at
-                if pc.confirms and not unit.owed_sequence:
-                    unit.owed_sequence, unit.owed_since = unit.sequence, now
-            else:
-                changes.stop(unit, now, full_lease)
-
-    def _stop_everyone(self, now: float, changes: Changes) -> None:
-        self._order([(pc, u, 0.0) for pc, u in self._members if u.power_kw], None, now, changes)
+        starts_at = event.opened_at if event and now < event.opened_at else math.inf
+        return min(starts_at, self._sample(0.0, None, now, changes))
 
     def _close(self, event: EventRecord, now: float, changes: Changes) -> None:
         if self.record.leased_until:  # Someone ran.
-            self._stop_everyone(now, changes)
+            self.orders.stop_everyone(now, changes)
             for unit in self.units:
-                if feedback.on_event_closed(unit):
+                if feedback.start_afresh(unit):
                     changes.touched[unit.pc_id] = unit
         ledger.finish(self.record, event, now)
         changes.events[event.event_id] = event
 
-    def _take_out_the_silent(self, now: float, changes: Changes) -> None:
+    def _fire_deadlines(self, now: float, changes: Changes) -> None:
         for unit in self.units:
             if unit.owed_sequence and now >= self._answer_by(unit):
                 feedback.on_silence(unit)
@@ -164,18 +151,14 @@ class AreaDispatch:
         if self._fleet is None:
             self._keep(ledger.plan_without_pcs(event, now), changes)
             return
+        conditions = model_conditions(self.participants, self.units, now)
+        policy = model_policy(self.record, self._settings)
         try:
-            plan = self._solver(
-                self._fleet,
-                event.shortage_kw,
-                conditions=model_conditions(self.participants, self.units, now),
-                **model_policy(self.record, self._settings),
-            )
-        except PlanError as error:
+            plan = self._solver(self._fleet, event.shortage_kw, conditions=conditions, **policy)
+        except (PlanError, InputError) as error:  # Other areas must not wait on this one.
             changes.failures.append((self.record.area, str(error)))
             self._replan_at = self._replan_by = now + RETRY_S
-            out = [(pc, u, 0.0) for pc, u in self._members if u.power_kw and not u.ceiling_kw(now)]
-            self._order(out, event, now, changes)
+            self.orders.stop_those_out(now, changes)
             return
 
         # Rounding must not carry a setpoint past a limit.
@@ -186,7 +169,7 @@ class AreaDispatch:
             for (pc, unit), power_kw in zip(self._members, powers_kw, strict=True)
             if power_kw != unit.power_kw or (power_kw and now >= unit.lease_ends_at)
         ]
-        self._order(orders, event, now, changes)
+        self.orders.give(orders, now, changes)
         for unit, cost_per_hour in zip(self.units, plan.cost_per_hour.tolist(), strict=True):
             if unit.power_kw and cost_per_hour != unit.cost_per_hour:
                 if unit.sequence != changes.sequence:  # The same power at a new price.
@@ -194,32 +177,19 @@ class AreaDispatch:
                     changes.touched[unit.pc_id] = unit
                 unit.cost_per_hour = cost_per_hour
         self._keep(ledger.plan_record(plan, event, now), changes)
-        if plan.dispatched_kw > event.shortage_kw * (1 + 1e-6) or plan.unserved_by.get("minimums"):
+        if conditions.must_run is not None and conditions.must_run.any():
             self._replan_at = self._replan_by = self._first_free_to_stop(now)
 
     def _first_free_to_stop(self, now: float) -> float:
+        """At most one a second, however many different times a large fleet has."""
         times = (unit.started_at + pc.min_run_s for pc, unit in self._members if unit.power_kw)
-        return min((time for time in times if time > now), default=math.inf)
+        return max(min((time for time in times if time > now), default=math.inf), now + 1)
 
     def _keep(self, plan: PlanRecord, changes: Changes) -> None:
         last = self.record.plan
         if last is None or plan != replace(last, at=plan.at):
             self.record.plan = plan
             changes.plans.append(plan)
-
-    def _renew_leases(self, event: EventRecord, now: float, changes: Changes) -> float:
-        """Also shortens any that outlast the event. Returns when the next is due."""
-        half_lease_s, ends_at = self._settings.lease_s / 2, event.ends_at
-        leased = [(pc, u) for pc, u in self._members if u.lease_ends_at != ends_at and u.power_kw]
-        half_way = now + half_lease_s
-        due = [
-            (pc, unit, unit.power_kw)
-            for pc, unit in leased
-            if not half_way < unit.lease_ends_at < ends_at and unit.ceiling_kw(now)
-        ]
-        self._order(due, event, now, changes)
-        ends = [unit.lease_ends_at for _, unit in leased if half_way < unit.lease_ends_at < ends_at]
-        return min(ends, default=math.inf) - half_lease_s
 
     def _answer_by(self, unit: Unit) -> float:
         return max(unit.owed_since + self._settings.ack_timeout_s, self._grace_until)
@@ -229,7 +199,15 @@ class AreaDispatch:
         returns = [unit.rests_until for unit in self.units if unit.rests_until]
         return min(answers + returns, default=math.inf)
 
-    def _sample(self, sample: Sample, changes: Changes) -> None:
-        if sample != replace(self.record.sample, at=sample.at):
+    def _sample(
+        self, shortage_kw: float, first_lease_end: float | None, now: float, changes: Changes
+    ) -> float:
+        """Returns when the relief next changes with no message arriving."""
+        sample, changes_at = relief.survey(self._members, shortage_kw, now, self._settings)
+        if first_lease_end and sample.dispatched_kw:
+            all_stopped_at = self.record.leased_until + self._settings.settling_s
+            sample = replace(sample, lapses_between=(first_lease_end, all_stopped_at))
+        if sample != replace(self.record.sample, at=now):
             changes.samples.append((self.record.area, sample))
         self.record.sample = sample
+        return changes_at

@@ -35,7 +35,8 @@ class Changes:
         """Give a PC a run order, and keep its account."""
         unit.count_to(now)
         if unit.tally is None or unit.event_id != event_id:
-            unit.event_id, unit.tally = event_id, Tally(sent_at=now)
+            resumed = unit.tallies_elsewhere and unit.tallies_elsewhere.pop(event_id, None)
+            unit.event_id, unit.tally = event_id, resumed or Tally(sent_at=now)
         if not unit.power_kw or now >= unit.lease_ends_at:
             unit.tally.counted_to, unit.tally.stopped_at = now, 0.0
             unit.started_at, unit.started_sequence, unit.short_since = now, self.sequence, 0.0

@@ -31,6 +31,8 @@ def note_departures(orders: Iterable[Order], now: float, settle_s: float) -> Non
         elif from_kw > unit.from_high_kw:
             unit.from_high_kw = from_kw
         ready_at = (unit.started_at if from_kw else now) + pc.start_s
+        if not power_kw and (unit.unreachable or unit.fault == "silent"):
+            ready_at = unit.lease_ends_at  # It may never hear this stop.
         unit.settles_at = (ready_at if ready_at > now else now) + settle_s
 
 

@@ -1,7 +1,8 @@
 """The dispatch of every area: sends each message to the area and PC that it concerns."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
+from copy import copy
 
 from gridrelief.dispatcher import feedback
 from gridrelief.dispatcher.area import AreaDispatch, Solver
@@ -28,31 +29,36 @@ class Dispatch:
     ) -> None:
         self._settings = settings
         self._solver = solver
+        self._listening_since = 0.0
         self.fleet: dict[str, Participant] = {}
         self.units = {unit.pc_id: unit for unit in units}
         self.areas = {record.area: self._area(record, []) for record in records}
 
     def on_fleet(self, participants: Sequence[Participant], now: float, changes: Changes) -> None:
         """Replace the fleet. A running PC that left it, or left its event's area, is stopped."""
-        self.fleet = {pc.pc_id: pc for pc in participants}
+        self._listening_since = self._listening_since or now
+        before, self.fleet = self.fleet, {pc.pc_id: pc for pc in participants}
         members = defaultdict(list)
-        for pc in participants:
-            members[pc.area].append(pc)
-            if pc.pc_id not in self.units:
-                self.units[pc.pc_id] = Unit(pc.pc_id)
+        for pc_id, member in self.fleet.items():
+            members[member.area].append(member)
+            if pc_id not in self.units:
+                self.units[pc_id] = Unit(pc_id)
         records = {name: AreaRecord(name) for name in members}
         records |= {name: area.record for name, area in self.areas.items()}
         self.areas = {name: self._area(record, members[name]) for name, record in records.items()}
+        open_events = {r.event.event_id: r.area for r in records.values() if r.event}
         for unit in list(self.units.values()):
-            member = self.fleet.get(unit.pc_id)
-            event = records[member.area].event if member else None
-            if unit.power_kw and not (event and event.event_id == unit.event_id):
+            pc, was = self.fleet.get(unit.pc_id), before.get(unit.pc_id)
+            in_its_event = pc is not None and open_events.get(unit.event_id) == pc.area
+            if unit.power_kw and not in_its_event:
                 changes.stop(unit, now, now + self._settings.lease_s)
-            elif unit.owed_sequence and member and not member.confirms:
-                unit.owed_sequence, unit.owed_since = 0, 0.0
-                changes.touched[unit.pc_id] = unit
-            elif member is None and now > unit.ordered_at + RETIRED_FOR_S:
+            if pc is None and unit.left_at and now > unit.left_at + RETIRED_FOR_S:
                 changes.forgotten_pcs.append(self.units.pop(unit.pc_id).pc_id)
+            elif pc != was or not (pc or unit.left_at):
+                stored = copy(unit)
+                _follow_fleet(unit, pc, in_its_event, open_events, now)
+                if unit != stored:
+                    changes.touched[unit.pc_id] = unit
 
     def on_event(self, event: Event, now: float, changes: Changes) -> bool:
         return self._named(event.area, changes).on_event(event, now, changes)
@@ -66,6 +72,8 @@ class Dispatch:
         area = self.areas[pc.area]
         if feedback.on_report(unit, pc, report, now, self._settings):
             area.replan_after_lull(now)
+        if unit.fault and unit.power_kw:
+            area.orders.give([(pc, unit, 0.0)], now, changes)
         if area.record.event:
             area.resample()
         changes.touched[pc.pc_id] = unit
@@ -100,11 +108,17 @@ class Dispatch:
         for area in self.areas.values():
             area.replan_now()
             area.settle(now, changes)
-            area.send_again(now, changes)
+            area.orders.repeat_all(now, changes)
+            area.replan_now()
+        for unit in self.units.values():
+            if unit.pc_id not in self.fleet and unit.sequence:
+                changes.stop(unit, now, now + self._settings.lease_s)
 
     def _area(self, record: AreaRecord, participants: Sequence[Participant]) -> AreaDispatch:
         units = [self.units[pc.pc_id] for pc in participants]
-        return AreaDispatch(record, participants, units, self._settings, self._solver)
+        return AreaDispatch(
+            record, participants, units, self._settings, self._solver, self._listening_since
+        )
 
     def _named(self, name: str, changes: Changes) -> AreaDispatch:
         if name not in self.areas:
@@ -126,3 +140,16 @@ class Dispatch:
         if pc_id not in self.fleet:
             raise InputError(f"PC {pc_id!r} is not in the fleet")
         return self.fleet[pc_id], self.units[pc_id]
+
+
+def _follow_fleet(
+    unit: Unit, pc: Participant | None, in_its_event: bool, open_events: Container[str], now: float
+) -> None:
+    unit.left_at = 0.0 if pc else unit.left_at or now
+    if not (pc and pc.confirms):
+        unit.owed_sequence, unit.owed_since = 0, 0.0
+    if not in_its_event:
+        feedback.start_afresh(unit)
+        tallies = unit.tallies_elsewhere or {}
+        tallies = tallies | {unit.event_id: unit.tally} if unit.tally else tallies
+        unit.tallies_elsewhere = {e: t for e, t in tallies.items() if e in open_events} or None

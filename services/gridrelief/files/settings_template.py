@@ -18,6 +18,7 @@ _EXAMPLES = {
     "timezone": "Asia/Manila",
     "weight": 0.06,
     "price_ceiling": 15,
+    "settle_s": 60,
     "derate_after_s": 120,
     "mqtt_url": "mqtt://127.0.0.1:1883",
     "ca_file": "/etc/gridrelief/ca.pem",

@@ -44,7 +44,7 @@ class Controller:
         self._on_change = on_change
         self._answer: Report | None = None
         self._has_answer = asyncio.Event()
-        self._declined = False
+        self._owes_offer = False
 
     @property
     def sequence(self) -> int:
@@ -60,6 +60,8 @@ class Controller:
             raise InputError(f"this is PC {self.pc_id!r}, not {setpoint.pc_id!r}")
         if setpoint.sequence <= self.sequence:
             return
+        if self.setpoint is None and setpoint.action == "stop":
+            self._owes_offer = True  # We may have declined, or fallen short, before a restart.
         self.setpoint = setpoint
         self._remember(body)
         now = time.time()
@@ -96,8 +98,8 @@ class Controller:
                 self._command(setpoint, 0.0, now, "lease_ended")
             elif self.engine.target_kw and self.engine.fault:
                 self._decline(setpoint, now)
-            elif self._declined and not self.engine.fault and self._answer is None:
-                self._declined = False
+            elif self._owes_offer and not self.engine.fault and self._answer is None:
+                self._owes_offer = False
                 self._say(Report(pc_id=self.pc_id, sequence=self.sequence, status="available"))
 
     async def _report(self, send: SendReport) -> None:
@@ -127,7 +129,7 @@ class Controller:
         return Report(pc_id=self.pc_id, sequence=self.sequence, status="metered", power_kw=power_kw)
 
     def _decline(self, setpoint: Setpoint, now: float) -> None:
-        self._declined = True
+        self._owes_offer = True
         self._command(setpoint, 0.0, now, "declined")
         reason = self.engine.fault or ""
         self._say(

@@ -1,10 +1,10 @@
 """Orders to the detector and the dispatcher. These streams are ours; others use the HTTP API."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, TypeAdapter
+from pydantic import Field, TypeAdapter, model_validator
 
-from gridrelief.messages.fields import Kilowatts, Message, Name, Note, Time
+from gridrelief.messages.fields import Kilowatts, Message, Name, Note, Time, refuse_both
 
 DEFAULT_DECLARED_HOURS = 4.0
 MAX_DECLARED_HOURS = 24 * 14
@@ -54,6 +54,11 @@ class SetPolicy(Message):
     area: Name
     weight: float | None = Field(None, ge=0, le=1)
     price_ceiling: float | None = Field(None, ge=0)
+
+    @model_validator(mode="after")
+    def _one_way_to_weigh(self) -> Self:
+        refuse_both(self.weight, self.price_ceiling)
+        return self
 
 
 class SetReachability(Message):

@@ -6,6 +6,8 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, AwareDatetime, BaseModel, BeforeValidator, ConfigDict, Field
 
+from gridrelief.errors import InputError
+
 DEFAULT_AREA = "default"
 MAX_AREAS = 200
 MAX_FLEET_SIZE = 100_000
@@ -55,6 +57,11 @@ SignedKilowatts = Annotated[
 Seconds = Annotated[float, Field(ge=0, le=366 * 86_400)]
 Sequence = Annotated[int, Field(ge=0, lt=2**53), BeforeValidator(_not_boolean)]
 Time = Annotated[AwareDatetime, AfterValidator(_in_utc)]
+
+
+def refuse_both(weight: float | None, price_ceiling: float | None) -> None:
+    if weight is not None and price_ceiling is not None:
+        raise InputError("give weight or price_ceiling, not both: each determines the other")
 
 
 def to_time(epoch_s: float) -> datetime:

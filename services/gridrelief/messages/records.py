@@ -56,6 +56,8 @@ class Sample(Struct, frozen=True):
     relief_low_kw: float = 0.0
     relief_high_kw: float = 0.0
     """Bounds on the relief, apart only while engines are on their way to their setpoints."""
+    lapses_between: tuple[float, float] | None = None
+    """If no later sample follows, the leases run out: when the first and last engines stop."""
 
 
 class AreaRecord(Struct):

@@ -75,6 +75,15 @@ class Unit(Struct, array_like=True, gc=False):
     cap_kw: float | None = None
     dropouts: int = 0
     rests_until: float = 0.0
+    held_sequence: int = 0
+    """The setpoint that it was on when last taken out or derated."""
+    short_of_kw: float = 0.0
+    """The setpoint when `short_since` began."""
+
+    # Its place in the fleet.
+    left_at: float = 0.0
+    tallies_elsewhere: dict[str, Tally] | None = None
+    """Its lines in open events of areas that it has left, in case it returns."""
 
     def standing(self, now: float) -> Standing:
         if self.unavailable:

@@ -33,6 +33,7 @@ class Webhooks:
 
     async def __aenter__(self) -> None:
         self._session = aiohttp.ClientSession(
+            # With aiodns installed, names resolve without a thread pool for slow ones to fill.
             connector=aiohttp.TCPConnector(limit=0, ssl=self._tls, keepalive_timeout=2),
             timeout=aiohttp.ClientTimeout(total=self._timeout_s, ceil_threshold=float("inf")),
             cookie_jar=aiohttp.DummyCookieJar(),

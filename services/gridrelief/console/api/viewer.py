@@ -8,7 +8,7 @@ from fastapi import APIRouter, Depends, Query, Response
 
 from gridrelief.console import history
 from gridrelief.console.access import Grant, Role
-from gridrelief.console.account import account_csv, account_lines
+from gridrelief.console.account import Entry, account_csv, account_entries, account_lines
 from gridrelief.console.api.context import Console, Cursor, Limit, allow
 from gridrelief.console.overview import pc_view
 from gridrelief.console.shapes import (
@@ -116,9 +116,9 @@ async def get_account(
     event_id: str, console: Console, cursor: Cursor = None, limit: Limit = 100
 ) -> Page[AccountLine]:
     """Energy, cost and times for each PC that was told to run."""
-    lines = await _account(event_id, console)
-    shown, next_cursor = history.page_of(len(lines), cursor, limit)
-    return Page(items=lines[shown], total=len(lines), next_cursor=next_cursor)
+    entries = await _account(event_id, console)
+    shown, next_cursor = history.page_of(len(entries), cursor, limit)
+    return Page(items=account_lines(entries[shown]), total=len(entries), next_cursor=next_cursor)
 
 
 @router.get(
@@ -128,7 +128,8 @@ async def get_account(
 )
 async def get_account_csv(event_id: str, console: Console) -> Response:
     """The whole account, safe to open in a spreadsheet."""
-    text = account_csv(await _account(event_id, console), console.settings.zone)
+    entries, zone = await _account(event_id, console), console.settings.zone
+    text = await asyncio.to_thread(lambda: account_csv(account_lines(entries), zone))
     return Response(text.encode("utf-8-sig"), media_type="text/csv; charset=utf-8")
 
 
@@ -165,6 +166,6 @@ async def list_actions(console: Console, cursor: Cursor = None, limit: Limit = 1
     return await history.stream_page(console.store, console.store.keys.audit, Action, cursor, limit)
 
 
-async def _account(event_id: str, console: Console) -> list[AccountLine]:
+async def _account(event_id: str, console: Console) -> list[Entry]:
     event = await history.event(console.store, event_id)
-    return await account_lines(console.store, console.fleet, event, time.time())
+    return await account_entries(console.store, console.fleet, event, time.time())
