@@ -110,7 +110,9 @@ class Chooser:
             if (roster := Roster(units, rounded)).covers(wanted_kw):
                 return roster, True
 
-        merit = np.flatnonzero(free)[self._envelope.block_price[free].argsort()]
+        merit = np.flatnonzero(free)[
+            np.lexsort((units.rank[free], self._envelope.block_price[free]))
+        ]
         settled = on.copy()
         settled[merit[down[merit]][:-_RECONSIDERED_PCS]] = True
         best = Roster(units, down)

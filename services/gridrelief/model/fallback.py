@@ -15,11 +15,7 @@ _TOLERANCES = (1e-12, 1e-12, 1e-10, 1e-9)
 """One for each try. Clarabel may give up on a tolerance that it need not reach."""
 
 
-def solve_roster(
-    roster: Roster,
-    shortage_kw: float,
-    ceiling: float,
-) -> Certified:
+def solve_roster(roster: Roster, shortage_kw: float, ceiling: float) -> Certified:
     """The first answer that passes the certificate."""
 
     def check(solution: Solution) -> Certified:
@@ -28,7 +24,9 @@ def solve_roster(
     most_kw = roster.most_kw(shortage_kw)
     if most_kw <= roster.min_kw * (1 + 1e-12):  # Only one plan exists, and no price is too low.
         return check(Solution(roster.low_kw.copy(), 0.0, np.zeros(len(roster.units.limit_kw))))
-    dispatch = dispatch_of(roster, within_kw=2 * (most_kw - roster.min_kw))
+    dispatch = dispatch_of(
+        roster, 2 * np.minimum(most_kw - roster.min_kw, _worth_kw(roster, ceiling))
+    )
     # Where the ceiling cannot bind, problem (3) is the better scaled.
     binding = ceiling if ceiling < roster.units.segments.end_price.max() else np.inf
 
@@ -47,6 +45,14 @@ def solve_roster(
             if (cost := dispatch.cost.value) is not None:
                 unit_price = max(1e-6, abs(cost) / most_kw)
     raise rejection
+
+
+def _worth_kw(roster: Roster, ceiling: float) -> Floats:
+    """How far along each segment the marginal cost stays within the ceiling."""
+    segments = roster.units.segments
+    level_kw = np.where(segments.price <= ceiling, np.inf, 0.0)
+    margin = np.maximum(ceiling - segments.price, 0.0)
+    return np.where(segments.slope > 0, margin * segments.kw_per_price, level_kw)
 
 
 def _solve(
@@ -75,12 +81,12 @@ def _solve(
         raise Rejected(f"Clarabel ended with the status {problem.status!r}")
 
     balance, *_, feeders = problem.constraints
-    price = (0.0 if ceiling == np.inf else ceiling) - float(
-        balance.dual_value
-    ) * unit_price / weight
+    price = 0.0 if ceiling == np.inf else ceiling
+    price -= float(balance.dual_value) * unit_price / weight
     feeder_price = np.full(len(roster.units.limit_kw), np.inf)
     if roster.units.has_feeders:
-        feeder_price[:-1] = price - feeders.dual_value * unit_cost / weight
+        room_kw = np.maximum(roster.room_kw[:-1], 1e-30)
+        feeder_price[:-1] = price - feeders.dual_value * unit_cost / weight / room_kw
     return Solution(_tidied(roster, dispatch.power.value, most_kw), price, feeder_price)
 
 
@@ -92,9 +98,8 @@ def _tidied(roster: Roster, power_kw: Floats, most_kw: float) -> Floats:
     above_kw = np.where(power_kw < low_kw + near_kw, 0.0, power_kw - low_kw)
     carried_kw = units.by_feeder(above_kw)
     over = carried_kw > roster.room_kw
-    above_kw *= np.divide(roster.room_kw, carried_kw, where=over, out=np.ones(len(over)))[
-        units.feeder
-    ]
+    kept = np.divide(roster.room_kw, carried_kw, where=over, out=np.ones(len(over)))
+    above_kw *= kept[units.feeder]
     if above_kw.sum() > most_kw - roster.min_kw + 1e-10 * most_kw:
         above_kw *= (most_kw - roster.min_kw) / above_kw.sum()
     return np.where(above_kw >= high_kw - low_kw, high_kw, np.minimum(low_kw + above_kw, high_kw))

@@ -34,9 +34,8 @@ class Market:
             width_kw = width_kw * self._kept
         self.low_price, self.high_price, self.width_kw = low_price, high_price, width_kw
         self._live: Indices | None = None
-        if (
-            np.count_nonzero(width_kw > 0) < 0.8 * len(width_kw) - 100
-        ):  # Enough are off to leave out.
+        many_are_off = np.count_nonzero(width_kw > 0) < 0.8 * len(width_kw) - 100
+        if many_are_off:
             self._live = live = np.flatnonzero(width_kw > 0)
             low_price, high_price, width_kw = low_price[live], high_price[live], width_kw[live]
         self._curve = SupplyCurve(low_price, high_price, width_kw)

@@ -12,7 +12,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from gridrelief.model.arrays import Indices
+from gridrelief.model.arrays import Floats, Indices
 from gridrelief.model.roster import Roster
 
 
@@ -23,7 +23,7 @@ class Dispatch:
     power: Any
     cost: Any
     limits: list[Any]
-    """Pmin <= P <= Pmax for each PC; and last, for each feeder, sum P <= its limit."""
+    """Pmin <= P <= Pmax for each PC; and last, each feeder within its room."""
 
 
 def least_cost(dispatch: Dispatch, shortage: float) -> Any:
@@ -50,15 +50,17 @@ def weighted(dispatch: Dispatch, shortage: float, weight: float) -> Any:
     )
 
 
-def dispatch_of(roster: Roster, within_kw: float = math.inf) -> Dispatch:
+def dispatch_of(roster: Roster, within_kw: Floats | float = math.inf) -> Dispatch:
     """Power in kW, and the cost (7).
 
-    No segment is modelled beyond `within_kw`, which keeps a vast PC from drowning a small total.
+    No segment is modelled beyond `within_kw`, or far beyond its feeder's room. That keeps a vast PC
+    from drowning a small total.
     """
     units, segments = roster.units, roster.units.segments
     width_kw = np.minimum(roster.width_kw, within_kw)
+    width_kw = np.minimum(width_kw, 2 * roster.room_kw[units.segment_feeder])
     fill = cp.Variable(len(width_kw))
-    power = roster.low_kw + _sums(segments.owner, segments.pc_count) @ cp.multiply(width_kw, fill)
+    raised = _sums(segments.owner, segments.pc_count) @ cp.multiply(width_kw, fill)
 
     cost = (
         (0.5 * segments.slope * width_kw**2) @ cp.square(fill)
@@ -68,8 +70,10 @@ def dispatch_of(roster: Roster, within_kw: float = math.inf) -> Dispatch:
 
     limits = [fill >= 0, fill <= 1]
     if units.has_feeders:
-        limits.append(_sums(units.feeder, len(units.limit_kw))[:-1] @ power <= units.limit_kw[:-1])
-    return Dispatch(power, cost, limits)
+        carried = _sums(units.feeder, len(units.limit_kw))[:-1] @ raised
+        room_kw = roster.room_kw[:-1]
+        limits.append(carried / np.where(room_kw > 0, room_kw, 1.0) <= 1)
+    return Dispatch(roster.low_kw + raised, cost, limits)
 
 
 def _sums(group: Indices, groups: int) -> Any:

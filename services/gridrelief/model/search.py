@@ -113,9 +113,10 @@ class Search:
         """Decide the PC that is furthest from either on or off."""
         units, surcharge = self._units, self._envelope.surcharge
         doubt_kw = np.minimum(node.share, _WHOLE - node.share) * self._envelope.block_kw
-        pc = int(doubt_kw.argmax())
-        if doubt_kw[pc] <= 0:
+        if (most_kw := doubt_kw.max()) <= 0:
             return
+        tied = np.flatnonzero(doubt_kw >= most_kw * (1 - 1e-9))
+        pc = tied[units.rank[tied].argmin()]
         # Equal PCs start in the order of their names, which spares trying every permutation.
         twins = node.free & (units.kind == units.kind[pc])
         twins &= (units.p_max_kw == units.p_max_kw[pc]) & (surcharge == surcharge[pc])

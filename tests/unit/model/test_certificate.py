@@ -98,6 +98,20 @@ def test_the_fallback_passes_the_certificate_on_awkward_fleets(fleet, share, pri
     assert objective == pytest.approx(plan.cost, rel=1e-6, abs=1e-6)
 
 
+@pytest.mark.parametrize("limit_kw", [0, 7, 3e6])
+@pytest.mark.parametrize("ceiling", [0, 3, math.inf])
+def test_the_fallback_copes_with_a_vast_pc_behind_a_feeder_or_a_ceiling(limit_kw, ceiling):
+    pcs = [
+        PC("vast", 0, 9e6, a2=1e-7, feeder="f"),
+        PC("dear", 0, 7e6, a1=8),
+        PC("small", 0, 4, a2=0.1, a1=1),
+    ]
+    plan = solve(Fleet(pcs, {"f": limit_kw}), 5e6, price_ceiling=ceiling)
+    found = solve_roster(plan._roster, 5e6, ceiling)
+    assert found.total_kw == pytest.approx(plan.dispatched_kw)
+    assert found.cost_per_hour.sum() == pytest.approx(plan.cost)
+
+
 def test_when_neither_solver_passes_there_is_no_plan():
     fleet = Fleet(TABLE_I)
     fleet._units.min_cost[0] = math.nan

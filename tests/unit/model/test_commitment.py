@@ -114,3 +114,10 @@ def test_a_hard_subset_sum_ends_near_the_shortage_and_claims_no_proof():
 def test_of_equal_pcs_the_first_by_name_run():
     fleet = Fleet(PC(name, 40, 50, a1=1, a0=10) for name in "dbca")
     assert solve(fleet, 90).power_kw.tolist() == [0, 45, 0, 45]
+
+
+def test_equally_good_choices_among_unequal_pcs_do_not_follow_the_rows():
+    pcs = [PC(f"{n:02}", kw, kw, a1=5) for n, kw in enumerate([30, 50, 70, 20, 40] * 5)]
+    for shortage_kw in range(10, 1050, 30):
+        forward, backward = (solve(Fleet(rows), shortage_kw) for rows in (pcs, pcs[::-1]))
+        assert forward.power_kw.tolist() == backward.power_kw[::-1].tolist()
