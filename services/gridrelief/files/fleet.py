@@ -11,10 +11,11 @@ from gridrelief.files.delimited import Row
 from gridrelief.files.findings import Findings, counted, listed, shown
 from gridrelief.files.fleet_columns import FIELDS, NUMBERS, check_present, needed_fields, scales
 from gridrelief.files.fleet_row import FleetLayout, FleetRow, offer_numbers
+from gridrelief.files.fleet_totals import check_for_totals, drop_closing_lines
 from gridrelief.files.headers import Column, assign_columns, unused_headers
-from gridrelief.files.numbers import decimal_mark, parse_number
-from gridrelief.files.options import DecimalMark, FleetOptions
-from gridrelief.files.table import is_totals_line, read_table
+from gridrelief.files.numbers import decimal_mark
+from gridrelief.files.options import FleetOptions
+from gridrelief.files.table import MAX_CLOSING_LINES, read_table
 from gridrelief.files.text import MEGABYTE
 from gridrelief.messages.fields import DEFAULT_AREA, MAX_AREAS, MAX_FLEET_SIZE
 from gridrelief.messages.fleet import Participant
@@ -23,7 +24,6 @@ __all__ = ["FleetFile", "FleetOptions", "read_fleet"]
 
 MAX_FLEET_BYTES = 50 * MEGABYTE
 MAX_PROBLEMS = 1_000
-_MAX_CLOSING_LINES = 20
 _NO_OPTIONS = FleetOptions()
 
 
@@ -49,9 +49,9 @@ def read_fleet(path: Path, options: FleetOptions = _NO_OPTIONS) -> FleetFile:
     if len(columns) < 2:
         findings.raise_problems()
     units = scales(columns, options, findings)
-    lines = list(islice(table.rows, MAX_FLEET_SIZE + _MAX_CLOSING_LINES + 1))
+    lines = list(islice(table.rows, MAX_FLEET_SIZE + MAX_CLOSING_LINES + 1))
     mark = decimal_mark(_number_cells(lines, columns), table.delimiter, options, findings)
-    _drop_closing_lines(lines, columns, mark, findings)
+    drop_closing_lines(lines, columns, mark, findings)
     if len(lines) > MAX_FLEET_SIZE:
         raise findings.fatal(f"it is over the limit of {MAX_FLEET_SIZE:,} PCs")
     if not lines:
@@ -61,6 +61,7 @@ def read_fleet(path: Path, options: FleetOptions = _NO_OPTIONS) -> FleetFile:
     layout = FleetLayout(columns, units, mark, options.fuel_price, complete)
     rows = [FleetRow(number, cells, layout, findings) for number, cells in lines]
     _check_ids(rows, findings)
+    check_for_totals(rows, findings)
     _check_areas(rows, findings)
     _check_datasheets(rows, layout, findings)
     limits_kw = _feeder_limits(rows)
@@ -85,38 +86,6 @@ def _number_cells(lines: Sequence[Row], columns: Mapping[str, Column]) -> Iterat
         yield from (cells[index] for index in numeric)
         if "offer" in columns:
             yield from offer_numbers(cells[columns["offer"].index])
-
-
-def _drop_closing_lines(
-    lines: list[Row], columns: Mapping[str, Column], mark: DecimalMark, findings: Findings
-) -> None:
-    """Notes and totals under the table. A customer called Total is told apart by its numbers."""
-    size = columns.get("p_max") or columns.get("rated")
-
-    def number(cell: str) -> float:
-        try:
-            return parse_number(cell, mark)
-        except ValueError:
-            return math.nan
-
-    def is_closing(cells: list[str]) -> bool:
-        first = next(filter(None, cells))
-        filled = sum(map(bool, cells))
-        if (filled == 1 and " " in first) or (filled <= 3 and ":" in first):
-            return True
-        unlabelled = "pc_id" in columns and not cells[columns["pc_id"].index]
-        if size is None or not (is_totals_line(cells) or unlabelled):
-            return False
-        above = sum(number(cells[size.index]) for _, cells in lines[:-1])
-        adds_up = math.isclose(number(cells[size.index]), above, rel_tol=1e-3)
-        costs = [c.index for name, c in columns.items() if name in ("a1", "offer", "fuel_100")]
-        return adds_up or (not unlabelled and not any(cells[index] for index in costs))
-
-    for _ in range(_MAX_CLOSING_LINES):
-        if not lines or not is_closing(lines[-1][1]):
-            return
-        row, cells = lines.pop()
-        findings.warn(f"skipped {shown(next(filter(None, cells)))} as a closing line", row)
 
 
 def _check_ids(rows: Sequence[FleetRow], findings: Findings) -> None:

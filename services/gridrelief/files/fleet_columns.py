@@ -25,12 +25,13 @@ DURATIONS = ("start", "min_run")
 NUMBERS = (*POWERS, *COEFFICIENTS, *FUEL_RATES, *DURATIONS, "theta", "fuel_price")
 
 _POWER_UNITS = (*KW_PER_UNIT, *OTHER_POWER_UNITS)
-_PER_POWER_UNITS = ("kw", "mw", "kwh", "mwh")
+_PER_POWER_UNITS = (*KW_PER_UNIT, "wh", "kwh", "mwh", "gwh")
 _SECONDS_PER_UNIT = (
     dict.fromkeys(("s", "sec", "secs", "seconds"), 1.0)
     | dict.fromkeys(("min", "mins", "minutes"), 60.0)
     | dict.fromkeys(("h", "hr", "hrs", "hours"), 3600.0)
 )
+_SUBUNIT = re.compile(r"¢|\b(?:cents?|centavos?|pence|mills)\b|\b(?:ct?|p)/", re.IGNORECASE)
 _LITRES = "(?:lph|l(?:it(?:re|er)s?)?(?:per|an)?(?:h|hr|hour)|lit(?:re|er)s)"
 
 
@@ -125,11 +126,22 @@ def scales(
                 )
         elif name.startswith("fuel") and re.search("gal|gph|kg|m3", squash(column.header)):
             findings.problem("fuel must be measured in litres", column=column.header)
+    return found | _cost_scales(columns, found, findings)
+
+
+def _cost_scales(
+    columns: Mapping[str, Column], power_scales: Mapping[str, float], findings: Findings
+) -> dict[str, float]:
+    """A cost is per its header's unit, or else per the unit of the limits."""
+    found: dict[str, float] = {}
     limits = [name for name in ("p_min", "p_max") if name in columns] or ["rated"]
-    limit_scales = {found.get(name, 1.0) for name in limits}
+    limit_scales = {power_scales.get(name, 1.0) for name in limits}
     for name in ("a2", "a1", "offer"):
         if name not in columns:
             continue
+        if _SUBUNIT.search(columns[name].header):
+            text = "give every cost in one currency, and not in its cents"
+            findings.problem(text, column=columns[name].header)
         if unit := columns[name].unit:
             found[name] = KW_PER_UNIT[unit.removesuffix("h")]
             if name == "offer" and {found[name]} != limit_scales:
@@ -138,10 +150,21 @@ def scales(
                 )
             continue
         found[name] = max(limit_scales)
+        if re.search(r"(?:/|\bper )\s*(?!h(?:r|our)?\b)\w", columns[name].header.lower()):
+            findings.problem("a cost must be per kWh or per MWh", column=columns[name].header)
         if len(limit_scales) > 1 and all(columns[limit].unit for limit in limits):
             findings.problem(
                 f"{listed(columns[limit].header for limit in limits)} differ in unit, so this "
                 "could be per kW or per MW; give both limits in one unit",
                 column=columns[name].header,
             )
+    bare = [
+        columns[name].header for name in ("a2", "a1") if name in found and not columns[name].unit
+    ]
+    if len(bare) == 1 and len({found[name] for name in ("a2", "a1") if name in found}) > 1:
+        findings.problem(
+            "this could be per kW or per MW, as the limits and the other coefficient differ in "
+            "unit; add (per kW) or (per MW) to it",
+            column=bare[0],
+        )
     return found

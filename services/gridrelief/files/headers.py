@@ -15,6 +15,8 @@ KW_PER_UNIT = {"w": 1e-3, "kw": 1.0, "mw": 1e3, "gw": 1e6}
 OTHER_POWER_UNITS = ("kva", "mva", "kvar", "mvar", "hp", "pu")
 
 _BRACKETED = re.compile(r"[(\[{][^)\]}]*[)\]}]")
+_SCALED = re.compile(r"000|10\^|10[³⁶]|thousand|million|(?<![\d ]) ?(?:%|percent)", re.IGNORECASE)
+_LONG_UNIT = re.compile(r"([kmg])(?:ilo|ega|iga)?w(?:atts?|e|el|ac)?(?:(h)(?:rs?|ours?)?)?")
 
 
 @functools.lru_cache(maxsize=256)
@@ -59,7 +61,11 @@ class Field:
 
 
 def _words(text: str) -> list[str]:
-    return re.findall(r"[^\W\d_]+", unicodedata.normalize("NFKC", text).casefold())
+    """Units come in their short form: kWe and kilowatts as kw, MWhr as mwh."""
+    words = re.findall(r"[^\W\d_]+", unicodedata.normalize("NFKC", text).casefold())
+    return [
+        unit.expand(r"\1w\2") if (unit := _LONG_UNIT.fullmatch(word)) else word for word in words
+    ]
 
 
 @dataclass(frozen=True)
@@ -153,8 +159,11 @@ def near_miss(header: str, names: Sequence[str]) -> str | None:
 def power_unit(column: Column, options: TableOptions, findings: Findings) -> str | None:
     """The unit of a power column, from its header or the flag. It is never guessed."""
     flag, flagged = options.flag("unit"), options.unit and options.unit.lower()
+    bracketed = " ".join(_BRACKETED.findall(column.header))
     if column.unit in OTHER_POWER_UNITS:
         problem = "this is not real power; give it in kW or MW"
+    elif _SCALED.search(bracketed):
+        problem = "this is a multiple or a share; give it in plain kW or MW"
     elif {"kw", "mw"} <= set(_words(column.header)):
         problem = "the header says both kW and MW; remove the wrong one"
     elif column.unit is None and flagged is None:
@@ -162,6 +171,9 @@ def power_unit(column: Column, options: TableOptions, findings: Findings) -> str
     elif column.unit and flagged and column.unit.removesuffix("h") != flagged:
         problem = f"the header's unit contradicts {flag} {options.unit}; drop the flag"
     else:
+        if bracketed and not column.unit:
+            text = f"{shown(bracketed)} is not a known unit, so {flag} {options.unit} is used"
+            findings.warn(text, column=column.header)
         return column.unit or flagged
     findings.problem(problem, column=column.header)
     return None

@@ -17,7 +17,14 @@ from gridrelief.files.findings import Findings, counted, listed, shown
 from gridrelief.files.headers import KW_PER_UNIT, Column, power_unit
 from gridrelief.files.numbers import decimal_mark, is_blank, parse_number
 from gridrelief.files.options import DecimalMark, ReadingsOptions
-from gridrelief.files.readings_rows import FIELDS, QUANTITIES, Cells, choose_columns, gather
+from gridrelief.files.readings_rows import (
+    FIELDS,
+    QUANTITIES,
+    Cells,
+    check_unit_column,
+    choose_columns,
+    gather,
+)
 from gridrelief.files.repeats import Repeats
 from gridrelief.files.table import read_table
 from gridrelief.files.text import MEGABYTE
@@ -76,15 +83,16 @@ def read_readings(path: Path, options: ReadingsOptions = _NO_OPTIONS) -> Reading
         findings.raise_problems()
         raise findings.fatal("no row passes every --where" if options.where else "it has no rows")
 
+    check_unit_column(table.headers, cells, set(units.values()), findings)
     numbers = itertools.chain.from_iterable(cells.by_field[name] for name in units)
     mark = decimal_mark(numbers, table.delimiter, options, findings)
     values = np.array([_numbers(name, cells, columns[name], mark, findings) for name in units])
     areas = _areas(cells, columns, options, findings)
-    times = TimeColumn(columns, cells, options, findings)
+    times = TimeColumn(table, columns, cells, options, findings)
     at_s = times.instants(areas)
     blank = np.isnan(values).any(axis=0)
 
-    by_area = _in_order_by_area(areas, at_s, blank)
+    by_area = _in_order_by_area(areas, at_s, blank, cells, findings)
     repeats = Repeats(table, columns, cells, times.zone_is_assumed, findings)
     by_area = {area: repeats.drop(rows, at_s, values) for area, rows in by_area.items()}
     repeats.report()
@@ -172,17 +180,24 @@ def _areas(
 
 
 def _in_order_by_area(
-    areas: Sequence[str], at_s: Floats, blank: NDArray[np.bool_]
+    areas: Sequence[str], at_s: Floats, blank: NDArray[np.bool_], cells: Cells, findings: Findings
 ) -> dict[str, Indexes]:
     """Among rows of one time, the first recorded that is not blank leads."""
     members = defaultdict(list)
     for index, area in enumerate(areas):
         members[area].append(index)
     ordered = {}
+    strays: list[int] = []
     for area in sorted(members):
         rows = np.array(members[area])
         rows = rows[::-1] if is_newest_first(at_s[rows]) else rows
         ordered[area] = rows[np.lexsort((blank[rows], at_s[rows]))]
+        strays += rows[1:][np.diff(at_s[rows]) < 0].tolist()
+    if strays:  # A 12-hour clock, or a midnight under the day before, shows only in this way.
+        findings.warn(
+            f"the times are out of order at row {listed(sorted(cells.rows[i] for i in strays), 5)}"
+            "; they are sorted as written, so check their dates and AM or PM"
+        )
     return ordered
 
 

@@ -16,17 +16,17 @@ from gridrelief.files.headers import (
     assign_columns,
     named_column,
     near_miss,
+    squash,
     unused_headers,
 )
 from gridrelief.files.options import ReadingsOptions
-from gridrelief.files.table import MAX_TITLE_ROWS, Table, is_totals_line
+from gridrelief.files.table import MAX_CLOSING_LINES, MAX_TITLE_ROWS, Table, is_totals_line
 from gridrelief.files.time_text import parse_stamp
 
 MAX_READINGS = 2_000_000
 QUANTITIES = ("shortage", "demand", "supply")
 
 _SAMPLE_ROWS = 5_000
-_MAX_CLOSING_LINES = 20
 _UNITS = (*KW_PER_UNIT, "kwh", "mwh", "gwh", *OTHER_POWER_UNITS)
 _CLOCK = "(?:utc|gmt|local)?"
 
@@ -105,7 +105,7 @@ def gather(
     table: Table, columns: Mapping[str, Column], options: ReadingsOptions, findings: Findings
 ) -> Cells:
     too_many = f"it is over the limit of {MAX_READINGS:,} readings; split it, or use --where"
-    if not options.where and table.line_count > MAX_READINGS + MAX_TITLE_ROWS + _MAX_CLOSING_LINES:
+    if not options.where and table.line_count > MAX_READINGS + MAX_TITLE_ROWS + MAX_CLOSING_LINES:
         raise findings.fatal(too_many)
     kept = Cells(by_field={name: [] for name in columns})
     targets = [(kept.by_field[name].append, column.index) for name, column in columns.items()]
@@ -129,11 +129,28 @@ def gather(
     return kept
 
 
+def check_unit_column(
+    headers: Sequence[str], cells: Cells, units: set[str], findings: Findings
+) -> None:
+    """A long table may give a unit on each row. It is not read, but it must not go unnoticed."""
+    for index, header in enumerate(headers):
+        if squash(header) in ("unit", "units", "uom", "valueunits"):
+            for row, values in cells.sample.items():
+                if squash(values[index]) in _UNITS and squash(values[index]) not in units:
+                    findings.problem(
+                        f"{shown(values[index])} is not the unit that the readings are read in; "
+                        "correct their header or --unit, or keep one unit with --where",
+                        row,
+                        header,
+                    )
+                    break
+
+
 def _drop_closing_lines(kept: Cells, findings: Findings) -> None:
     """Notes under the table have neither a time nor a number."""
     quantities = [cells for name, cells in kept.by_field.items() if name in QUANTITIES]
     times = kept.by_field["at"]
-    for _ in range(min(_MAX_CLOSING_LINES, len(times))):
+    for _ in range(min(MAX_CLOSING_LINES, len(times))):
         has_number = any(re.fullmatch(r"[-+\d.,\s]+", cells[-1]) for cells in quantities)
         if has_number or parse_stamp(times[-1]):
             return

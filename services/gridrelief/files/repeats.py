@@ -48,7 +48,8 @@ class Repeats:
     def report(self) -> None:
         if not self._conflicts:
             if self._dropped:
-                self._findings.warn(f"skipped {counted(self._dropped, 'repeated reading')}")
+                hint = "; pass --timezone if the clocks went back" * self._zone_is_assumed
+                self._findings.warn(f"skipped {counted(self._dropped, 'repeated reading')}{hint}")
             return
         first, second = min(self._conflicts, key=max)
         clash = f"rows {first} and {second} give different readings for one time"

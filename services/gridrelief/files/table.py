@@ -14,6 +14,7 @@ from gridrelief.files.options import TableOptions
 from gridrelief.files.text import decode, guessed_text, read_bytes
 
 MAX_TITLE_ROWS = 100
+MAX_CLOSING_LINES = 20
 
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _PADDING = " \t\n\u00a0\u202f\u2007\u2009\u3000\u200b\u200e\u200f\u2060\ufeff"
@@ -24,6 +25,8 @@ _TOTALS = re.compile(r"((grand|sub)[ -]?)?totals?\b.*|(sum|average|mean):?", re.
 
 @dataclass(frozen=True)
 class Table:
+    titles: list[str]
+    """The rows above the header."""
     headers: list[str]
     rows: Iterator[Row]
     """Trimmed, at least as wide as the header, and never blank."""
@@ -67,7 +70,7 @@ def read_table(
     rows = _body(below, headers)
     if layout.delimiter:
         rows = aligned(rows, headers, layout.delimiter, findings)
-    return Table(headers, _padded(rows, len(headers)), layout.delimiter, line_count)
+    return Table(layout.titles, headers, _padded(rows, len(headers)), layout.delimiter, line_count)
 
 
 def is_totals_line(cells: Sequence[str]) -> bool:
@@ -91,6 +94,7 @@ class _Layout:
         scores = [(named if named > 1 else 0, width) for named, width in scores]
         self.score = max(scores, default=(0, 0))
         self._header_at = scores.index(self.score) if scores else 0
+        self.titles = [" ".join(filter(None, cells)) for _, cells in self.top[: self._header_at]]
 
     def split_at_header(self, units: set[str]) -> tuple[list[str], Iterator[Row]]:
         (_, headers), *below = self.top[self._header_at :]

@@ -3,6 +3,7 @@
 import functools
 import re
 import unicodedata
+from collections.abc import Sequence
 from datetime import date, timedelta
 from typing import NamedTuple
 
@@ -30,6 +31,7 @@ _CLOCKS = [
         r"(?P<h>\d\d)(?P<m>\d\d)(?P<s>\d\d(?:\.\d+)?)",
     )
 ]
+_DAY_FRACTION = re.compile(r"0[.,]\d+")
 _NUMBER = re.compile(r"\d+(?:[.,]\d+)?(?:e-\d+)?", re.ASCII)
 
 
@@ -60,6 +62,17 @@ def parse_stamp(cell: str, clock_cell: str = "") -> Stamp | None:
     if stamp is None or stamp.clock_s:
         return stamp
     return Stamp(stamp.day, clock[0], clock[1] or stamp.zone)
+
+
+def full_clocks(cells: Sequence[str]) -> Sequence[str]:
+    """Times of day saved as numbers: beside 1405, 15 is 00:15; beside 0.5, 1 is 24:00."""
+    distinct = set(cells)
+    digits = max((len(cell) for cell in distinct if cell.isdigit()), default=0)
+    if 2 < digits <= 6:
+        return [cell.zfill(digits + digits % 2) if cell.isdigit() else cell for cell in cells]
+    if "1" in distinct and any(map(_DAY_FRACTION.fullmatch, distinct)):
+        return ["24:00" if cell == "1" else cell for cell in cells]
+    return cells
 
 
 def _stamp(cell: str) -> Stamp | None:
@@ -140,7 +153,7 @@ def _clock(text: str) -> tuple[float, str] | None:
 @functools.lru_cache(maxsize=8192)
 def _lone_clock(cell: str) -> tuple[float, str] | None:
     text = _plain(cell)
-    if re.fullmatch(r"0[.,]\d+", text):  # Excel's fraction of a day.
+    if _DAY_FRACTION.fullmatch(text):
         return round(float(text.replace(",", ".")) * DAY_S), ""
     if text.startswith(("1899-12-3", "1900-01-01")):  # Excel's time of day, shown with its date.
         clock = _clock(text[11:])

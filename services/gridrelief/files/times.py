@@ -5,17 +5,31 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from datetime import date
+from datetime import date, timedelta
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gridrelief.files.findings import Findings, shown
-from gridrelief.files.headers import Column
+from gridrelief.files.headers import Column, squash
 from gridrelief.files.options import DateOrder, ReadingsOptions
 from gridrelief.files.readings_rows import Cells
-from gridrelief.files.time_text import DAY_S, EPOCH, OpenDate, calendar_day, parse_stamp
-from gridrelief.files.zones import ALSO_ELSEWHERE, Zone, written_offset_s
+from gridrelief.files.table import Table
+from gridrelief.files.time_text import (
+    DAY_S,
+    EPOCH,
+    OpenDate,
+    calendar_day,
+    full_clocks,
+    parse_stamp,
+)
+from gridrelief.files.zones import (
+    ALSO_ELSEWHERE,
+    WINTER_NAMES,
+    Zone,
+    written_offset_s,
+    zone_named_in,
+)
 
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
@@ -23,6 +37,7 @@ _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 class TimeColumn:
     def __init__(
         self,
+        table: Table,
         columns: Mapping[str, Column],
         cells: Cells,
         options: ReadingsOptions,
@@ -31,18 +46,15 @@ class TimeColumn:
         self.zone_is_assumed = False
         """Whether the times were taken as UTC for want of anything better."""
         self.first_offset_s = 0.0
-        self._header, self._rows, self._cells = (
-            columns["at"].header,
-            cells.rows,
-            cells.by_field["at"],
-        )
+        self._table, self._header = table, columns["at"].header
+        self._rows, self._cells = cells.rows, cells.by_field["at"]
         self._clocks: Iterable[str] = itertools.repeat("")
-        self._headers = self._header.lower()
+        self._headers = self._header
         # Beside full timestamps, an hour column is a label, and must not move their midnights.
         stamps = map(parse_stamp, dict.fromkeys(self._cells) if "time" in columns else ())
         if "time" in columns and not any(stamp and stamp.clock_s for stamp in stamps):
-            self._clocks = cells.by_field["time"]
-            self._headers += " " + columns["time"].header.lower()
+            self._clocks = full_clocks(cells.by_field["time"])
+            self._headers += " " + columns["time"].header
         self._options, self._findings = options, findings
         self._zone = Zone(options.timezone)
 
@@ -52,7 +64,7 @@ class TimeColumn:
         self._findings.raise_problems()
         if _are_spans(walls_s, zones):
             zones = [""] * len(zones)
-        stated = self._zone_of_bare_times(zones)
+        stated = self._zone_of_bare_times(walls_s, zones)
         offsets_s = np.zeros(len(walls_s))
         repeated: dict[tuple[str, float], list[int]] = defaultdict(list)
         for index, (wall_s, zone) in enumerate(zip(walls_s, zones, strict=True)):
@@ -76,7 +88,7 @@ class TimeColumn:
             for index in self._second_pass(indexes[::-1] if newest_first else indexes, walls_s):
                 offsets_s[index] = self._zone.offsets_s(walls_s[index])[1]
         self.first_offset_s = float(offsets_s[np.argmin(walls_s)])
-        if re.search(r"(?<![a-z])(he|end)(?![a-z])|ending", self._headers):
+        if re.search(r"(?<![a-z])(he|end)(?![a-z])|ending", self._headers.lower()):
             self._findings.warn(
                 "its times end their intervals; a reading counts from its time, as on a live "
                 "feed, so events show one step late"
@@ -137,19 +149,36 @@ class TimeColumn:
             )
         return order
 
-    def _zone_of_bare_times(self, zones: Sequence[str]) -> str:
+    def _zone_of_bare_times(self, walls_s: Sequence[float], zones: Sequence[str]) -> str:
         """What the header says, as in `Time (UTC)`; nothing if it is up to the time zone."""
-        pattern = r"(?<![a-z])(?:(?:utc|gmt) ?[-+][\d:]+|utc|gmt|[ecmp]st|aest)(?![a-z])"
-        if stated := re.search(pattern, self._headers):
-            return stated[0]
-        if "" in zones and not self._options.timezone:
-            if any(zones):
-                self._refuse(zones.index(""), "has no offset, though others do; pass --timezone")
-            else:
-                self.zone_is_assumed = True
+        if "" not in zones:
+            return ""
+        if stated := zone_named_in(self._headers):
+            if stated in WINTER_NAMES:
                 self._findings.warn(
-                    "the times have no offset and are read as UTC; pass --timezone if they differ"
+                    f"the times are read as {stated.upper()} all year; if they follow daylight "
+                    f"saving, take {stated.upper()} out of the header and pass --timezone"
                 )
+            return stated
+        if self._options.timezone:
+            if hint := _zone_hint(self._table):
+                self._findings.warn(
+                    f"the times are read in {self._options.timezone}; if {hint} says otherwise, "
+                    "pass that --timezone"
+                )
+        elif any(zones):
+            self._refuse(zones.index(""), "has no offset, though others do; pass --timezone")
+        elif (index := _after_spring_forward(walls_s)) is not None:
+            self._refuse(
+                index,
+                "follows a missing hour, as if the clocks went forward; pass the --timezone, "
+                "which may be UTC",
+            )
+        else:
+            self.zone_is_assumed = True
+            self._findings.warn(
+                "the times have no offset and are read as UTC; pass --timezone if they differ"
+            )
         return ""
 
     def _written_offset_s(self, index: int, zone: str, wall_s: float) -> float:
@@ -187,6 +216,28 @@ class TimeColumn:
 
 def is_newest_first(times_s: NDArray[np.float64]) -> bool:
     return bool(np.sign(np.diff(times_s)).sum() < 0)
+
+
+def _zone_hint(table: Table) -> str:
+    """Where else the file speaks of its zone."""
+    for header in table.headers:
+        if re.fullmatch("timezone|tz|(?:utc|gmt|tz)offset", squash(header)):
+            return f"the column {shown(header)}"
+    return next((f"the title {shown(t)}" for t in table.titles if re.search("UTC|GMT", t)), "")
+
+
+def _after_spring_forward(walls_s: Sequence[float]) -> int | None:
+    """The row after an hour missing from a Sunday night in spring, north or south."""
+    times_s, firsts = np.unique(walls_s, return_index=True)
+    steps_s = np.diff(times_s)
+    if len(steps_s) < 2 or (step_s := np.quantile(steps_s, 0.5, method="lower")) > 3600:
+        return None
+    for after in np.flatnonzero(steps_s == step_s + 3600) + 1:
+        days, clock_s = divmod(times_s[after], DAY_S)
+        day = EPOCH + timedelta(days=days)
+        if day.isoweekday() == 7 and day.month in (3, 9, 10) and 3600 <= clock_s <= 4 * 3600:
+            return int(firsts[after])
+    return None
 
 
 def _are_spans(walls_s: Sequence[float], zones: Sequence[str]) -> bool:

@@ -7,7 +7,9 @@ from zoneinfo import ZoneInfo
 
 from gridrelief.files.time_text import DAY_S
 
-_OFFSET = re.compile(r"(?:utc|gmt)? ?([-+])(\d\d?)(?::?([0-5]\d))?(?: ?[(\[].*| [a-z]+)?", re.ASCII)
+_OFFSET = re.compile(
+    r"(?:utc|gmt)? ?([-+]) ?(\d\d?(?:\.7?5)?)(?::?([0-5]\d))?(?: ?[(\[].*| [a-z]+)?", re.ASCII
+)
 _HOURS_EAST = {
     "z": 0,
     "ut": 0,
@@ -50,6 +52,8 @@ _HOURS_EAST = {
 }
 ALSO_ELSEWHERE = {"pst": "Asia/Manila", "cst": "Asia/Shanghai"}
 """Abbreviations that are taken as North America's unless the time zone says otherwise."""
+WINTER_NAMES = ("wet", "cet", "eet", "acst", "aest", "nzst", "akst", "pst", "mst", "cst", "est")
+"""People also use these loosely, for a clock that goes forward in summer."""
 
 
 class Zone:
@@ -88,11 +92,22 @@ class Zone:
         return offset.total_seconds(), (moment.tzname() or "").lower()
 
 
+def zone_named_in(text: str) -> str:
+    """The one offset or abbreviation in a header or title. `CET/CEST` names a changing clock."""
+    text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).lower()
+    text = re.sub("[\u2212\u2013]", "-", text)
+    if offset := re.search(r"(?:utc|gmt) ?[-+] ?\d+(?:[:.]\d+)?", text):
+        return offset[0]
+    names = {word for word in re.findall("[a-z]{3,}", text) if word in _HOURS_EAST}
+    changing = len({_HOURS_EAST[name] for name in names}) > 1 or ("gmt" in names and "bst" in text)
+    return "" if changing else min(names, default="")
+
+
 @functools.lru_cache(maxsize=1024)
 def written_offset_s(zone: str) -> float | None:
     """Seconds east of UTC for an offset or a well-known abbreviation, in lower case."""
     if found := _OFFSET.fullmatch(zone):
-        offset_s = int(found[2]) * 3600 + int(found[3] or 0) * 60
+        offset_s = float(found[2]) * 3600 + int(found[3] or 0) * 60
         return None if offset_s > 14 * 3600 else offset_s * (-1 if found[1] == "-" else 1)
     hours = _HOURS_EAST.get(zone.removesuffix("[utc]"))
     return None if hours is None else hours * 3600

@@ -51,7 +51,9 @@ def test_megawatt_limits_make_the_coefficients_per_megawatt(save):
 
 
 def test_a_coefficient_that_states_its_own_unit_is_converted_by_it(read):
-    assert read({"a1": None, "a1 ($/MWh)": 7500}).participants[0].a1 == 7.5
+    for header in ("a1 ($/MWh)", "a1 ($/MWhr)", "a1 (PHP per megawatt-hour)"):
+        (pc,) = read({"a1": None, header: 7500, "a2": None, "a2 (per kW)": 0.04}).participants
+        assert (pc.a2, pc.a1) == (0.04, 7.5)
 
 
 def test_a_power_with_no_unit_is_never_guessed(read):
@@ -222,3 +224,28 @@ def test_every_fleet_in_the_manual_is_valid(save):
     manual = (Path(__file__).parents[3] / "docs" / "fleet.md").read_text()
     tables = re.findall(r"```csv\n(.*?)```", manual, re.DOTALL)
     assert [len(read_fleet(save(table)).participants) for table in tables] == [1, 1, 2]
+
+
+@pytest.mark.parametrize(
+    ("header", "message"),
+    [
+        ("a1 ($/MWh)", "column 'a2': this could be per kW or per MW"),
+        ("a1 (cents/kWh)", "one currency"),
+        ("a1 ($/MMBtu)", "must be per kWh or per MWh"),
+    ],
+)
+def test_a_coefficient_in_a_doubtful_unit_is_refused(read, header, message):
+    with pytest.raises(InputError, match=message):
+        read({"a1": None, header: 30})
+
+
+@pytest.mark.parametrize("label", ["Subtotal", "Sub-total north", "Average"])
+def test_a_subtotal_never_becomes_a_pc(read, label):
+    with pytest.raises(InputError, match=r"row 3, .* looks like a totals line"):
+        read({}, {"pc_id": label}, {})
+
+
+@pytest.mark.parametrize(("label", "p_max_kw"), [("North Total", 60), ("All", 120)])
+def test_a_pc_that_may_be_a_total_gets_a_warning(read, label, p_max_kw):
+    (warning,) = read({}, {}, {"pc_id": label, "p_max_kw": p_max_kw}).warnings
+    assert f"row 4: '{label}' is taken as a PC" in warning

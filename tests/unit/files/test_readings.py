@@ -135,3 +135,39 @@ def test_a_file_past_a_limit_is_refused(read, tmp_path, monkeypatch):
     monkeypatch.setattr(readings_rows, "MAX_READINGS", 2)
     with pytest.raises(InputError, match="over the limit of 2 readings"):
         read(hourly(1, 2, 3))
+
+
+def two_hours(header, cells="5"):
+    return f"{header}\n2026-06-25 01:00,{cells}\n2026-06-25 02:00,{cells}\n"
+
+
+@pytest.mark.parametrize(("unit", "kw"), [("kWe", 5), ("megawatts", 5000), ("MW, 50% POE", 5000)])
+def test_a_unit_may_be_spelled_out(read, unit, kw):
+    (series,) = read(two_hours(f'at,"Shortage ({unit})"')).series
+    assert series.values_kw["shortage_kw"].tolist() == [kw, kw]
+
+
+@pytest.mark.parametrize("unit", ["'000 kW", "kW x 1000", "% of MW", "%"])
+def test_a_multiple_or_a_share_of_a_unit_is_refused(read, unit):
+    with pytest.raises(InputError, match="a multiple or a share"):
+        read(two_hours(f"at,Shortage ({unit})"), unit="kW")
+
+
+def test_a_unit_column_must_agree_with_the_flag(read):
+    text = two_hours("at,unit,shortage", "MW,5")
+    assert read(text, unit="MW").warnings == ()
+    with pytest.raises(InputError, match="row 2, column 'unit': 'MW' is not the unit"):
+        read(text, unit="kW")
+
+
+@pytest.mark.parametrize(
+    ("text", "doubt"),
+    [
+        (two_hours("All times in GMT\nat,shortage"), "the title 'All times in GMT'"),
+        (two_hours("at,Time zone,shortage", "CST,5"), "the column 'Time zone'"),
+        (two_hours("at,shortage (TW)"), "'(TW)' is not a known unit"),
+    ],
+)
+def test_what_may_contradict_a_flag_gets_a_warning(read, text, doubt):
+    (warning,) = read(text, unit="kW").warnings
+    assert doubt in warning

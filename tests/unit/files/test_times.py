@@ -148,3 +148,50 @@ def test_a_time_that_the_clocks_skipped_suggests_a_fixed_zone(read):
     with pytest.raises(InputError, match=r"row 3, .* never happened .* Etc/GMT\+6"):
         read(*times, timezone="America/Chicago")
     assert read(*times, timezone="Etc/GMT+6") == ["03-08 07:30", "03-08 08:30"]
+
+
+@pytest.mark.parametrize(
+    ("header", "utc"),
+    [
+        ("Time (CDT)", "15:00"),
+        ("Time (PHT)", "02:00"),
+        ("TimestampUTC", "10:00"),
+        ("Time (UTC+5.5)", "04:30"),
+        ("Time (UTC\u22126)", "16:00"),
+        ("Time (EST/EDT)", "14:00"),
+    ],
+)
+def test_a_zone_in_the_header_is_honoured(read, header, utc):
+    times = ("2026-06-25 10:00", "2026-06-25 11:00")
+    assert read(*times, header=header, timezone="America/New_York")[0] == f"06-25 {utc}"
+
+
+def test_a_header_in_winter_time_holds_all_year_with_a_warning(read):
+    times = ("2026-06-25 10:00", "2026-06-25 11:00")
+    assert read(*times, header="Time (CET)", timezone="Europe/Berlin")[0] == "06-25 09:00"
+    assert "read as CET all year" in read.warnings
+
+
+def test_an_hour_missing_as_the_clocks_go_forward_asks_for_the_zone(read):
+    times = [f"2026-03-08 {hour}:00" for hour in (0, 1, 3, 4)]
+    with pytest.raises(InputError, match=r"row 4, .* clocks went forward; pass the --timezone"):
+        read(*times)
+    assert read(*times, timezone="America/Chicago")[1:3] == ["03-08 07:00", "03-08 08:00"]
+    assert read(*times, timezone="UTC")[1:3] == ["03-08 01:00", "03-08 03:00"]
+
+
+@pytest.mark.parametrize(
+    ("clocks", "utc"),
+    [
+        ((0, 15, 100, 1405), ["06-25 00:00", "06-25 00:15", "06-25 01:00", "06-25 14:05"]),
+        ((500, 130500), ["06-25 00:05", "06-25 13:05"]),
+        ((0.5, 0.75, 1), ["06-25 12:00", "06-25 18:00", "06-26 00:00"]),
+    ],
+)
+def test_a_time_of_day_saved_as_a_number_is_settled_by_its_column(read, clocks, utc):
+    assert read(*(("2026-06-25", clock) for clock in clocks), header="date;time") == utc
+
+
+def test_a_midnight_under_the_day_before_gets_a_warning(read):
+    read("2026-06-25 22:00", "2026-06-25 23:00", "2026-06-25 00:00", "2026-06-26 01:00")
+    assert "out of order at row 4;" in read.warnings
