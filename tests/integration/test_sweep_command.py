@@ -78,5 +78,8 @@ def test_flags_that_make_no_sense_are_refused(fleet, flags, message):
 
 
 def test_a_plot_that_cannot_be_written_is_refused(fleet, tmp_path):
-    with pytest.raises(InputError, match="cannot be written"):
+    with pytest.raises(InputError, match=r"the folder .* does not exist"):
         run("sweep", fleet, "--over", "shortage", "--plot", tmp_path / "missing" / "a.svg")
+    (tmp_path / "taken.png").mkdir()
+    with pytest.raises(InputError, match="cannot be written"):
+        run("sweep", fleet, "--over", "shortage", "--plot", tmp_path / "taken.png")

@@ -18,6 +18,7 @@ from gridrelief.cli.fleet_options import (
     split_pairs,
     with_fleet_options,
 )
+from gridrelief.cli.output_flags import check_output_flags
 from gridrelief.errors import InputError, explain
 from gridrelief.files.options import DateOrder, DecimalMark, PowerUnit
 from gridrelief.files.readings import ReadingsOptions, read_readings
@@ -26,7 +27,6 @@ from gridrelief.replay.study import study
 from gridrelief.settings import Settings
 
 MAX_POLICIES = 8
-_PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 
 
 def _reading(text: str, metavar: str | None = None) -> Any:
@@ -82,12 +82,7 @@ def replay(
     fleet_options: FleetOptions,
 ) -> None:
     """Show what a recorded feed would have cost. Sends nothing to any gateway."""
-    if as_json and as_csv:
-        raise InputError("give --json or --csv, not both")
-    if plot and plot.suffix.lower() not in _PLOT_SUFFIXES:
-        raise InputError(f"--plot {plot} must end in .png, .svg or .pdf")
-    if plot and not plot.parent.is_dir():
-        raise InputError(f"--plot: the folder {plot.parent} does not exist")
+    check_output_flags(as_json, as_csv, plot)
     policies = _policies(settings, weights, price_ceilings)
     options = ReadingsOptions(
         columns=named_columns(column, "--column"),

@@ -14,6 +14,7 @@ from gridrelief.cli.fleet_options import (
     print_warnings,
     with_fleet_options,
 )
+from gridrelief.cli.output_flags import check_output_flags
 from gridrelief.errors import InputError
 from gridrelief.settings import Settings
 from gridrelief.studies.export import plan_csv, plan_json
@@ -40,8 +41,7 @@ def solve(
     fleet_options: FleetOptions,
 ) -> None:
     """Plan who generates how much for one shortage. Sends nothing to any gateway."""
-    if as_json and as_csv:
-        raise InputError("give --json or --csv, not both")
+    check_output_flags(as_json, as_csv)
     if least_cost and (settings.weight or settings.price_ceiling is not None):
         raise InputError(
             "--least-cost covers the shortage at any price, so it takes no weight or price "

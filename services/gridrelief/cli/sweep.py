@@ -8,14 +8,13 @@ import typer
 
 from gridrelief.cli.configuration import POLICY, with_settings
 from gridrelief.cli.fleet_options import FleetOptions, load_fleet, with_fleet_options
+from gridrelief.cli.output_flags import check_output_flags
 from gridrelief.errors import InputError
 from gridrelief.model import sweep_shortage, sweep_weight
 from gridrelief.settings import Settings
 from gridrelief.studies.export import sweep_csv, sweep_json
 from gridrelief.studies.fleets import area_fleet
 from gridrelief.studies.tables import sweep_text
-
-_PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 
 
 @with_settings(*POLICY)
@@ -48,12 +47,9 @@ def sweep(
     fleet_options: FleetOptions,
 ) -> None:
     """Show how the plan and its cost change with the weight, or with the shortage."""
-    if as_json and as_csv:
-        raise InputError("give --json or --csv, not both")
+    check_output_flags(as_json, as_csv, plot)
     if over == "shortage" and shortage_kw is not None:
         raise InputError("--over shortage takes a range, --from and --to, not --shortage-kw")
-    if plot and plot.suffix.lower() not in _PLOT_SUFFIXES:
-        raise InputError(f"--plot {plot} must end in .png, .svg or .pdf")
     pcs = area_fleet(load_fleet(fleet, fleet_options).participants, area, fleet)
     if over == "weight":
         result = sweep_weight(
