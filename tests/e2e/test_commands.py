@@ -11,8 +11,12 @@ import pytest
 from gridrelief.cli.declare import parse_start
 from gridrelief.errors import InputError
 from gridrelief.files.example import EXAMPLE_FLEET
+from gridrelief.messages.fleet import Participant
+from gridrelief.network import listen
+from gridrelief.runtime.process import Process
+from gridrelief.settings import Settings
 from tests.support.servers import free_port
-from tests.support.system import AT_300_KW, AT_450_KW, STOPPED, request, table_one
+from tests.support.system import AT_300_KW, AT_450_KW, STOPPED, Background, request, table_one
 from tests.support.waiting import eventually
 
 
@@ -31,6 +35,7 @@ def test_run_turns_a_plain_reading_into_setpoints_with_default_settings(system):
 
 def test_declare_changes_schedules_and_end_stops(system):
     system.start(timezone="Asia/Manila")
+    del system.settings["timezone"]  # The commands must take the running system's.
     assert "is open at 300 kW" in system.cli("declare", "--shortage-kw", 300, "--hours", 2).stdout
     system.until_powers(AT_300_KW)
     system.cli("declare", "--shortage-kw", 450)
@@ -44,6 +49,21 @@ def test_declare_changes_schedules_and_end_stops(system):
     system.until_powers(STOPPED)
     assert "Cancelled the event scheduled" in system.cli("end").stdout
     assert json.loads(system.cli("status", "--json").stdout)["areas"][0]["declarations"] == []
+
+
+def test_a_restart_keeps_a_fuel_price_set_since_unless_the_file_has_changed(system):
+    def price_after_run(price_in_file):
+        diesel = Participant(pc_id="d", p_min_kw=0, p_max_kw=9, a1=1, fuel_price=price_in_file)
+        process = Process(["console"], system.redis_url, Settings(**system.settings), [diesel])
+        with listen("127.0.0.1", 0) as listener:
+            running = Background(process.run(listener))
+            eventually(process.is_ready)
+            running.stop()
+        return json.loads(system.redis.get(system.key("fleet")))[0]["fuel_price"]
+
+    assert price_after_run(60) == 60
+    system.cli("fleet", "fuel-price", 120)
+    assert [price_after_run(60), price_after_run(70)] == [120, 70]
 
 
 def test_end_asks_which_area_when_several_are_short(system):
@@ -99,7 +119,8 @@ def test_a_port_in_use_is_bad_input_and_an_absent_redis_is_not(system):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         refused = system.cli("detector", "--port", taken.getsockname()[1])
     assert (refused.returncode, "choose another --port" in refused.stderr) == (2, True)
-    failed = system.cli("status", redis_url=f"redis://:hunter2@127.0.0.1:{free_port()}")
+    failed = system.cli("status", redis_url=f"redis://:hunter2@127.0.0.1:{free_port()}", weigth=1)
+    assert "did you mean GRIDRELIEF_WEIGHT?" in failed.stderr
     assert (failed.returncode, "cannot use Redis" in failed.stderr) == (1, True)
     assert "hunter2" not in failed.stderr
 
@@ -115,8 +136,9 @@ def test_the_kept_demo_prints_a_link_that_signs_in_and_touches_no_configured_sys
 @pytest.mark.parametrize(
     ("text", "expected"),
     [
-        ("16:00", "2027-03-13T22:00Z"),
-        ("9:30", "2027-03-13T15:30Z"),
+        ("20:00", "2027-03-14T02:00Z"),
+        ("18:50", "2027-03-14T00:50Z"),
+        ("9:30", "has passed today"),
         ("2027-03-15 16:00", "2027-03-15T21:00Z"),
         ("2027-03-15T16:00+08:00", "2027-03-15T08:00Z"),
         ("2027-03-14 02:30", "daylight-saving"),

@@ -8,6 +8,7 @@ from standardwebhooks import Webhook
 from gridrelief.errors import InputError
 from gridrelief.gateway.controller import Controller
 from gridrelief.gateway.engine import SimulatedEngine
+from gridrelief.gateway.http import open_api
 from gridrelief.messages.signing import is_authentic, key_of, new_secret
 from tests.support.system import AT_300_KW, Background, request, table_one
 from tests.support.waiting import eventually
@@ -83,6 +84,21 @@ def test_signatures_from_the_standard_library_verify_unless_altered_or_old():
     assert not is_authentic(key_of(secret), signed, body, now + 301)
     assert not is_authentic(key_of(new_secret()), signed, body, now)
     assert not is_authentic(key_of(secret), headers, body, now)
+
+
+def test_a_waiting_gateway_does_not_hold_up_the_consoles_shutdown(system, caplog):
+    served = system.start()
+    token, controller = system.enrol("1")["1"].token, Controller("1", SimulatedEngine())
+
+    async def follow():
+        async with open_api(f"{served.url}/api/v1", token) as api:
+            await api.follow(controller)
+
+    system.keep(Background(follow()))
+    system.read(300)
+    eventually(lambda: controller.engine.target_kw == 60)
+    served.stop()
+    assert [record.message for record in caplog.records if record.levelname == "ERROR"] == []
 
 
 def test_gateways_that_connect_mid_event_run_report_and_stop(system):

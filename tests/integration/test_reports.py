@@ -132,6 +132,6 @@ def test_the_account_is_the_same_by_api_csv_and_command(system):
     first, _ = csv.DictReader(io.StringIO(sheet.decode("utf-8-sig")))
     assert (first["name"], first["metered_kwh"]) == (f"'{formula}", "not metered")
     assert first["sent_at"].endswith("+08:00")
-    assert json.loads(system.cli("account", "--json", "--csv", "a.csv").stdout)["pcs"] == lines
-    assert (system.folder / "a.csv").read_bytes() == sheet
+    assert json.loads(system.cli("account", "--json").stdout)["pcs"] == lines
+    assert system.cli("account", "--csv").stdout == sheet.decode()
     assert formula in system.cli("account").stdout

@@ -134,6 +134,21 @@ def test_an_unreachable_pc_is_taken_out_sent_a_stop_and_comes_back(system, endpo
     assert sum(system.powers()) == pytest.approx(375)
 
 
+def test_an_engine_whose_stop_is_not_getting_through_is_shown_as_perhaps_running(system, endpoints):
+    def unstopped():
+        return system.api("GET", "/status").json["areas"][0]["pcs_unstopped"]
+
+    system.start(table_one(endpoint=endpoints.urls("2")))
+    system.read(300)
+    eventually(lambda: system.pc("2")["delivery"] == "delivered")
+    endpoints.behave["2"] = answer(401)
+    system.read(0)
+    eventually(lambda: unstopped() == 1)
+    assert system.pc("2")["problem"].startswith("Push failing: HTTP 401. May run ")
+    del endpoints.behave["2"]
+    eventually(lambda: unstopped() == 0)
+
+
 def test_a_mended_endpoint_gets_the_current_setpoint_and_a_removed_pc_its_stop(system, endpoints):
     wrong = f"http://user:hunter2@127.0.0.1:{free_port()}/?key=hunter2"
     system.start(table_one(endpoint={"1": endpoints.url("1"), "2": wrong}))

@@ -44,6 +44,11 @@ class EmbeddedServer:
     def url(self) -> str:
         return f"unix://{quote(os.fsencode(self._socket_path()))}"
 
+    @property
+    def is_ours(self) -> bool:
+        """Whether this process started it."""
+        return self._process is not None
+
     def is_up(self) -> bool:
         """Whether anyone's server answers for this folder."""
         return self._ping() == b"+PONG\r\n"

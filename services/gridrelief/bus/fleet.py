@@ -43,8 +43,11 @@ class StoredFleet:
             commit.run("MSETNX", *_entries(self._store.keys, self.participants))
 
 
-async def revise_fleet(store: Store, revise: Revise) -> Sequence[Participant]:
-    """Replace the fleet with a function of the present one."""
+async def revise_fleet(
+    store: Store, revise: Revise, adjusting: bool = False
+) -> Sequence[Participant]:
+    """Replace the fleet with a function of the present one. If `adjusting`, it still counts as
+    having come from the same file."""
     keys = store.keys
     while True:
         async with store.redis.pipeline() as transaction:
@@ -54,7 +57,9 @@ async def revise_fleet(store: Store, revise: Revise) -> Sequence[Participant]:
             staying = {pc.pc_id for pc in new}
             leaving = {pc.pc_id: pc.model_dump_json() for pc in old if pc.pc_id not in staying}
             transaction.multi()
-            transaction.execute_command("MSET", *_entries(keys, new))
+            entries = _entries(keys, new)
+            source = [] if adjusting else [keys.fleet_source, entries[-1]]
+            transaction.execute_command("MSET", *entries, *source)
             if leaving:
                 transaction.hset(keys.retired, mapping=leaving)
                 transaction.expire(keys.retired, RETIRED_FOR_S)
@@ -63,6 +68,16 @@ async def revise_fleet(store: Store, revise: Revise) -> Sequence[Participant]:
             except WatchError:
                 continue
             return new
+
+
+async def came_from(store: Store, participants: Sequence[Participant]) -> bool | None:
+    """Whether the stored fleet is this one, but for adjustments since. None if there is none."""
+    keys = store.keys
+    if not await store.redis.exists(keys.fleet):
+        return None
+    return bool(
+        await store.redis.get(keys.fleet_source) == _entries(keys, participants)[-1].encode()
+    )
 
 
 async def retired_pcs(store: Store) -> dict[str, Participant]:

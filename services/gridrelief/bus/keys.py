@@ -19,8 +19,10 @@ class Keys:
         self.audit = prefix + "audit"
 
         self.format = prefix + "format"
+        self.timezone = prefix + "timezone"
         self.fleet = prefix + "fleet"
         self.fleet_version = prefix + "fleet-version"
+        self.fleet_source = prefix + "fleet-source"
         self.retired = prefix + "retired"
         self.tokens = prefix + "tokens"
         self.secrets = prefix + "webhook-secrets"

@@ -67,6 +67,14 @@ class Store:
         policy = str(memory.get("maxmemory_policy", "noeviction"))
         return policy if memory.get("maxmemory") and policy != "noeviction" else None
 
+    async def timezone(self) -> str | None:
+        """The console's, for commands that are given none."""
+        return (await self.redis.get(self.keys.timezone) or b"").decode() or None
+
+    async def share_timezone(self, name: str | None) -> None:
+        if name != await self.timezone():
+            await self.redis.set(self.keys.timezone, name or "")
+
     async def ask_for_resend(self, at: float) -> None:
         """Have the dispatcher repeat every PC's setpoint."""
         await self.redis.set(self.keys.resend_at, at, nx=True)

@@ -1,8 +1,8 @@
 import json
+import sys
 import time
 from collections.abc import Sequence
 from datetime import datetime
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -10,7 +10,7 @@ import typer
 from gridrelief.bus.fleet import StoredFleet
 from gridrelief.bus.store import Store
 from gridrelief.cli.configuration import STORE, with_settings
-from gridrelief.cli.operating import at_desk, local_time
+from gridrelief.cli.operating import at_desk, local_time, with_zone
 from gridrelief.cli.tables import print_table
 from gridrelief.console import history
 from gridrelief.console.account import NOT_METERED, account_csv, account_entries, account_lines
@@ -24,30 +24,33 @@ from gridrelief.settings import Settings
 def account(
     event_id: Annotated[str | None, typer.Argument(help="Default: the newest event.")] = None,
     listing: Annotated[bool, typer.Option("--list", help="List the newest 100 events.")] = False,
-    csv: Annotated[Path | None, typer.Option(metavar="FILE", help="Write it as CSV.")] = None,
+    as_csv: Annotated[bool, typer.Option("--csv", help="Print it as CSV.")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print it as JSON.")] = False,
     *,
     settings: Settings,
 ) -> None:
     """Show what each PC was asked for in an event, what it delivered, and the cost."""
+    if as_csv and (as_json or listing):
+        raise InputError("--csv goes with neither --json nor --list")
 
     async def act(_: Desk, store: Store) -> None:
+        local = await with_zone(settings, store)
         events = (await history.events(store, None, 100)).items
         if listing:
-            _print_events(events, as_json, settings)
+            _print_events(events, as_json, local)
             return
         if not (event_id or events):
             raise InputError("there has been no event yet")
         record = await history.event(store, event_id or events[0].event_id)
         lines = account_lines(await account_entries(store, StoredFleet(store), record, time.time()))
         event = EventView.model_validate(record)
-        if csv:
-            _write(csv, account_csv(lines, settings.zone))
-        if as_json:
+        if as_csv:  # Excel needs the byte-order mark to read UTF-8.
+            sys.stdout.buffer.write(account_csv(lines, local.zone).encode("utf-8-sig"))
+        elif as_json:
             pcs = [line.model_dump(mode="json") for line in lines]
             print(json.dumps({"event": event.model_dump(mode="json"), "pcs": pcs}, indent=2))
         else:
-            print_account(event, lines, settings)
+            print_account(event, lines, local)
 
     at_desk(settings, act)
 
@@ -101,10 +104,3 @@ def _print_events(events: Sequence[EventView], as_json: bool, settings: Settings
             for event in events
         ),
     )
-
-
-def _write(path: Path, text: str) -> None:
-    try:
-        path.write_text(text, encoding="utf-8-sig")  # Excel needs the mark to read UTF-8.
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}") from None

@@ -1,9 +1,9 @@
 """Settings from flags, the environment and the TOML file, in that order."""
 
 import difflib
-import functools
 import inspect
 import os
+import sys
 import tomllib
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -12,6 +12,7 @@ from typing import Annotated, Any
 import typer
 from pydantic import ValidationError
 
+from gridrelief.cli.signatures import Command, with_flags
 from gridrelief.errors import InputError, explain
 from gridrelief.files.text import read_text
 from gridrelief.settings import Settings
@@ -34,14 +35,14 @@ RETENTION = ("setpoint_history", "account_retention_days")
 DELIVERY = ("ack_timeout_s", "webhook_timeout_s", "webhook_secret", "mqtt_url", "ca_file")
 
 _WEIGHING = {"weight", "price_ceiling"}
-
-Command = Callable[..., None]
+_NOT_SETTINGS = ("config", "token", "test_redis_url")
 
 
 def load_settings(flags: Mapping[str, Any], config: Path | None = None) -> Settings:
     if config is None and (named := os.environ.get("GRIDRELIEF_CONFIG")):
         config = Path(named)
     environment = {name: os.environ.get(_variable(name)) or None for name in Settings.model_fields}
+    _warn_of_misspelt_variables()
     layers: list[tuple[Mapping[str, Any], Callable[[str], str]]] = [
         (_read_toml(config) if config else {}, lambda name: f"{config}: {name}"),
         (environment, _variable),
@@ -63,22 +64,13 @@ def load_settings(flags: Mapping[str, Any], config: Path | None = None) -> Setti
 
 def with_settings(*names: str) -> Callable[[Command], Command]:
     """Give a command `--config` and a flag for each named setting, and pass it `settings`."""
-    flagged = tuple(dict.fromkeys(names))
+    config = _option("config", Path, "FILE", "TOML settings file, or GRIDRELIEF_CONFIG.")
+    flags = [config, *map(_setting_option, dict.fromkeys(names))]
 
-    def decorate(command: Command) -> Command:
-        @functools.wraps(command)
-        def configured(config: Path | None, **arguments: Any) -> None:
-            flags = {name: arguments.pop(name) for name in flagged}
-            command(settings=load_settings(flags, config), **arguments)
+    def build(config: Path | None, **given: str | None) -> Settings:
+        return load_settings(given, config)
 
-        own = [p for p in inspect.signature(command).parameters.values() if p.name != "settings"]
-        config = _option("config", Path, "FILE", "TOML settings file, or GRIDRELIEF_CONFIG.")
-        parameters = [*own, config, *map(_setting_option, flagged)]
-        configured.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-        configured.__annotations__ = {p.name: p.annotation for p in parameters}
-        return configured
-
-    return decorate
+    return lambda command: with_flags(command, "settings", flags, build)
 
 
 def _setting_option(name: str) -> inspect.Parameter:
@@ -121,6 +113,21 @@ def _read_toml(path: Path) -> dict[str, Any]:
     if unknown:
         raise InputError("\n".join(unknown))
     return table
+
+
+def _warn_of_misspelt_variables() -> None:
+    """Only a warning: a variable of this prefix may well be meant for something else."""
+    for variable in os.environ:
+        name = variable.removeprefix("GRIDRELIEF_").lower()
+        if variable.startswith("GRIDRELIEF_") and name not in {
+            *Settings.model_fields,
+            *_NOT_SETTINGS,
+        }:
+            for near in difflib.get_close_matches(name, Settings.model_fields, n=1, cutoff=0.8):
+                print(
+                    f"warning: {variable} is ignored; did you mean {_variable(near)}?",
+                    file=sys.stderr,
+                )
 
 
 def _variable(name: str) -> str:

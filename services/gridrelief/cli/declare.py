@@ -1,12 +1,12 @@
 import re
-from datetime import UTC, datetime, tzinfo
+from datetime import UTC, datetime, timedelta, tzinfo
 from typing import Annotated
 
 import typer
 
 from gridrelief.bus.store import Store
 from gridrelief.cli.configuration import STORE, with_settings
-from gridrelief.cli.operating import at_desk, is_applied, local_time
+from gridrelief.cli.operating import at_desk, is_applied, local_time, with_zone
 from gridrelief.console.desk import Desk
 from gridrelief.errors import InputError
 from gridrelief.messages.fields import DEFAULT_AREA
@@ -32,9 +32,11 @@ def declare(
     settings: Settings,
 ) -> None:
     """Declare a shortage, change the one declared, or schedule one ahead."""
-    starts_at = None if starts is None else parse_start(starts, settings.zone, datetime.now(UTC))
 
     async def act(desk: Desk, store: Store) -> None:
+        local = await with_zone(settings, store)
+        now = datetime.now(UTC)
+        starts_at = None if starts is None else parse_start(starts, local.zone, now)
         outcome = await desk.declare(area, shortage_kw, starts_at, hours)
         if not is_applied(outcome, "detector"):
             return
@@ -43,8 +45,8 @@ def declare(
             if each.declaration_id == outcome.declaration_id:
                 print(
                     f"Declared {each.shortage_kw:,.10g} kW short in {area} ({each.declaration_id}) "
-                    f"from {local_time(each.starts_at, settings)} "
-                    f"to {local_time(each.ends_at, settings)}."
+                    f"from {local_time(each.starts_at, local)} "
+                    f"to {local_time(each.ends_at, local)}."
                 )
         if event := watch.event:
             why = ", which the feed shows" if event.source == "detected" else ""
@@ -56,7 +58,7 @@ def declare(
 def parse_start(text: str, zone: tzinfo | None, now: datetime) -> datetime:
     """A time with no offset is in `zone`, or else in this machine's."""
     written = text.strip()
-    if re.fullmatch(r"\d{1,2}:\d\d", written):
+    if bare := re.fullmatch(r"\d{1,2}:\d\d", written):
         written = f"{now.astimezone(zone):%Y-%m-%d}T{written:0>5}"
     try:
         if ":" not in written:
@@ -71,4 +73,8 @@ def parse_start(text: str, zone: tzinfo | None, now: datetime) -> datetime:
         ) from None
     if first != second:
         raise InputError(f"--starts {text!r} falls in a daylight-saving change; add its offset")
+    if bare and first < now - timedelta(minutes=15):  # Tomorrow's, meant, would start engines now.
+        raise InputError(
+            f"--starts {text} has passed today; give the date, or leave it out for now"
+        )
     return first

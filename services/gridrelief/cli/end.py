@@ -5,7 +5,7 @@ import typer
 
 from gridrelief.bus.store import Store
 from gridrelief.cli.configuration import STORE, with_settings
-from gridrelief.cli.operating import at_desk, is_applied, local_time
+from gridrelief.cli.operating import at_desk, is_applied, local_time, with_zone
 from gridrelief.console.desk import Desk
 from gridrelief.errors import InputError
 from gridrelief.messages.fields import DEFAULT_AREA
@@ -25,6 +25,7 @@ def end(
     """End the open event and stop its PCs. With none open, cancel the next one scheduled."""
 
     async def act(desk: Desk, store: Store) -> None:
+        local = await with_zone(settings, store)
         if declaration:
             if is_applied(await desk.cancel(declaration), "detector"):
                 print(f"Cancelled declaration {declaration}.")
@@ -32,9 +33,12 @@ def end(
         watches = await store.records(store.keys.watches, Watch)
         name = _choose(area, watches)
         before = watches.get(name) or Watch(name)
-        outcome = await desk.end(name, before.event.event_id if before.event else None)
+        if before.declarations and not before.event:
+            outcome = await desk.cancel(before.declarations[0].declaration_id)
+        else:  # Even with none known: a declaration may be queued.
+            outcome = await desk.end(name, before.event.event_id if before.event else None)
         if is_applied(outcome, "detector"):
-            _tell(before, await store.record(store.keys.watches, name, Watch) or before, settings)
+            _tell(before, await store.record(store.keys.watches, name, Watch) or before, local)
 
     at_desk(settings, act, may_start=False)
 

@@ -6,7 +6,6 @@ def solve(fleet: Path, *, settings: Settings, fleet_options: FleetOptions) -> No
     participants = load_fleet(fleet, fleet_options).participants
 """
 
-import functools
 import inspect
 import sys
 from collections.abc import Callable, Iterable
@@ -15,6 +14,7 @@ from typing import Annotated, Any
 
 import typer
 
+from gridrelief.cli.signatures import with_flags
 from gridrelief.errors import InputError
 from gridrelief.files.fleet import FleetFile, read_fleet
 from gridrelief.files.options import DecimalMark, FleetOptions, PowerUnit
@@ -59,18 +59,8 @@ def _from_flags(
 
 def with_fleet_options(command: Callable[..., None]) -> Callable[..., None]:
     """Give a command the fleet file's flags, and pass it `fleet_options`."""
-    flags = inspect.signature(_from_flags).parameters
-
-    @functools.wraps(command)
-    def flagged(**arguments: Any) -> None:
-        options = _from_flags(**{name: arguments.pop(name) for name in flags})
-        command(fleet_options=options, **arguments)
-
-    own = [p for p in inspect.signature(command).parameters.values() if p.name != "fleet_options"]
-    parameters = [*own, *flags.values()]
-    flagged.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    flagged.__annotations__ = {p.name: p.annotation for p in parameters}
-    return flagged
+    flags = list(inspect.signature(_from_flags).parameters.values())
+    return with_flags(command, "fleet_options", flags, _from_flags)
 
 
 def load_fleet(path: Path, options: FleetOptions) -> FleetFile:

@@ -98,7 +98,9 @@ async def _serve(
 
 def _needed(value: object, flag: str) -> str:
     if not value:
-        raise InputError(f"this transport needs {flag}; see `gridrelief token issue --pc`")
+        raise InputError(
+            f"this transport needs {flag}; `gridrelief token issue --pc` gives the credentials"
+        )
     return str(value)
 
 

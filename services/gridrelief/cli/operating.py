@@ -44,6 +44,11 @@ def at_desk(
         raise InputError(explain(error, _FLAGS)) from None
 
 
+async def with_zone(settings: Settings, store: Store) -> Settings:
+    """A command given no time zone uses the running system's, and failing that this machine's."""
+    return settings.model_copy(update={"timezone": settings.timezone or await store.timezone()})
+
+
 def user_name() -> str:
     try:
         return getpass.getuser()

@@ -107,6 +107,10 @@ def replay(
             recording, fleet_file.participants, policies, lambda n: progress.advance(task, n)
         )
     print_warnings(result.warnings)
+    if plot:
+        from gridrelief.replay.plot import draw  # Only a plot pays for matplotlib.
+
+        draw(result, plot)
 
     if as_json:
         print(json.dumps(report.as_json(result), indent=2))
@@ -114,10 +118,6 @@ def replay(
         print(report.as_csv(result), end="")
     else:
         report.print_account(result, Console())
-    if plot:
-        from gridrelief.replay.plot import draw  # Only a plot pays for matplotlib.
-
-        draw(result, plot)
 
 
 def _policies(settings: Settings, weights: str | None, ceilings: str | None) -> list[Settings]:

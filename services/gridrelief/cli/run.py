@@ -14,7 +14,8 @@ from gridrelief.settings import Settings
 @with_fleet_options
 def run(
     fleet: Annotated[
-        Path, typer.Option(metavar="FILE", help="The fleet file. It replaces the stored fleet.")
+        Path,
+        typer.Option(metavar="FILE", help="The fleet file. It replaces a different stored fleet."),
     ],
     *,
     settings: Settings,

@@ -26,6 +26,8 @@ def serve(
         _greet(location, url_of(listener), has_console="console" in names)
         _collect_garbage_less_often()
         run_until_signalled(run_together(process.run(listener), location.keep_up()))
+    if "dispatcher" in names:
+        print("Stopped. Any engine that is running keeps its setpoint until its lease ends.")
 
 
 def _collect_garbage_less_often() -> None:

@@ -5,7 +5,7 @@ import typer
 from gridrelief.bus.fleet import StoredFleet
 from gridrelief.bus.store import Store
 from gridrelief.cli.configuration import STORE, with_settings
-from gridrelief.cli.operating import at_desk, local_time
+from gridrelief.cli.operating import at_desk, local_time, with_zone
 from gridrelief.cli.tables import print_table
 from gridrelief.console.desk import Desk
 from gridrelief.console.overview import Overview, pc_view
@@ -24,12 +24,13 @@ def status(
     """Show whether there is a shortage, how much is covered, and who is not responding."""
 
     async def act(_: Desk, store: Store) -> None:
+        local = await with_zone(settings, store)
         overview = Overview(store, StoredFleet(store))
-        present = await overview.status(settings.timezone)
+        present = await overview.status(local.timezone)
         if as_json:
             print(present.model_dump_json(indent=2))
             return
-        _print_areas(present, settings)
+        _print_areas(present, local)
         rows = await overview.rows()
         pcs = [pc_view(row, present.now.timestamp()) for row in rows[:LISTED]]
         print()
@@ -49,9 +50,12 @@ def _print_areas(present: Status, settings: Settings) -> None:
     header = ["Area", "Event", "Short kW>", "Dispatched kW>", "Unserved kW>", "Feed"]
     print_table(header, map(_area_row, present.areas))
     for area in present.areas:
+        for warning in area.plan.warnings if area.plan else ():
+            print(f"{area.area}: {warning}")
         for each in area.declarations:
+            state = "Scheduled" if each.starts_at > present.now else "Declared"
             print(
-                f"Declared in {area.area} by {each.by}: {each.shortage_kw:,.10g} kW from "
+                f"{state} in {area.area} by {each.by}: {each.shortage_kw:,.10g} kW from "
                 f"{local_time(each.starts_at, settings)} to {local_time(each.ends_at, settings)} "
                 f"({each.declaration_id})"
             )

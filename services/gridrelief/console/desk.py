@@ -71,7 +71,7 @@ class Desk:
 
     async def end(self, area: str, event_id: str | None = None) -> Outcome:
         """Without `event_id`: the open event, or else the next one scheduled."""
-        summary = f"Ended {event_id or 'the event'} in {area}"
+        summary = f"Ended {event_id} in {area}" if event_id else f"Asked to end any event in {area}"
         applied = await self._send("detector", End(area=area, event_id=event_id), summary)
         return Outcome(applied=applied, event_id=event_id)
 
@@ -127,7 +127,7 @@ class Desk:
             update = {"fuel_price": price}
             return [pc if pc.fuel_price is None else pc.model_copy(update=update) for pc in fleet]
 
-        fleet = await revise_fleet(self._store, reprice)
+        fleet = await revise_fleet(self._store, reprice, adjusting=True)
         await self.record(f"Set the fuel price to {price:g} a litre")
         return sum(pc.fuel_price is not None for pc in fleet)
 
@@ -174,8 +174,9 @@ class Desk:
 
 
 def _check_window(starts_at: float, duration_s: float, now: float) -> None:
-    start = f"{to_time(starts_at):%Y-%m-%d %H:%M} UTC"
-    if starts_at + duration_s <= now:
-        raise InputError(f"an event of {duration_s / 3600:g} h from {start} is already over")
+    if (over_s := now - starts_at - duration_s) >= 0:
+        raise InputError(
+            f"that event is already over: it would have ended {over_s / 3600:,.1f} h ago"
+        )
     if starts_at > now + MAX_NOTICE_DAYS * 86_400:
-        raise InputError(f"{start} is more than {MAX_NOTICE_DAYS} days ahead")
+        raise InputError(f"that start is more than {MAX_NOTICE_DAYS} days ahead")

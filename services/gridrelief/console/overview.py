@@ -108,7 +108,8 @@ class Overview:
         for pc in self._fleet.participants:
             unit = units.get(pc.pc_id) or Unit(pc.pc_id)
             delivery = deliveries.get(pc.pc_id, _NO_DELIVERY)
-            rows.append(Row(pc, unit, delivery, _problem(unit, delivery, now)))
+            troubles = _problem(unit, delivery, now), _missed_stop(pc, unit, delivery, now)
+            rows.append(Row(pc, unit, delivery, ". ".join(filter(None, troubles)) or None))
         rows.sort(
             key=lambda row: (
                 row.problem is None,
@@ -143,12 +144,26 @@ def pc_view(row: Row, now: float) -> PCView:
     )
 
 
+def _missed_stop(pc: Participant, unit: Unit, delivery: Delivery, now: float) -> str | None:
+    """Why an engine that was told to stop may be running."""
+    if unit.power_kw:
+        return None
+    if unit.metered_at > max(unit.ordered_at, unit.settles_at) and unit.is_metered(now):
+        return (
+            f"Still generating {unit.metered_kw:,.1f} kW after its stop"
+            if unit.metered_kw
+            else None
+        )
+    if now >= unit.stopped_lease_ends_at or unit.confirmed_sequence == unit.sequence:
+        return None
+    undelivered = pc.endpoint and delivery.sequence < unit.sequence
+    overdue = now > unit.ordered_at + OVERDUE_S
+    if (undelivered and (overdue or delivery.failing_since)) or (pc.confirms and overdue):
+        return f"May run {unit.stopped_lease_ends_at - now:,.0f} s more, as its stop is unanswered"
+    return None
+
+
 def _problem(unit: Unit, delivery: Delivery, now: float) -> str | None:
-    metered_since_stop = not unit.power_kw and unit.metered_at > max(
-        unit.ordered_at, unit.settles_at
-    )
-    if metered_since_stop and unit.metered_kw and unit.is_metered(now):
-        return f"Still generating {unit.metered_kw:,.1f} kW after its stop"
     if headline := _PROBLEMS.get(unit.standing(now)):
         detail = unit.note or delivery.error
         return f"{headline}: {detail}" if detail else headline
@@ -204,6 +219,7 @@ def _area(record: AreaRecord, watch: Watch, rows: Sequence[Row], now: float) -> 
             "price_ceiling": record.price_ceiling,
             "pcs": len(rows),
             "pcs_running": len(running),
+            "pcs_unstopped": sum(bool(_missed_stop(*row[:3], now)) for row in rows if row.problem),
             "pcs_metered": sum(unit.is_metered(now) for unit in running),
             "pcs_with_problems": sum(row.problem is not None for row in rows),
             "problems": problems,

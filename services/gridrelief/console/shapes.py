@@ -146,6 +146,8 @@ class AreaView(Shape):
     price_ceiling: float | None
     pcs: int
     pcs_running: int
+    pcs_unstopped: int
+    """Told to stop, but perhaps still running."""
     pcs_metered: int
     """How many of those running report a meter."""
     pcs_with_problems: int

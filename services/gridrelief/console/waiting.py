@@ -7,6 +7,7 @@ import msgspec
 from redis.exceptions import RedisError
 
 from gridrelief.bus.store import Store
+from gridrelief.errors import OperationError
 from gridrelief.messages.unit import Unit
 
 POLL_S = 0.1
@@ -17,10 +18,13 @@ class WaitingRoom:
         self._store = store
         self._waiting: dict[asyncio.Future[None], tuple[str, int]] = {}
         self._newcomers: list[asyncio.Future[None]] = []
+        self._closed = False
         self._watcher: asyncio.Task[None] | None = None
 
     async def wait(self, pc_id: str, after: int, timeout_s: float) -> None:
         """Until the PC has a sequence above `after`, or the time is up."""
+        if self._closed:
+            raise OperationError("the console is shutting down")
         news = asyncio.get_running_loop().create_future()
         self._waiting[news] = pc_id, after
         self._newcomers.append(news)
@@ -32,6 +36,7 @@ class WaitingRoom:
             self._waiting.pop(news, None)
 
     def close(self) -> None:
+        self._closed = True
         for news in list(self._waiting):
             self._release(news)
         if self._watcher:

@@ -88,6 +88,9 @@ class Detector(Service):
         ignored = rules.why_ignored(watch, read_at, heard_at, now, self.settings)
         self._outcomes[ignored or "accepted"] += 1
         if ignored:
+            self._last_ignored[ignored] = (
+                f"for {watch.area}, dated {read_at - now:+,.0f} s from now"
+            )
             return
         if reading.metered_kw is None:
             shortage_kw = rules.shortage_of(reading, self.settings)
@@ -150,6 +153,7 @@ class Detector(Service):
         self._forgotten: list[str] = []
         self._events: list[Event] = []
         self._outcomes: Counter[str] = Counter()
+        self._last_ignored: dict[str, str] = {}
         self._relief_is_current: set[str] = set()
 
     def _end_step(self, commit: Commit) -> None:
@@ -165,7 +169,8 @@ class Detector(Service):
         for outcome, count in self._outcomes.items():
             metrics.READINGS.labels(outcome).inc(count)
             if outcome != "accepted":
-                log.warning("Ignored %d reading(s): %s", count, outcome.replace("_", " "))
+                why, last = outcome.replace("_", " "), self._last_ignored[outcome]
+                log.warning("Ignored %d reading(s) as %s; the last was %s", count, why, last)
         for status, count in Counter(event.status for event in self._events).items():
             metrics.EVENTS.labels(status).inc(count)
         for event in {(event.event_id, event.status): event for event in self._events}.values():

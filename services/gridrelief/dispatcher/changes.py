@@ -46,6 +46,7 @@ class Changes:
         """Give a PC a stop, and close its line in the account."""
         unit.count_to(now)
         if unit.tally and unit.power_kw:
+            unit.stopped_lease_ends_at = unit.lease_ends_at
             unit.tally.stopped_at = min(now, unit.lease_ends_at)
             self.tallies.setdefault(unit.event_id, {})[unit.pc_id] = copy(unit.tally)
         unit.owed_sequence, unit.owed_since, unit.cost_per_hour = 0, 0.0, 0.0

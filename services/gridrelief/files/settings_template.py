@@ -31,7 +31,7 @@ def settings_template() -> str:
         text = " ".join((field.description or "").split())
         if name in _ADVICE:
             text += (
-                f" The default is {field.default}, but the value below suits a real, noisy feed."
+                f" The default is {field.default}, but a real feed needs longer than its period."
             )
             line = f"{name} = {_ADVICE[name]}"
         else:

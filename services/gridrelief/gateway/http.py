@@ -1,6 +1,7 @@
 """The HTTP transports: receiving webhooks, or waiting on the API. Both report through the API."""
 
 import asyncio
+import logging
 import socket
 import time
 from collections.abc import AsyncIterator
@@ -20,11 +21,13 @@ from gridrelief.network import tls_context
 
 WAIT_S = 25
 
+log = logging.getLogger(__name__)
+
 
 class Api:
     def __init__(self, session: aiohttp.ClientSession, url: str) -> None:
         self._session = session
-        self._url = f"{url.rstrip('/')}/api/v1/gateway"
+        self._url = f"{url.rstrip('/').removesuffix('/api/v1')}/api/v1/gateway"
 
     async def report(self, report: Report) -> None:
         await self._call("POST", "reports", report.model_dump_json(exclude_defaults=True))
@@ -36,7 +39,10 @@ class Api:
             while True:
                 query = f"after={controller.sequence}&wait_s={0 if once else WAIT_S}"
                 if body := await self._call("GET", f"setpoint?{query}"):
-                    controller.receive(body)
+                    try:
+                        controller.receive(body)
+                    except InputError as error:
+                        raise InputError(f"is the token another PC's? {error}") from None
                 if once:
                     return
 
@@ -72,6 +78,7 @@ async def receive_webhooks(controller: Controller, listener: socket.socket, secr
     async def on_post(request: web.Request) -> web.Response:
         body = await request.read()
         if not is_authentic(key, request.headers, body, time.time()):
+            log.warning("Refused a webhook whose signature is wrong or too old")
             return web.Response(status=401, text="the signature is wrong or too old")
         try:
             controller.receive(body)

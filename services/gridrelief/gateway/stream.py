@@ -1,6 +1,7 @@
-"""The Redis transport: the PC's own two streams, which is all that its ACL allows."""
+"""The Redis transport: under a PC's own user, its own two streams are all that it touches."""
 
 import logging
+from urllib.parse import urlsplit
 
 from redis.exceptions import RedisError
 
@@ -34,9 +35,14 @@ class StreamLink:
         await reconnecting(listen, f"Redis at {self._store.address}", (RedisError,))
 
     async def report(self, report: Report) -> None:
-        stream = self._store.keys.own_reports(report.pc_id)
+        keys, confined = (
+            self._store.keys,
+            urlsplit(self._store.url).username not in (None, "", "default"),
+        )
+        # Only a stream of our own may be trimmed; it is read once our credentials are issued.
+        stream, keep = (keys.own_reports(report.pc_id), 1000) if confined else (keys.reports, None)
         body = report.model_dump_json(exclude_defaults=True)
         try:
-            await self._store.redis.xadd(stream, {DATA: body}, maxlen=1000)
+            await self._store.redis.xadd(stream, {DATA: body}, maxlen=keep)
         except RedisError as error:
             raise ConnectionError(str(error)) from None

@@ -79,6 +79,8 @@ class Unit(Struct, array_like=True, gc=False):
     """The setpoint that it was on when last taken out or derated."""
     short_of_kw: float = 0.0
     """The setpoint when `short_since` began."""
+    stopped_lease_ends_at: float = 0.0
+    """The end of its last run order: when it stops if it never hears the stop that followed."""
 
     # Its place in the fleet.
     left_at: float = 0.0

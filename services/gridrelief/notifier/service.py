@@ -5,6 +5,7 @@ are both stored, and whatever differs is pushed. The outbox only says when to lo
 """
 
 import asyncio
+import logging
 import time
 from collections import Counter
 from collections.abc import Sequence
@@ -33,6 +34,8 @@ from gridrelief.settings import Settings
 from gridrelief.tasks import run_together
 
 MAX_OPEN_PUSHES = 4000
+
+log = logging.getLogger(__name__)
 
 
 class Notifier(Service):
@@ -115,6 +118,10 @@ class Notifier(Service):
     async def _address_parcels(self, commit: Commit, afresh: bool = False) -> None:
         """PCs that have left the fleet are included: they are still owed their stop."""
         pcs = await retired_pcs(self.store) | self._fleet.by_id
+        if not self.settings.mqtt_url and any(
+            pc.transport == "mqtt" for pc in self._fleet.participants
+        ):
+            log.error("The fleet has PCs on MQTT, but mqtt_url is not set: they cannot be reached")
         deliveries = await self.store.records(self.keys.deliveries, Delivery)
         units = await self.store.records(self.keys.units, Unit)
         commit.run_over(["HDEL", self.keys.deliveries], deliveries.keys() - pcs.keys())

@@ -54,6 +54,9 @@ def locate(settings: Settings, *, may_start: bool, look_elsewhere: bool) -> Iter
 async def connected(settings: Settings, *, may_start: bool = True) -> AsyncIterator[Store]:
     """For a command that does one thing and ends."""
     with locate(settings, may_start=may_start, look_elsewhere=True) as location:
+        if location.embedded and location.embedded.is_ours:
+            where = location.embedded.data_dir
+            print(f"note: nothing is running; using the embedded store in {where}", file=sys.stderr)
         async with open_store(location.url, settings.namespace) as store:
             yield store
 

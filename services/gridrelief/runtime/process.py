@@ -12,7 +12,7 @@ from prometheus_client import Gauge
 from redis.exceptions import RedisError
 from starlette.applications import Starlette
 
-from gridrelief.bus.fleet import revise_fleet
+from gridrelief.bus.fleet import came_from, revise_fleet
 from gridrelief.bus.service import Service
 from gridrelief.bus.store import Store
 from gridrelief.bus.worker import Worker
@@ -41,6 +41,7 @@ class Process:
         """`fleet` replaces the stored one at the start, and is loaded again if that is lost."""
         self.store = Store(url, settings.namespace)
         self._fleet = fleet
+        self._timezone = settings.timezone
         self._has_console = "console" in names
         self._store_answers = False
         self._workers = [Worker(self._service(name, settings)) for name in names if name in WORKERS]
@@ -73,7 +74,7 @@ class Process:
     async def _work(self) -> None:
         await self._load_fleet()
         working = (worker.run() for worker in self._workers)
-        await run_together(self._watch_store(), self._warn_of_eviction(), *working)
+        await run_together(self._keep_console(), self._warn_of_eviction(), *working)
 
     async def _warn_of_eviction(self) -> None:
         while not self.is_ready():
@@ -90,19 +91,25 @@ class Process:
         while fleet := self._fleet:
             try:
                 await self.store.check_format()
-                await revise_fleet(self.store, lambda _: fleet)
+                same = await came_from(self.store, fleet)
+                if same is False:
+                    log.warning("The stored fleet differs from the fleet file, which replaces it")
+                if not same:  # Else a fuel price set since then stands.
+                    await revise_fleet(self.store, lambda _: fleet)
                 return
             except (RedisError, OSError) as error:
                 log.warning("Waiting for Redis at %s: %s", self.store.address, error)
                 await asyncio.sleep(CHECK_S)
 
-    async def _watch_store(self) -> None:
+    async def _keep_console(self) -> None:
+        """Its readiness, and what it keeps in the store: the time zone, and the fleet of `run`."""
         checks_without_fleet = 0
         while self._has_console:
             try:
                 async with asyncio.timeout(3):
                     await self.store.check_format()
                     await self.store.check_writable()
+                    await self.store.share_timezone(self._timezone)
                     has_fleet = await self.store.redis.exists(self.store.keys.fleet)
             except (RedisError, OSError) as error:
                 if self._store_answers or not self._workers:

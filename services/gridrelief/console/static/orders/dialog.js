@@ -124,7 +124,7 @@ export function openOrder({ title, subject, fields, order: orderFrom }) {
     try {
       const outcome = await call(path, { method, body, timeoutMs: PATIENCE_MS });
       dialog.close();
-      recordOutcome(review.order, outcome);
+      recordOutcome(review.order, subject, outcome);
     } catch (error) {
       const refused = error.status >= 400 && error.status < 500;
       review.failure = refused

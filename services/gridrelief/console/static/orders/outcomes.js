@@ -12,8 +12,8 @@ let latest = null;
 
 export const queuedOrders = () => queued;
 
-export function recordOutcome({ label, service }, { applied }) {
-  if (applied) return announce("ok", `Done: ${label}`);
+export function recordOutcome({ label, service }, area, { applied }) {
+  if (applied) return announce("ok", `Done in ${area}: ${label}`);
   queued = [...queued, { label, service, at: now() }];
   scrollTo(0, 0);
   redraw();

@@ -62,6 +62,10 @@ function outsideEvent(area, down) {
     const detail = `No event is open, but a run order holds for ${count(area.pcs_running, "PC")}.`;
     return verdict("warn", "Engines still running", detail);
   }
+  if (area.pcs_unstopped) {
+    const detail = `No event is open, but ${count(area.pcs_unstopped, "PC")} may not have stopped.`;
+    return verdict("warn", "Engines may still be running", detail);
+  }
   if (down.has("detector")) return unknown("The detector is down: a shortage would not be seen.");
   if (!area.feed) return unknown("No event is open, but no reading has arrived to go by.");
   if (area.feed.stale) return unknown(`The last reading came ${ago(area.feed.heard_at)}.`);
