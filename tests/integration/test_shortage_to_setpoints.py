@@ -80,13 +80,23 @@ def test_duplicate_late_and_far_future_readings_change_nothing(system):
     system.until_powers(AT_450_KW)
 
 
+def test_a_backlog_of_readings_is_published_without_its_superseded_revisions(system):
+    for shortage_kw in [200, 400] * 300 + [0, 200, 400, 300]:
+        system.read(shortage_kw)
+    system.start()
+    system.until_powers(AT_300_KW)
+    told = [(each["status"], each["revision"]) for each in system.messages("events")]
+    assert told == [("opened", 1), ("closed", 601), ("opened", 1), ("updated", 3)]
+
+
 def test_after_a_burst_the_dispatcher_goes_straight_to_the_newest_revision(system):
-    system.start(services=["detector"])
+    event = {"event_id": "e", "status": "updated", "starts_at": iso(0), "ends_at": iso(600)}
     with system.redis.pipeline(transaction=False) as burst:
-        for shortage_kw in [200, 400] * 1500 + [300]:
-            burst.xadd(system.key("readings"), {"shortage_kw": shortage_kw})
+        for revision, shortage_kw in enumerate([200, 400] * 1500 + [300]):
+            burst.xadd(
+                system.key("events"), {**event, "revision": revision, "shortage_kw": shortage_kw}
+            )
         burst.execute()
-    system.until_handled()
     system.start(services=["dispatcher"])
     system.until_powers(AT_300_KW)
     assert len(system.messages("setpoints:2")) == 1

@@ -27,6 +27,9 @@ from gridrelief.settings import Settings
 FORGET_AFTER_S = 7 * 86_400
 """An area with nothing declared and no reading for this long was a typing error, or is gone."""
 
+BACKLOG_EVENTS = 500
+"""With more revisions than this in one step, only those that can still matter are published."""
+
 log = logging.getLogger(__name__)
 _validate_reading = Reading.__pydantic_validator__.validate_json
 
@@ -159,6 +162,8 @@ class Detector(Service):
     def _end_step(self, commit: Commit) -> None:
         commit.run_over(["HDEL", self.keys.watches], self._forgotten)
         commit.put(self.keys.watches, self._changed)
+        if len(self._events) > BACKLOG_EVENTS:
+            self._events = _without_superseded(self._events)
         commit.append(self.keys.events, [event.model_dump_json() for event in self._events])
         commit.afterwards(self._tell)
 
@@ -182,6 +187,11 @@ class Detector(Service):
                 event.source,
                 extra={"event_id": event.event_id, "revision": event.revision},
             )
+
+
+def _without_superseded(events: Sequence[Event]) -> list[Event]:
+    newest = {event.event_id: event for event in events}
+    return [each for each in events if each.status != "updated" or newest[each.event_id] is each]
 
 
 def _idle_since(watch: Watch) -> float:

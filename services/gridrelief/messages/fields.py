@@ -2,6 +2,7 @@
 
 import re
 from datetime import UTC, datetime
+from functools import lru_cache
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, AwareDatetime, BaseModel, BeforeValidator, ConfigDict, Field
@@ -31,7 +32,7 @@ class Message(BaseModel):
 
 
 def _printable(text: str) -> str:
-    if _UNPRINTABLE.search(text):
+    if not text.isprintable() and _UNPRINTABLE.search(text):
         raise ValueError("must not hold control characters or line breaks")
     return text
 
@@ -45,7 +46,7 @@ def _not_boolean(value: Any) -> Any:
 def _in_utc(moment: datetime) -> datetime:
     if not 1970 <= moment.year < 9999:
         raise ValueError("must be between the years 1970 and 9998")
-    return moment.astimezone(UTC)
+    return moment if moment.tzinfo is UTC else moment.astimezone(UTC)
 
 
 Name = Annotated[str, Field(min_length=1, max_length=MAX_NAME_LENGTH), AfterValidator(_printable)]
@@ -66,4 +67,9 @@ def refuse_both(weight: float | None, price_ceiling: float | None) -> None:
 
 def to_time(epoch_s: float) -> datetime:
     """Rules count in seconds since 1970; messages carry times, to the millisecond."""
-    return datetime.fromtimestamp(round(epoch_s, 3), UTC)
+    return _from_milliseconds(round(epoch_s * 1000))
+
+
+@lru_cache(maxsize=64)
+def _from_milliseconds(epoch_ms: int) -> datetime:
+    return datetime.fromtimestamp(epoch_ms / 1000, UTC)

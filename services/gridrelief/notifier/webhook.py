@@ -8,9 +8,11 @@ import time
 from collections.abc import Mapping
 from datetime import UTC
 from email.utils import parsedate_to_datetime
+from functools import lru_cache
 
 import aiohttp
 import msgspec
+from yarl import URL
 
 from gridrelief.messages.fleet import Participant
 from gridrelief.messages.setpoint import WireSetpoint
@@ -26,7 +28,8 @@ class Webhooks:
     def __init__(self, settings: Settings) -> None:
         shared = settings.webhook_secret
         self.secrets: Mapping[str, str] = {}
-        self._shared_key = key_of(shared.get_secret_value() if shared else new_secret())
+        self._shared_secret = shared.get_secret_value() if shared else new_secret()
+        key_of(self._shared_secret)  # Refuses a bad one at the start, not at the first shortage.
         self._warn_of_unknown_key = shared is None
         self._tls = tls_context(settings.ca_file)
         self._timeout_s = settings.webhook_timeout_s
@@ -37,7 +40,7 @@ class Webhooks:
             connector=aiohttp.TCPConnector(limit=0, ssl=self._tls, keepalive_timeout=2),
             timeout=aiohttp.ClientTimeout(total=self._timeout_s, ceil_threshold=float("inf")),
             cookie_jar=aiohttp.DummyCookieJar(),
-            headers={"Content-Type": "application/json", "User-Agent": "gridrelief"},
+            headers={"User-Agent": "gridrelief"},
             auto_decompress=False,
             read_bufsize=4096,
         )
@@ -48,11 +51,12 @@ class Webhooks:
     async def send(self, pc: Participant, setpoint: WireSetpoint) -> None:
         """Only the status counts. The reply's body is never waited for, so it cannot be too big."""
         body = msgspec.json.encode(setpoint)
-        message_id = f"msg_{hashlib.sha256(pc.pc_id.encode()).hexdigest()[:16]}_{setpoint.sequence}"
-        headers = signed_headers(self._key(pc.pc_id), message_id, body, time.time())
+        url, key, id_prefix = _address(pc.pc_id, pc.endpoint or "", self._secret(pc.pc_id))
+        headers = signed_headers(key, f"{id_prefix}{setpoint.sequence}", body, time.time())
+        payload = aiohttp.BytesPayload(body, content_type="application/json")
         try:
             async with self._session.post(
-                pc.endpoint or "", data=body, headers=headers, allow_redirects=False
+                url, data=payload, headers=headers, allow_redirects=False
             ) as reply:
                 if not 200 <= reply.status < 300:
                     pause_s = retry_after_s(reply.headers.get("Retry-After", ""), time.time())
@@ -70,9 +74,9 @@ class Webhooks:
         except aiohttp.ClientError:
             raise Undelivered("the connection closed without a valid reply") from None
 
-    def _key(self, pc_id: str) -> bytes:
+    def _secret(self, pc_id: str) -> str:
         if secret := self.secrets.get(pc_id):
-            return key_of(secret)
+            return secret
         if self._warn_of_unknown_key:
             self._warn_of_unknown_key = False
             log.warning(
@@ -80,7 +84,13 @@ class Webhooks:
                 "run `gridrelief token issue --pc`",
                 extra={"pc_id": pc_id},
             )
-        return self._shared_key
+        return self._shared_secret
+
+
+@lru_cache(maxsize=20_000)
+def _address(pc_id: str, endpoint: str, secret: str) -> tuple[URL, bytes, str]:
+    """What stays the same from one push to the next: the URL, the key and the start of the id."""
+    return URL(endpoint), key_of(secret), f"msg_{hashlib.sha256(pc_id.encode()).hexdigest()[:16]}_"
 
 
 def retry_after_s(header: str, now: float) -> float:

@@ -1,6 +1,7 @@
 """Readings handled a second, and what a burst of them costs the dispatcher."""
 
 import json
+import statistics
 import subprocess
 import sys
 import time
@@ -40,7 +41,8 @@ def rate(shortages_kw, ours):
 
 
 def measure_rate(name, shortages_kw):
-    ours, empty = rate(shortages_kw, ours=True), rate(shortages_kw, ours=False)
+    rounds = [[rate(shortages_kw, ours) for ours in (True, False)] for _ in range(3)]
+    ours, empty = map(statistics.median, zip(*rounds, strict=True))
     return [name, f"{ours:,.0f}", f"{empty:,.0f}", verdict(ours / empty, ours >= empty / 2)]
 
 

@@ -11,6 +11,7 @@ def measure(size, status, count):
         rig.revise()
         senders = [pc.pc_id for pc in rig.fleet[:count]]
         sequence, solves = rig.setpoint(senders[0])["sequence"], rig.solves()
+        last = rig.fleet[-1].pc_id
         began = time.perf_counter()
         with rig.redis.pipeline(transaction=False) as pipeline:
             for pc_id in senders:
@@ -21,7 +22,7 @@ def measure(size, status, count):
         handled_ms = 1000 * (time.perf_counter() - began)
         replanned = "none needed"
         if status == "declined":
-            eventually(lambda: rig.setpoint(senders[-1])["action"] == "stop", every_s=0.002)
+            eventually(lambda: rig.setpoint(last)["sequence"] > sequence, every_s=0.002)
             replanned = f"{1000 * (time.perf_counter() - began):,.0f}"
         each = f"{1000 * handled_ms / count:,.0f}"
         figures = [f"{handled_ms:,.0f}", each, replanned, f"{rig.solves() - solves:.0f}"]
