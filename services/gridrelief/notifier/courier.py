@@ -33,7 +33,8 @@ class Courier:
         self._failing: deque[Parcel] = deque()
         self._queued: set[Parcel] = set()
         self._retries: dict[Parcel, asyncio.TimerHandle] = {}
-        self._open: dict[Parcel, asyncio.Task[None]] = {}
+        self._open: set[Parcel] = set()
+        self._lanes: set[asyncio.Task[None]] = set()
         self._young: dict[Parcel, float] = {}
         self._wake = asyncio.Event()
 
@@ -64,32 +65,45 @@ class Courier:
         finally:
             for retry in self._retries.values():
                 retry.cancel()
-            await cancel_all(self._open.values())
+            await cancel_all(self._lanes)
 
     def _fill_lanes(self) -> None:
         now = time.monotonic()
         self._young = {p: since for p, since in self._young.items() if now < since + PATIENCE_S}
-        while len(self._young) < LANES and len(self._open) < self._max_open:
-            # Gateways already failing may use only half the sockets, however many they are.
-            spare = len(self._open) < self._max_open // 2
-            if not (queue := self._healthy or (spare and self._failing)):
-                return
-            parcel = queue.popleft()
-            self._queued.remove(parcel)
-            self._young[parcel] = now
-            self._open[parcel] = asyncio.create_task(self._attempt(parcel))
+        while parcel := self._take_next():
+            lane = asyncio.create_task(self._deliver_from(parcel))
+            self._lanes.add(lane)
+            lane.add_done_callback(self._lanes.discard)
 
-    async def _attempt(self, parcel: Parcel) -> None:
-        try:
-            wait_s = await self._send(parcel)
-        finally:
-            del self._open[parcel]
-            self._young.pop(parcel, None)
-            self._wake.set()
-        if wait_s == 0:
-            self.push(parcel)
-        elif wait_s is not None:
-            self._push_later(parcel, wait_s)
+    def _take_next(self) -> Parcel | None:
+        if len(self._young) >= LANES or len(self._open) >= self._max_open:
+            return None
+        # Gateways already failing may use only half the sockets, however many they are.
+        spare = len(self._open) < self._max_open // 2
+        if not (queue := self._healthy or (spare and self._failing)):
+            return None
+        parcel = queue.popleft()
+        self._queued.remove(parcel)
+        self._open.add(parcel)
+        self._young[parcel] = time.monotonic()
+        return parcel
+
+    async def _deliver_from(self, parcel: Parcel | None) -> None:
+        """Goes on to the next parcel while there is a lane for it, which saves a task a push."""
+        while parcel:
+            try:
+                wait_s = await self._send(parcel)
+            finally:
+                self._open.remove(parcel)
+                self._young.pop(parcel, None)
+            if wait_s == 0:
+                self.push(parcel)
+            elif wait_s is not None:
+                self._push_later(parcel, wait_s)
+            if wait_s != 0:
+                self._wake.set()
+                return  # Failures can come with no await in them: a run would stall the loop.
+            parcel = self._take_next()
 
     async def _send(self, parcel: Parcel) -> float | None:
         """Returns how long to wait before looking at the parcel again; None to leave it."""
