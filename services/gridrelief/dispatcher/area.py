@@ -95,10 +95,11 @@ class AreaDispatch:
         event = area.event
         if event and event.opened_at - _EARLY_S <= now < event.ends_at:
             self.due_at = self._dispatch(event, now, changes)
-            changes.events[event.event_id] = event
         else:
-            self.due_at = self._rest(now, changes)
+            self.due_at = self._stand_idle(now, changes)
         changes.areas[area.area] = area
+        if event:
+            changes.events[event.event_id] = event
 
     def _dispatch(self, event: EventRecord, now: float, changes: Changes) -> float:
         """Returns when there is next something to do."""
@@ -115,14 +116,12 @@ class AreaDispatch:
             event.ends_at,
         )
 
-    def _rest(self, now: float, changes: Changes) -> float:
+    def _stand_idle(self, now: float, changes: Changes) -> float:
         """Outside an event's window. The sampling goes on until the engines have run down."""
         event = self.record.event
         self.orders.stop_everyone(now, changes)
         self.record.plan = None
         self._replan_at = self._replan_by = math.inf
-        if event:
-            changes.events[event.event_id] = event
         starts_at = event.opened_at if event and now < event.opened_at else math.inf
         return min(starts_at, self._sample(0.0, None, now, changes))
 

@@ -52,9 +52,6 @@ def _in_utc(moment: datetime) -> datetime:
 Name = Annotated[str, Field(min_length=1, max_length=MAX_NAME_LENGTH), AfterValidator(_printable)]
 Note = Annotated[str, Field(max_length=500), AfterValidator(_printable)]
 Kilowatts = Annotated[float, Field(ge=0, le=MAX_POWER_KW), BeforeValidator(_not_boolean)]
-SignedKilowatts = Annotated[
-    float, Field(ge=-MAX_POWER_KW, le=MAX_POWER_KW), BeforeValidator(_not_boolean)
-]
 Seconds = Annotated[float, Field(ge=0, le=366 * 86_400)]
 Sequence = Annotated[int, Field(ge=0, lt=2**53), BeforeValidator(_not_boolean)]
 Time = Annotated[AwareDatetime, AfterValidator(_in_utc)]

@@ -96,23 +96,18 @@ class Courier:
             finally:
                 self._open.remove(parcel)
                 self._young.pop(parcel, None)
-            if wait_s == 0:
-                self.push(parcel)
-            elif wait_s is not None:
-                self._push_later(parcel, wait_s)
             if wait_s != 0:
+                if wait_s is not None:
+                    self._push_later(parcel, wait_s)
                 self._wake.set()
                 return  # Failures can come with no await in them: a run would stall the loop.
+            self.push(parcel)
             parcel = self._take_next()
 
     async def _send(self, parcel: Parcel) -> float | None:
         """Returns how long to wait before looking at the parcel again; None to leave it."""
-        pc, delivery, setpoint, tried_at = (
-            parcel.pc,
-            parcel.delivery,
-            parcel.outstanding,
-            time.time(),
-        )
+        pc, delivery, setpoint = parcel.pc, parcel.delivery, parcel.outstanding
+        tried_at = time.time()
         if setpoint is None:
             return None
         if (left_s := lease_left_s(setpoint, tried_at)) is not None and left_s <= 0:
