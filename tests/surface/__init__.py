@@ -1,0 +1,1 @@
+"""What other programs may rely on, as each release had it."""
