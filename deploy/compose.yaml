@@ -1,4 +1,4 @@
-# One host: Redis, the four services, and their monitoring. See docs/deployment.md.
+# One host: Redis, the four services, and their monitoring. See docs/administrators/deployment.md.
 # Ports are published on loopback only; deploy/nginx puts the console behind TLS.
 name: gridrelief
 

@@ -1,4 +1,4 @@
-# Each alert has cases in alerts_test.yml and an entry in docs/runbook.md.
+# Each alert has cases in alerts_test.yml and an entry in docs/operators/runbook.md.
 #
 # State gauges come from a service's active copy alone. `max` keeps an alert's identity when
 # another copy takes over, and `keep_firing_for` (Prometheus 2.42 or later) bridges the gap.
@@ -14,7 +14,7 @@ groups:
         labels: {severity: info}
         annotations:
           summary: "{{ $labels.area }} is {{ printf \"%.0f\" $value }} kW short"
-          runbook: docs/runbook.md#gridreliefshortage
+          runbook: docs/operators/runbook.md#gridreliefshortage
 
       - alert: GridreliefUnservedShortage
         expr: max by (area) (gridrelief_unserved_kilowatts) > 1
@@ -23,7 +23,7 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "{{ printf \"%.0f\" $value }} kW of the shortage in {{ $labels.area }} is not covered"
-          runbook: docs/runbook.md#gridreliefunservedshortage
+          runbook: docs/operators/runbook.md#gridreliefunservedshortage
 
       - alert: GridreliefNoCapacity
         expr: |
@@ -33,7 +33,7 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: There is no fleet, or every PC is out
-          runbook: docs/runbook.md#gridreliefnocapacity
+          runbook: docs/operators/runbook.md#gridreliefnocapacity
 
   - name: gridrelief-feed
     rules:
@@ -44,7 +44,7 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: The feed for {{ $labels.area }} has gone silent
-          runbook: docs/runbook.md#gridrelieffeedstale
+          runbook: docs/operators/runbook.md#gridrelieffeedstale
 
       - alert: GridreliefFeedMissing
         expr: |
@@ -55,7 +55,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.area }} has PCs but no feed"
-          runbook: docs/runbook.md#gridrelieffeedmissing
+          runbook: docs/operators/runbook.md#gridrelieffeedmissing
 
       - alert: GridreliefReadingsIgnored
         expr: sum by (outcome) (increase(gridrelief_readings_total{outcome=~"future|stale"}[10m])) > 0
@@ -63,7 +63,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: Readings keep being ignored as {{ $labels.outcome }}
-          runbook: docs/runbook.md#gridreliefreadingsignored
+          runbook: docs/operators/runbook.md#gridreliefreadingsignored
 
   - name: gridrelief-solver
     rules:
@@ -77,7 +77,7 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: No plan passed its check, so the earlier setpoints stand
-          runbook: docs/runbook.md#gridreliefplanfailures
+          runbook: docs/operators/runbook.md#gridreliefplanfailures
 
       - alert: GridreliefSolverFallback
         expr: |
@@ -89,7 +89,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: A plan had to come from the fallback solver
-          runbook: docs/runbook.md#gridreliefsolverfallback
+          runbook: docs/operators/runbook.md#gridreliefsolverfallback
 
       - alert: GridreliefSlowSolves
         expr: |
@@ -98,7 +98,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: More than one solve in twenty takes over a second
-          runbook: docs/runbook.md#gridreliefslowsolves
+          runbook: docs/operators/runbook.md#gridreliefslowsolves
 
   - name: gridrelief-delivery
     rules:
@@ -109,7 +109,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $value }} gateway(s) cannot be reached by {{ $labels.transport }}"
-          runbook: docs/runbook.md#gridreliefdeliveriesfailing
+          runbook: docs/operators/runbook.md#gridreliefdeliveriesfailing
 
       - alert: GridreliefDeadLetters
         expr: |
@@ -121,7 +121,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: Messages on {{ $labels.stream }} were set aside
-          runbook: docs/runbook.md#gridreliefdeadletters
+          runbook: docs/operators/runbook.md#gridreliefdeadletters
 
   - name: gridrelief-services
     rules:
@@ -136,7 +136,7 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: No copy of the {{ $labels.role }} is working
-          runbook: docs/runbook.md#gridreliefservicedown
+          runbook: docs/operators/runbook.md#gridreliefservicedown
 
       - alert: GridreliefCopyDown
         expr: min by (instance) (up{job="gridrelief"} or gridrelief_ready) == 0
@@ -144,7 +144,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.instance }} is down or not ready"
-          runbook: docs/runbook.md#gridreliefcopydown
+          runbook: docs/operators/runbook.md#gridreliefcopydown
 
       - alert: GridreliefServiceFailing
         expr: sum by (role, cause) (increase(gridrelief_failures_total[5m])) > 0
@@ -152,7 +152,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: The {{ $labels.role }} keeps starting over ({{ $labels.cause }})
-          runbook: docs/runbook.md#gridreliefservicefailing
+          runbook: docs/operators/runbook.md#gridreliefservicefailing
 
       - alert: GridreliefConsumerLag
         expr: max by (stream) (gridrelief_consumer_lag_seconds) > 10
@@ -161,7 +161,7 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: Work on {{ $labels.stream }} is {{ printf "%.0f" $value }} s behind
-          runbook: docs/runbook.md#gridreliefconsumerlag
+          runbook: docs/operators/runbook.md#gridreliefconsumerlag
 
       - alert: GridreliefStoreLostData
         expr: |
@@ -173,4 +173,4 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: Redis has lost writes
-          runbook: docs/runbook.md#gridreliefstorelostdata
+          runbook: docs/operators/runbook.md#gridreliefstorelostdata

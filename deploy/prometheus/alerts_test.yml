@@ -17,7 +17,7 @@ tests:
           - exp_labels: {severity: info, area: north}
             exp_annotations:
               summary: north is 300 kW short
-              runbook: docs/runbook.md#gridreliefshortage
+              runbook: docs/operators/runbook.md#gridreliefshortage
       - {alertname: GridreliefShortage, eval_time: 6m, exp_alerts: []}
 
   - name: Unserved shortage pages once it lasts; rounding does not
@@ -36,7 +36,7 @@ tests:
           - exp_labels: {severity: critical, area: north}
             exp_annotations:
               summary: 200 kW of the shortage in north is not covered
-              runbook: docs/runbook.md#gridreliefunservedshortage
+              runbook: docs/operators/runbook.md#gridreliefunservedshortage
       - {alertname: GridreliefUnservedShortage, eval_time: 10m, exp_alerts: []}
 
   - name: A takeover neither resolves an alert in the gap nor doubles it in the overlap
@@ -53,21 +53,21 @@ tests:
           - exp_labels: {severity: critical, area: north}
             exp_annotations:
               summary: 200 kW of the shortage in north is not covered
-              runbook: docs/runbook.md#gridreliefunservedshortage
+              runbook: docs/operators/runbook.md#gridreliefunservedshortage
       - alertname: GridreliefUnservedShortage
         eval_time: 4m
         exp_alerts:
           - exp_labels: {severity: critical, area: north}
             exp_annotations:
               summary: 200 kW of the shortage in north is not covered
-              runbook: docs/runbook.md#gridreliefunservedshortage
+              runbook: docs/operators/runbook.md#gridreliefunservedshortage
       - alertname: GridreliefUnservedShortage
         eval_time: 5m
         exp_alerts:
           - exp_labels: {severity: critical, area: north}
             exp_annotations:
               summary: 200 kW of the shortage in north is not covered
-              runbook: docs/runbook.md#gridreliefunservedshortage
+              runbook: docs/operators/runbook.md#gridreliefunservedshortage
 
   - name: An empty fleet, or one with every PC out, has no capacity
     interval: 1m
@@ -83,7 +83,7 @@ tests:
           - exp_labels: {severity: critical}
             exp_annotations:
               summary: There is no fleet, or every PC is out
-              runbook: docs/runbook.md#gridreliefnocapacity
+              runbook: docs/operators/runbook.md#gridreliefnocapacity
       - {alertname: GridreliefNoCapacity, eval_time: 11m, exp_alerts: []}
       - alertname: GridreliefNoCapacity
         eval_time: 18m
@@ -91,7 +91,7 @@ tests:
           - exp_labels: {severity: critical}
             exp_annotations:
               summary: There is no fleet, or every PC is out
-              runbook: docs/runbook.md#gridreliefnocapacity
+              runbook: docs/operators/runbook.md#gridreliefnocapacity
 
   - name: With no dispatcher, capacity is unknown rather than zero
     interval: 1m
@@ -116,7 +116,7 @@ tests:
           - exp_labels: {severity: critical, area: north}
             exp_annotations:
               summary: The feed for north has gone silent
-              runbook: docs/runbook.md#gridrelieffeedstale
+              runbook: docs/operators/runbook.md#gridrelieffeedstale
 
   - name: An area with PCs that was never heard from is missing its feed, unless the detector is down
     interval: 1m
@@ -137,7 +137,7 @@ tests:
           - exp_labels: {severity: warning, area: north}
             exp_annotations:
               summary: north has PCs but no feed
-              runbook: docs/runbook.md#gridrelieffeedmissing
+              runbook: docs/operators/runbook.md#gridrelieffeedmissing
       - {alertname: GridreliefFeedMissing, eval_time: 40m, exp_alerts: []}
 
   - name: A wrong clock keeps readings ignored; one backlog, or duplicates, are no fault
@@ -157,7 +157,7 @@ tests:
           - exp_labels: {severity: warning, outcome: future}
             exp_annotations:
               summary: Readings keep being ignored as future
-              runbook: docs/runbook.md#gridreliefreadingsignored
+              runbook: docs/operators/runbook.md#gridreliefreadingsignored
 
   - name: One plan failure is reported, and an old count is not
     interval: 1m
@@ -174,7 +174,7 @@ tests:
           - exp_labels: {severity: critical}
             exp_annotations:
               summary: No plan passed its check, so the earlier setpoints stand
-              runbook: docs/runbook.md#gridreliefplanfailures
+              runbook: docs/operators/runbook.md#gridreliefplanfailures
       - {alertname: GridreliefPlanFailures, eval_time: 40m, exp_alerts: []}
 
   - name: One plan failure before a process's first scrape is reported
@@ -191,7 +191,7 @@ tests:
           - exp_labels: {severity: critical}
             exp_annotations:
               summary: No plan passed its check, so the earlier setpoints stand
-              runbook: docs/runbook.md#gridreliefplanfailures
+              runbook: docs/operators/runbook.md#gridreliefplanfailures
       - {alertname: GridreliefPlanFailures, eval_time: 40m, exp_alerts: []}
 
   - name: One fallback is reported, and an old count is not
@@ -209,7 +209,7 @@ tests:
           - exp_labels: {severity: warning}
             exp_annotations:
               summary: A plan had to come from the fallback solver
-              runbook: docs/runbook.md#gridreliefsolverfallback
+              runbook: docs/operators/runbook.md#gridreliefsolverfallback
       - {alertname: GridreliefSolverFallback, eval_time: 40m, exp_alerts: []}
 
   - name: One fallback before a process's first scrape is reported
@@ -226,7 +226,7 @@ tests:
           - exp_labels: {severity: warning}
             exp_annotations:
               summary: A plan had to come from the fallback solver
-              runbook: docs/runbook.md#gridreliefsolverfallback
+              runbook: docs/operators/runbook.md#gridreliefsolverfallback
       - {alertname: GridreliefSolverFallback, eval_time: 40m, exp_alerts: []}
 
   - name: One dead letter is reported, and an old count is not
@@ -244,7 +244,7 @@ tests:
           - exp_labels: {severity: warning, stream: readings}
             exp_annotations:
               summary: Messages on readings were set aside
-              runbook: docs/runbook.md#gridreliefdeadletters
+              runbook: docs/operators/runbook.md#gridreliefdeadletters
       - {alertname: GridreliefDeadLetters, eval_time: 40m, exp_alerts: []}
 
   - name: One dead letter before a process's first scrape is reported
@@ -261,7 +261,7 @@ tests:
           - exp_labels: {severity: warning, stream: readings}
             exp_annotations:
               summary: Messages on readings were set aside
-              runbook: docs/runbook.md#gridreliefdeadletters
+              runbook: docs/operators/runbook.md#gridreliefdeadletters
       - {alertname: GridreliefDeadLetters, eval_time: 40m, exp_alerts: []}
 
   - name: One loss of data is reported, and an old count is not
@@ -279,7 +279,7 @@ tests:
           - exp_labels: {severity: critical}
             exp_annotations:
               summary: Redis has lost writes
-              runbook: docs/runbook.md#gridreliefstorelostdata
+              runbook: docs/operators/runbook.md#gridreliefstorelostdata
       - {alertname: GridreliefStoreLostData, eval_time: 40m, exp_alerts: []}
 
   - name: One loss of data before a process's first scrape is reported
@@ -296,7 +296,7 @@ tests:
           - exp_labels: {severity: critical}
             exp_annotations:
               summary: Redis has lost writes
-              runbook: docs/runbook.md#gridreliefstorelostdata
+              runbook: docs/operators/runbook.md#gridreliefstorelostdata
       - {alertname: GridreliefStoreLostData, eval_time: 40m, exp_alerts: []}
 
   - name: Solves are slow when a tenth take over a second
@@ -316,7 +316,7 @@ tests:
           - exp_labels: {severity: warning}
             exp_annotations:
               summary: More than one solve in twenty takes over a second
-              runbook: docs/runbook.md#gridreliefslowsolves
+              runbook: docs/operators/runbook.md#gridreliefslowsolves
 
   - name: One slow solve in a hundred, or no solve at all, is not slow
     interval: 1m
@@ -346,7 +346,7 @@ tests:
           - exp_labels: {severity: warning, transport: webhook}
             exp_annotations:
               summary: 3 gateway(s) cannot be reached by webhook
-              runbook: docs/runbook.md#gridreliefdeliveriesfailing
+              runbook: docs/operators/runbook.md#gridreliefdeliveriesfailing
 
   - name: A service is up while any copy is active, and down when all wait
     interval: 1m
@@ -370,11 +370,11 @@ tests:
           - exp_labels: {severity: critical, role: dispatcher}
             exp_annotations:
               summary: No copy of the dispatcher is working
-              runbook: docs/runbook.md#gridreliefservicedown
+              runbook: docs/operators/runbook.md#gridreliefservicedown
           - exp_labels: {severity: critical, role: console}
             exp_annotations:
               summary: No copy of the console is working
-              runbook: docs/runbook.md#gridreliefservicedown
+              runbook: docs/operators/runbook.md#gridreliefservicedown
 
   - name: A service that is not scraped at all is down
     interval: 1m
@@ -388,19 +388,19 @@ tests:
           - exp_labels: {severity: critical, role: detector}
             exp_annotations:
               summary: No copy of the detector is working
-              runbook: docs/runbook.md#gridreliefservicedown
+              runbook: docs/operators/runbook.md#gridreliefservicedown
           - exp_labels: {severity: critical, role: dispatcher}
             exp_annotations:
               summary: No copy of the dispatcher is working
-              runbook: docs/runbook.md#gridreliefservicedown
+              runbook: docs/operators/runbook.md#gridreliefservicedown
           - exp_labels: {severity: critical, role: notifier}
             exp_annotations:
               summary: No copy of the notifier is working
-              runbook: docs/runbook.md#gridreliefservicedown
+              runbook: docs/operators/runbook.md#gridreliefservicedown
           - exp_labels: {severity: critical, role: console}
             exp_annotations:
               summary: No copy of the console is working
-              runbook: docs/runbook.md#gridreliefservicedown
+              runbook: docs/operators/runbook.md#gridreliefservicedown
 
   - name: A copy that is unreachable or not ready is down; a standby, or another job's target, is not
     interval: 1m
@@ -427,11 +427,11 @@ tests:
           - exp_labels: {severity: warning, instance: a}
             exp_annotations:
               summary: a is down or not ready
-              runbook: docs/runbook.md#gridreliefcopydown
+              runbook: docs/operators/runbook.md#gridreliefcopydown
           - exp_labels: {severity: warning, instance: b}
             exp_annotations:
               summary: b is down or not ready
-              runbook: docs/runbook.md#gridreliefcopydown
+              runbook: docs/operators/runbook.md#gridreliefcopydown
 
   - name: A service that keeps starting over is failing; one outage is not
     interval: 1m
@@ -448,7 +448,7 @@ tests:
           - exp_labels: {severity: warning, role: dispatcher, cause: internal}
             exp_annotations:
               summary: The dispatcher keeps starting over (internal)
-              runbook: docs/runbook.md#gridreliefservicefailing
+              runbook: docs/operators/runbook.md#gridreliefservicefailing
 
   - name: Lag pages once it lasts
     interval: 1m
@@ -465,4 +465,4 @@ tests:
           - exp_labels: {severity: critical, stream: events}
             exp_annotations:
               summary: Work on events is 45 s behind
-              runbook: docs/runbook.md#gridreliefconsumerlag
+              runbook: docs/operators/runbook.md#gridreliefconsumerlag

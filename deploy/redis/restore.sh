@@ -24,4 +24,4 @@ if [ -e "$folder/appendonlydir" ]; then
   echo "The earlier data is in $kept"
 fi
 mv "$staged" "$folder/appendonlydir"
-echo "Restored. Look for open events before starting the dispatcher: see docs/going-live.md."
+echo "Restored. Look for open events before starting the dispatcher: see docs/administrators/going-live.md."

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
         sweep_shortage,
         sweep_weight,
     )
-    from gridrelief.studies.fleets import read_fleet
+    from gridrelief.planning.fleets import read_fleet
 
 __all__ = [
     "PC",
@@ -51,7 +51,7 @@ __all__ = [
 def __getattr__(name: str) -> object:
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    home = "gridrelief.studies.fleets" if name == "read_fleet" else "gridrelief.model"
+    home = "gridrelief.planning.fleets" if name == "read_fleet" else "gridrelief.model"
     return getattr(importlib.import_module(home), name)
 
 

@@ -7,11 +7,18 @@ from zoneinfo import ZoneInfo
 
 from pydantic import BaseModel, ConfigDict, Field, SecretStr, field_validator, model_validator
 
-from gridrelief.messages.fields import Kilowatts, Seconds, refuse_both
+from gridrelief.errors import InputError
+from gridrelief.messages.fields import Kilowatts
 
 DEFAULT_PORTS = {"console": 8750, "detector": 8751, "dispatcher": 8752, "notifier": 8753}
 
+Seconds = Annotated[float, Field(ge=0, le=366 * 86_400)]
 PositiveSeconds = Annotated[Seconds, Field(gt=0)]
+
+
+def refuse_both(weight: float | None, price_ceiling: float | None) -> None:
+    if weight is not None and price_ceiling is not None:
+        raise InputError("give weight or price_ceiling, not both: each determines the other")
 
 
 def default_data_dir() -> Path:

@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from gridrelief import Conditions, Fleet, read_fleet, solve
+from gridrelief.model import prepared
 from tests.benchmarks import model_rivals as rivals
 from tests.benchmarks.model_fleets import synthetic_fleet, synthetic_pcs
 
@@ -24,6 +25,7 @@ SHARES = np.linspace(0.05, 0.95, 19)
 PEAK_MEMORY = """
 import pathlib, re, resource, sys
 from gridrelief import solve
+from gridrelief.model import prepared
 from tests.benchmarks.model_fleets import synthetic_fleet
 fleet = synthetic_fleet(int(sys.argv[1]))
 for share in (0.7, 0.1):
@@ -137,6 +139,7 @@ def live_s(fleet, steps):
 
 def other_cases(count, budget_s):
     build_s, fleet = timed(Fleet, synthetic_pcs(count))
+    build_s += timed(prepared, fleet)[0]
     first_s, _ = timed(solve, fleet, shortages_kw(fleet)[0])
     fed = synthetic_fleet(count, feeders=max(count // 100, 2))
     busy_kw = [0.7 * fed.p_max_kw.sum() * share for share in np.linspace(0.95, 1.05, 50)]

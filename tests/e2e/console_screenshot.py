@@ -14,10 +14,10 @@ from pathlib import Path
 import msgspec
 
 from gridrelief.bus.embedded import EmbeddedServer
-from gridrelief.console.access import issue_token
-from gridrelief.messages.fleet import Participant
-from gridrelief.messages.records import AreaRecord, EventRecord, Sample
-from gridrelief.messages.watch import Announced, Watch
+from gridrelief.operations.access import issue_token
+from gridrelief.state.detection import Announced, Detection
+from gridrelief.state.fleet import RegisteredPC
+from gridrelief.state.records import AreaRecord, EventRecord, Sample
 from tests.e2e.browsing import chromium
 from tests.support.system import System
 from tests.support.waiting import eventually
@@ -46,7 +46,7 @@ DECLINES, DERATED, DERATED_TO_KW = "H-03", "H-02", 410
 def fleet():
     chance = random.Random(1)
     return [
-        Participant(
+        RegisteredPC(
             pc_id=f"{area[0]}-{number:02}",
             name=name,
             area=area,
@@ -87,7 +87,7 @@ def write_the_past(system, now):
     event = EventRecord(event_id, AREA, 1, "detected", last_kw, opened_at, ends_at, now)
     event.peak_shortage_kw = max(sample.shortage_kw for sample in samples)
     system.redis.hset(system.key("areas"), AREA, msgspec.json.encode(AreaRecord(AREA, event)))
-    return Watch(AREA, event=announced)
+    return Detection(AREA, event=announced)
 
 
 def play_the_present(system):
@@ -123,8 +123,8 @@ def scene():
     with tempfile.TemporaryDirectory() as folder:
         server = EmbeddedServer(Path(folder))
         with server.running(), closing(System(server.url, "synthetic", Path(folder))) as system:
-            watch = write_the_past(system, time.time())
-            system.redis.hset(system.key("watches"), AREA, msgspec.json.encode(watch))
+            detection = write_the_past(system, time.time())
+            system.redis.hset(system.key("watches"), AREA, msgspec.json.encode(detection))
             system.add("readings", area=AREA, shortage_kw=SHORTAGE_KW)
             system.start(fleet(), timezone="Asia/Manila", derate_after_s=0)
             play_the_present(system)

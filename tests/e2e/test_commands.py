@@ -10,11 +10,11 @@ import pytest
 
 from gridrelief.cli.declare import parse_start
 from gridrelief.errors import InputError
-from gridrelief.files.example import EXAMPLE_FLEET
-from gridrelief.messages.fleet import Participant
+from gridrelief.files.examples.data import EXAMPLE_FLEET
 from gridrelief.network import listen
 from gridrelief.runtime.process import Process
 from gridrelief.settings import Settings
+from gridrelief.state.fleet import RegisteredPC
 from tests.support.servers import free_port
 from tests.support.system import AT_300_KW, AT_450_KW, STOPPED, Background, request, table_one
 from tests.support.waiting import eventually
@@ -53,7 +53,7 @@ def test_declare_changes_schedules_and_end_stops(system):
 
 def test_a_restart_keeps_a_fuel_price_set_since_unless_the_file_has_changed(system):
     def price_after_run(price_in_file):
-        diesel = Participant(pc_id="d", p_min_kw=0, p_max_kw=9, a1=1, fuel_price=price_in_file)
+        diesel = RegisteredPC(pc_id="d", p_min_kw=0, p_max_kw=9, a1=1, fuel_price=price_in_file)
         process = Process(["console"], system.redis_url, Settings(**system.settings), [diesel])
         with listen("127.0.0.1", 0) as listener:
             running = Background(process.run(listener))
@@ -154,3 +154,16 @@ def test_a_start_time_is_read_in_the_utilitys_zone(text, expected):
     else:
         with pytest.raises(InputError, match=expected):
             parse_start(*arguments)
+
+
+def test_help_shows_no_type_beside_a_switch(system):
+    for command in (["solve"], ["token", "issue"], []):
+        shown = system.cli(*command, "--help").stdout
+        assert "--help" in shown
+        assert "bool" not in shown.lower()
+
+
+def test_token_list_shows_times_in_the_running_systems_zone(system):
+    system.token("viewer")
+    system.redis.set(system.key("timezone"), "Asia/Manila")
+    assert "1970-01-01 08:00:01 PST" in system.cli("token", "list").stdout

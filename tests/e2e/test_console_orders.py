@@ -172,7 +172,7 @@ def test_the_weight_is_chosen_on_the_curve_by_keyboard_or_pointer(system, open_c
 
 
 def test_an_order_that_is_lost_or_only_queued_is_not_called_done(system, open_console, monkeypatch):
-    monkeypatch.setattr("gridrelief.console.desk.WAIT_S", 0.1)
+    monkeypatch.setattr("gridrelief.operations.operator.WAIT_S", 0.1)
     system.start(services=["console"])
     tab = open_console()
     tab.press("Declare shortage")

@@ -7,8 +7,8 @@ import threading
 
 from playwright.sync_api import expect
 
-from gridrelief.console.access import issue_token, revoke_token, token_id_of
-from gridrelief.messages.fleet import Participant
+from gridrelief.operations.access import issue_token, revoke_token, token_id_of
+from gridrelief.state.fleet import RegisteredPC
 from tests.e2e.browsing import PHONE
 from tests.support.system import AT_300_KW, table_one
 from tests.support.waiting import eventually
@@ -121,7 +121,7 @@ def test_with_the_dispatcher_down_only_unexpired_leases_count(system, open_conso
 
 def test_ten_thousand_pcs_are_searched_and_paged_by_the_server(system, open_console):
     fleet = [
-        Participant(pc_id=f"{n:05}", name=f"Site {n}", p_min_kw=0, p_max_kw=100, a1=1)
+        RegisteredPC(pc_id=f"{n:05}", name=f"Site {n}", p_min_kw=0, p_max_kw=100, a1=1)
         for n in range(10_000)
     ]
     system.start(fleet, services=["console"])

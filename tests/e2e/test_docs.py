@@ -19,7 +19,7 @@ from tests.support.system import Spawned, clean_environment, run_cli
 from tests.support.waiting import eventually
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def blocks(page):
@@ -101,11 +101,11 @@ def test_every_link_leads_to_a_file_and_a_heading(page):
 
 def test_the_readme_lists_every_page():
     readme = (ROOT / "README.md").read_text()
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+    assert [page.name for page in PAGES[1:] if f"({page.relative_to(ROOT)})" not in readme] == []
 
 
 def test_every_setting_is_documented_with_its_default():
-    table = (ROOT / "docs/settings.md").read_text()
+    table = (ROOT / "docs/administrators/settings.md").read_text()
     documented = dict(re.findall(r"^\| `(\w+)` \| `?([^|`]*)`? \|", table, re.M))
     defaults = {name: field.default for name, field in Settings.model_fields.items()}
     assert documented == {name: "none" if d is None else str(d) for name, d in defaults.items()}

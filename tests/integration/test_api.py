@@ -5,8 +5,8 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from gridrelief.console.access import revoke_token, token_id_of
 from gridrelief.console.app import bare_app
+from gridrelief.operations.access import revoke_token, token_id_of
 from tests.support.system import AT_300_KW, AT_450_KW, STOPPED, table_one
 from tests.support.waiting import eventually
 

@@ -1,4 +1,4 @@
-"""The backup and restore of docs/going-live.md, on the embedded server and on compose's Redis."""
+"""Backup and restore as the manual has them, on the embedded server and on compose's Redis."""
 
 import subprocess
 from contextlib import ExitStack, closing, contextmanager
@@ -6,7 +6,7 @@ from contextlib import ExitStack, closing, contextmanager
 import pytest
 
 from gridrelief.bus.embedded import EmbeddedServer
-from gridrelief.console.access import revoke_token, token_id_of
+from gridrelief.operations.access import revoke_token, token_id_of
 from tests.support.compose import DEPLOY, Stack
 from tests.support.servers import need
 from tests.support.system import AT_300_KW, STOPPED, System, table_one

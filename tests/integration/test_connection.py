@@ -1,4 +1,4 @@
-"""Redis URLs, and the defaults of FastStream and redis-py that would lose or strand messages."""
+"""Redis URLs, and the defaults of redis-py that would lose or strand messages."""
 
 import asyncio
 import json
@@ -6,14 +6,11 @@ import json
 import pytest
 
 from gridrelief.bus.connection import redacted
-from gridrelief.bus.group import Group
 from gridrelief.bus.store import Store, open_store
-from gridrelief.bus.subscription import BATCH, subscribed
 from gridrelief.errors import InputError, OperationError
 from tests.support.faults import own_system
 from tests.support.servers import RedisServer, free_port
 from tests.support.system import AT_300_KW, clean_environment, request, run_cli
-from tests.support.waiting import eventually
 
 
 @pytest.mark.parametrize(
@@ -146,40 +143,6 @@ def test_a_message_with_a_data_key_is_not_taken_for_an_envelope(system):
     system.add("readings", __data__=json.dumps(body))
     system.start(services=["detector"])
     assert [each["shortage_kw"] for each in system.messages("events")] == [300]
-
-
-async def subscribe_until(system, is_enough, *, create_group):
-    store, stream, heard = Store(system.redis_url, system.namespace), system.key("work"), []
-
-    async def on_batch(entries):
-        heard.append(entries)
-
-    try:
-        if create_group:
-            await Group(store, "g", [stream]).create()
-        async with subscribed(store, "g", [stream], on_batch, heard.append) as still_reading:
-            await asyncio.to_thread(eventually, lambda: is_enough(heard, still_reading()))
-    finally:
-        await store.close()
-    return heard
-
-
-async def test_a_backlog_arrives_in_order_in_bounded_batches_and_unacknowledged(system):
-    with system.redis.pipeline() as transaction:
-        for number in range(BATCH + 1):
-            transaction.xadd(system.key("work"), {"number": number})
-        transaction.execute()
-    batches = await subscribe_until(system, lambda heard, _: len(heard) == 2, create_group=True)
-    assert [len(batch) for batch in batches] == [BATCH, 1]
-    assert [int(e.fields[b"number"]) for batch in batches for e in batch] == list(range(BATCH + 1))
-    assert system.redis.xpending(system.key("work"), "g")["pending"] == BATCH + 1
-
-
-async def test_a_subscriber_whose_group_is_gone_says_so_and_makes_none_that_skips_entries(system):
-    system.add("work", number=1)
-    (error,) = await subscribe_until(system, lambda _, reading: not reading, create_group=False)
-    assert "no longer exists" in str(error)
-    assert system.redis.xinfo_groups(system.key("work")) == []
 
 
 def test_a_service_offers_no_way_to_publish_over_http(system):

@@ -9,7 +9,8 @@ from pathlib import Path
 import pytest
 from typer.testing import CliRunner
 
-from gridrelief.bus import dead_letters, term
+from gridrelief.bus import active as term
+from gridrelief.bus import dead_letters
 from gridrelief.cli.main import build_app
 from gridrelief.errors import InputError
 from tests.support.fussy import fussy_worker

@@ -2,9 +2,9 @@
 
 import pytest
 
-from gridrelief.bus.commit import Commit
 from gridrelief.bus.lease import Lease
-from gridrelief.files.example import example_fleet
+from gridrelief.bus.transaction import Transaction
+from gridrelief.files.examples.data import example_fleet
 from tests.chaos.gateways import FlakyGateways
 from tests.support.faults import (
     QUICK_TAKEOVER_S,
@@ -172,7 +172,7 @@ def test_a_standby_that_sees_a_loss_lets_the_copy_that_remembers_go_first(system
     async def be_the_active_copy(store):
         lease = Lease(store, "detector", 600)
         assert await lease.take()
-        await lease.commit(Commit(store.keys))
+        await lease.apply(Transaction(store.keys))
 
     system.with_store(be_the_active_copy)
     (standby,) = start_each(system, "detector", takeover_s=600)

@@ -5,7 +5,7 @@ import socket
 
 import pytest
 
-from gridrelief.bus.term import MAX_ATTEMPTS
+from gridrelief.bus.active import MAX_ATTEMPTS
 from gridrelief.runtime.process import EVERYTHING
 from gridrelief.settings import Settings
 from tests.support.faults import own_system, rate_per_s, sequences, until_waiting

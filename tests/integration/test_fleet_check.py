@@ -41,7 +41,7 @@ def test_it_reports_every_problem_then_sums_up_the_fleet_and_changes_nothing(tmp
 
 def test_reading_a_csv_fleet_loads_no_heavy_library():
     script = (
-        "import sys, gridrelief.cli.fleet_check, gridrelief.files.example as example;"
+        "import sys, gridrelief.cli.fleet_check, gridrelief.files.examples.data as example;"
         "example.example_fleet(); print(*sys.modules)"
     )
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()

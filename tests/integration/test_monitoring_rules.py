@@ -38,11 +38,11 @@ def test_each_alert_has_a_case_that_fires_and_one_that_does_not():
 
 
 def test_each_alert_points_at_its_own_runbook_entry():
-    runbook = (DEPLOY.parent / "docs/runbook.md").read_text()
+    runbook = (DEPLOY.parent / "docs/operators/runbook.md").read_text()
     entries = dict(re.findall(r"^## (Gridrelief\w+)\n\n\*\*(\w+)", runbook, re.MULTILINE))
     assert entries == {name: rule["labels"]["severity"].title() for name, rule in ALERTS.items()}
     for name, rule in ALERTS.items():
-        assert rule["annotations"]["runbook"] == f"docs/runbook.md#{name.lower()}"
+        assert rule["annotations"]["runbook"] == f"docs/operators/runbook.md#{name.lower()}"
 
 
 @pytest.mark.parametrize("config", ["prometheus/prometheus.yml", "systemd/prometheus.yml"])

@@ -74,7 +74,7 @@ def check_every_expression(prometheus):
 
 def check_every_metric_is_documented(stack):
     pages = "".join(request("GET", f"{stack[n].url}/metrics").body.decode() for n in SERVICES)
-    manual = (DEPLOY.parent / "docs/monitoring.md").read_text()
+    manual = (DEPLOY.parent / "docs/administrators/monitoring.md").read_text()
     documented = re.findall(r"^\| `(gridrelief_\w+)` \| (\w+)", manual, re.MULTILINE)
     assert set(documented) == set(re.findall(r"# TYPE (gridrelief_\w+) (\w+)", pages))
 

@@ -5,7 +5,7 @@ import json
 import pytest
 import redis
 
-from gridrelief.console.enrolment import credentials_for
+from gridrelief.operations.enrolment import credentials_for
 from tests.support.servers import RedisServer, need
 from tests.support.system import System, table_one
 from tests.support.waiting import eventually

@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 
 from gridrelief.cli.main import build_app
 from gridrelief.errors import InputError
-from gridrelief.files.example import EXAMPLE_FLEET
+from gridrelief.files.examples.data import EXAMPLE_FLEET
 
 DATA = Path(__file__).parents[3] / "shared" / "data"
 CASE73 = DATA / "pglib_case73_ieee_rts.csv"

@@ -6,8 +6,8 @@ from datetime import UTC, datetime
 
 import pytest
 
-from gridrelief.bus.commit import Commit
-from gridrelief.bus.lease import Lease, TermOver
+from gridrelief.bus.lease import Lease, LeaseLost
+from gridrelief.bus.transaction import Transaction
 from gridrelief.bus.worker import POLL_S
 from gridrelief.runtime.process import WORKERS
 from gridrelief.settings import Settings
@@ -91,13 +91,13 @@ def test_a_commit_is_refused_whole_once_another_copy_has_taken_over(system):
         await store.redis.delete(store.keys.lease("dispatcher"))
         assert await new.take()
 
-        commit = Commit(store.keys)
-        commit.append(store.keys.setpoints("1"), ["{}"])
-        for refused in (lambda: old.commit(commit), old.renew):
-            with pytest.raises(TermOver):
+        transaction = Transaction(store.keys)
+        transaction.append(store.keys.setpoints("1"), ["{}"])
+        for refused in (lambda: old.apply(transaction), old.renew):
+            with pytest.raises(LeaseLost):
                 await refused()
         assert not old.is_held()
-        await new.commit(commit)
+        await new.apply(transaction)
 
     system.with_store(act)
     assert system.messages("setpoints:1") == [{}]

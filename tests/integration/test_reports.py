@@ -6,7 +6,7 @@ import json
 
 import pytest
 
-from gridrelief.messages.fleet import Participant
+from gridrelief.state.fleet import RegisteredPC
 from tests.support.system import AT_300_KW, STOPPED, table_one
 from tests.support.waiting import eventually
 
@@ -63,8 +63,8 @@ def test_an_operator_marks_a_pc_unavailable_and_available(system):
 
 def test_a_fuel_price_change_takes_effect_mid_event(system):
     limits = {"p_min_kw": 0, "p_max_kw": 100}
-    diesel = Participant(pc_id="diesel", a1=0.25, fuel_price=40, **limits)
-    system.start([diesel, Participant(pc_id="gas", a1=12, **limits)])
+    diesel = RegisteredPC(pc_id="diesel", a1=0.25, fuel_price=40, **limits)
+    system.start([diesel, RegisteredPC(pc_id="gas", a1=12, **limits)])
     system.read(150)
     system.until_powers([100, 50])
     assert system.cli("fleet", "fuel-price", "60").stdout == "Fuel is now 60 a litre for 1 PCs.\n"

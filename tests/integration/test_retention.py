@@ -6,7 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from gridrelief.bus import commit, group
+from gridrelief.bus import group
+from gridrelief.bus import transaction as commit
 from gridrelief.bus.group import Group
 from gridrelief.bus.keys import Keys
 from gridrelief.dispatcher import publishing, rules, service
@@ -135,6 +136,6 @@ def test_the_manual_states_a_bound_for_every_key():
     makers = {name for name in vars(Keys) if name[0] != "_"} - {"short"}
     names |= {keys.short(getattr(keys, name)("")) for name in makers}
 
-    manual = (Path(__file__).parents[2] / "docs/store.md").read_text()
+    manual = (Path(__file__).parents[2] / "docs/administrators/store.md").read_text()
     rows = re.findall(r"^\| `([a-z-]+:?)(?:<\w+>)?` \|.+\|.+\| \w.+\|$", manual, re.MULTILINE)
     assert set(rows) == names

@@ -190,11 +190,11 @@ class Stack:
 
 
 class Operator:
-    """Drives a stack as docs/deployment.md does: commands in the console's container, and HTTP."""
+    """Drives a stack as the manual does: commands in the console's container, and HTTP."""
 
     def __init__(self, stack):
         self._console = stack["console"]
-        self.run("fleet", "import", files("gridrelief.files") / "example_fleet.csv")
+        self.run("fleet", "import", files("gridrelief.files.examples") / "fleet.csv")
         self._token = self.run("token", "issue", "--role", "operator", "--name", "Ops").strip()
 
     def run(self, *arguments):

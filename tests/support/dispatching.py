@@ -3,15 +3,15 @@
 import msgspec
 
 from gridrelief.dispatcher.changes import Changes, next_sequence
-from gridrelief.dispatcher.rules import Dispatch
+from gridrelief.dispatcher.rules import FleetDispatch
+from gridrelief.epoch import to_time
 from gridrelief.messages.event import Event
-from gridrelief.messages.fields import to_time
-from gridrelief.messages.records import AreaRecord
 from gridrelief.messages.report import Report
-from gridrelief.messages.setpoint import setpoint_of
-from gridrelief.messages.unit import Unit
 from gridrelief.model import solve
 from gridrelief.settings import Settings
+from gridrelief.state.pc import PCState
+from gridrelief.state.records import AreaRecord
+from gridrelief.state.setpoint import setpoint_of
 
 T0 = 1_800_000_000.0
 
@@ -24,7 +24,7 @@ class Rehearsal:
         self.now, self.solves = T0, 0
         self.sent, self.samples, self.failures = [], [], []
         self.events, self.accounts = {}, {}
-        self._stored_units, self._stored_areas = {}, {}
+        self._stored_states, self._stored_areas = {}, {}
         self._solver, self._sequence, self._revision = solver, 0, 0
         self.fleet = fleet
         self.restart()
@@ -32,8 +32,8 @@ class Rehearsal:
     def restart(self):
         """Forget all that was not stored."""
         areas = [msgspec.json.decode(x, type=AreaRecord) for x in self._stored_areas.values()]
-        units = [msgspec.json.decode(x, type=Unit) for x in self._stored_units.values()]
-        self.dispatch = Dispatch(self.settings, areas, units, self._counting_solver)
+        states = [msgspec.json.decode(x, type=PCState) for x in self._stored_states.values()]
+        self.dispatch = FleetDispatch(self.settings, areas, states, self._counting_solver)
         self.load(self.fleet)
 
     def step(self, rule=None, *messages):
@@ -49,7 +49,7 @@ class Rehearsal:
         for event_id, tallies in changes.tallies.items():
             self.accounts.setdefault(event_id, {}).update(tallies)
         for stored, records in (
-            (self._stored_units, changes.touched | changes.ordered),
+            (self._stored_states, changes.touched | changes.ordered),
             (self._stored_areas, changes.areas),
         ):
             stored |= {key: msgspec.json.encode(record) for key, record in records.items()}
@@ -80,7 +80,7 @@ class Rehearsal:
         self.step(self.dispatch.on_event, event)
 
     def answer(self, pc_id, status, **fields):
-        fields.setdefault("sequence", self.unit(pc_id).sequence)
+        fields.setdefault("sequence", self.state(pc_id).sequence)
         return Report(pc_id=pc_id, status=status, **fields)
 
     def report(self, pc_id, status, **fields):
@@ -89,14 +89,14 @@ class Rehearsal:
     def command(self, command):
         self.step(self.dispatch.on_command, command)
 
-    def unit(self, pc_id):
-        return self.dispatch.units[pc_id]
+    def state(self, pc_id):
+        return self.dispatch.states[pc_id]
 
     def standing(self, pc_id):
-        return self.unit(pc_id).standing(self.now)
+        return self.state(pc_id).standing(self.now)
 
     def powers(self):
-        return [self.unit(pc.pc_id).power_kw for pc in self.fleet]
+        return [self.state(pc.pc_id).power_kw for pc in self.fleet]
 
     def sent_to(self, pc_id):
         return [setpoint for setpoint in self.sent if setpoint.pc_id == pc_id]

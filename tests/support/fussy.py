@@ -25,10 +25,10 @@ class Fussy(Service):
     def streams(self):
         return [self.keys.prefix + "work"]
 
-    async def load(self, commit, store_went_back):
+    async def load(self, transaction, store_went_back):
         self.loads += 1
 
-    async def step(self, entries, commit):
+    async def step(self, entries, transaction):
         if self.broken:
             raise ValueError("nothing works")
         for word in (entry.fields[b"word"].decode() for entry in entries):
@@ -39,7 +39,7 @@ class Fussy(Service):
             if word == "hang":
                 self.hanging = True
                 await off_loop(self.let_go.wait)
-            commit.append(self.keys.prefix + "done", [f'"{word}"'])
+            transaction.append(self.keys.prefix + "done", [f'"{word}"'])
 
     def stand_down(self):
         pass

@@ -17,10 +17,10 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from gridrelief.bus.fleet import revise_fleet
 from gridrelief.bus.store import open_store
-from gridrelief.console.access import issue_token
-from gridrelief.console.enrolment import enrol
-from gridrelief.files.example import example_fleet
+from gridrelief.files.examples.data import example_fleet
 from gridrelief.network import listen, url_of
+from gridrelief.operations.access import issue_token
+from gridrelief.operations.enrolment import enrol
 from gridrelief.runtime.process import EVERYTHING, Process
 from gridrelief.settings import Settings
 from gridrelief.tasks import cancel_all

@@ -33,6 +33,9 @@ _SHORTEST_TIMEOUT_S = 3.0  # Longer than any blocking read of ours.
 # Replies must keep the shape that we and FastStream parse, whatever the URL asks for.
 _FIXED = {"protocol": 2, "decode_responses": False, "legacy_responses": True}
 
+PROTOCOL_URL = "redis://?protocol=2"
+"""Names no server. It has a client made with `connections_like` parse replies as ours do."""
+
 
 def connect(url: str) -> Redis:
     """Connects on first use. Nothing is retried: a failed write is its caller's to judge."""
@@ -49,6 +52,17 @@ def connect(url: str) -> Redis:
     except (ValueError, TypeError, RedisError):
         raise InputError(f"{_UNUSABLE}, and check the options after ?") from None
     return client
+
+
+def connections_like(client: Redis) -> type[Any]:
+    """A connection class for another library's pool. It ignores that pool's options, and connects
+    as `client` does, Sentinel and TLS included."""
+    pool: Any = client.connection_pool
+
+    def __init__(self: Any, **_: Any) -> None:
+        pool.connection_class.__init__(self, **pool.connection_kwargs)
+
+    return type(pool.connection_class.__name__, (pool.connection_class,), {"__init__": __init__})
 
 
 def redacted(url: str) -> str:
@@ -82,7 +96,7 @@ def _options(url: str) -> dict[str, Any]:
 @cache
 def _cancellable(kind: Any) -> type:
     """redis-py sends under `asyncio.wait_for`, which on Python 3.11 swallows a cancellation that
-    comes as the send ends. A service would then go on working after its term was over."""
+    comes as the send ends. A service would then go on working after it had lost its lease."""
 
     async def send_packed_command(self: Any, *arguments: Any, **options: Any) -> None:
         task: Any = asyncio.current_task()

@@ -7,9 +7,10 @@ import msgspec
 from pydantic import ValidationError
 
 from gridrelief.bus.store import DATA
+from gridrelief.epoch import to_time
 from gridrelief.errors import InputError, explain
 from gridrelief.messages.dead_letter import DeadLetter
-from gridrelief.messages.fields import MAX_MESSAGE_BYTES, to_time
+from gridrelief.messages.fields import MAX_MESSAGE_BYTES
 
 RECEIVED = "__received__"
 """Milliseconds since 1970 on a retried dead letter, so that it keeps its age."""

@@ -6,14 +6,14 @@ from collections.abc import Callable, Sequence
 from pydantic import TypeAdapter
 from redis.exceptions import WatchError
 
-from gridrelief.bus.commit import Commit
 from gridrelief.bus.keys import Keys
 from gridrelief.bus.store import Store
-from gridrelief.messages.fleet import RETIRED_FOR_S, Participant
+from gridrelief.bus.transaction import Transaction
+from gridrelief.state.fleet import RETIRED_FOR_S, RegisteredPC
 
-_FLEET = TypeAdapter(list[Participant])
+_FLEET = TypeAdapter(list[RegisteredPC])
 
-Revise = Callable[[Sequence[Participant]], Sequence[Participant]]
+Revise = Callable[[Sequence[RegisteredPC]], Sequence[RegisteredPC]]
 
 
 class StoredFleet:
@@ -22,8 +22,8 @@ class StoredFleet:
     def __init__(self, store: Store) -> None:
         self._store = store
         self.version: bytes | None = None
-        self.participants: Sequence[Participant] = ()
-        self.by_id: dict[str, Participant] = {}
+        self.pcs: Sequence[RegisteredPC] = ()
+        self.by_id: dict[str, RegisteredPC] = {}
 
     async def refresh(self) -> bool:
         """Returns whether it changed. A store with no fleet leaves the copy as it is."""
@@ -33,19 +33,19 @@ class StoredFleet:
         version, text = await redis.mget(keys.fleet_version, keys.fleet)
         if text is None:
             return False
-        self.version, self.participants = version, _FLEET.validate_json(text)
-        self.by_id = {pc.pc_id: pc for pc in self.participants}
+        self.version, self.pcs = version, _FLEET.validate_json(text)
+        self.by_id = {pc.pc_id: pc for pc in self.pcs}
         return True
 
-    def put_back(self, commit: Commit) -> None:
+    def put_back(self, transaction: Transaction) -> None:
         """Unless the store has a fleet of its own."""
         if self.version:
-            commit.run("MSETNX", *_entries(self._store.keys, self.participants))
+            transaction.run("MSETNX", *_entries(self._store.keys, self.pcs))
 
 
 async def revise_fleet(
     store: Store, revise: Revise, adjusting: bool = False
-) -> Sequence[Participant]:
+) -> Sequence[RegisteredPC]:
     """Replace the fleet with a function of the present one. If `adjusting`, it still counts as
     having come from the same file."""
     keys = store.keys
@@ -70,21 +70,19 @@ async def revise_fleet(
             return new
 
 
-async def came_from(store: Store, participants: Sequence[Participant]) -> bool | None:
+async def came_from(store: Store, pcs: Sequence[RegisteredPC]) -> bool | None:
     """Whether the stored fleet is this one, but for adjustments since. None if there is none."""
     keys = store.keys
     if not await store.redis.exists(keys.fleet):
         return None
-    return bool(
-        await store.redis.get(keys.fleet_source) == _entries(keys, participants)[-1].encode()
-    )
+    return bool(await store.redis.get(keys.fleet_source) == _entries(keys, pcs)[-1].encode())
 
 
-async def retired_pcs(store: Store) -> dict[str, Participant]:
+async def retired_pcs(store: Store) -> dict[str, RegisteredPC]:
     stored = await store.redis.hgetall(store.keys.retired)
-    return {pc_id.decode(): Participant.model_validate_json(pc) for pc_id, pc in stored.items()}
+    return {pc_id.decode(): RegisteredPC.model_validate_json(pc) for pc_id, pc in stored.items()}
 
 
-def _entries(keys: Keys, participants: Sequence[Participant]) -> list[str]:
-    text = _FLEET.dump_json(list(participants), exclude_defaults=True)
+def _entries(keys: Keys, pcs: Sequence[RegisteredPC]) -> list[str]:
+    text = _FLEET.dump_json(list(pcs), exclude_defaults=True)
     return [keys.fleet, text.decode(), keys.fleet_version, hashlib.sha256(text).hexdigest()[:16]]

@@ -1,4 +1,4 @@
-"""The name of every Redis key. docs/store.md says what each holds."""
+"""The name of every Redis key. docs/administrators/store.md says what each holds."""
 
 
 class Keys:
@@ -27,9 +27,9 @@ class Keys:
         self.tokens = prefix + "tokens"
         self.secrets = prefix + "webhook-secrets"
         self.secrets_version = prefix + "webhook-secrets-version"
-        self.watches = prefix + "watches"
+        self.detections = prefix + "watches"
         self.areas = prefix + "areas"
-        self.units = prefix + "units"
+        self.pc_states = prefix + "units"
         self.dispatch = prefix + "dispatch"
         self.resend_at = prefix + "resend-at"
         self.deliveries = prefix + "deliveries"
@@ -56,7 +56,7 @@ class Keys:
     def lease(self, service: str) -> str:
         return f"{self.prefix}lease:{service}"
 
-    def term(self, service: str) -> str:
+    def fence(self, service: str) -> str:
         return f"{self.prefix}term:{service}"
 
     def copies(self, service: str) -> str:

@@ -1,14 +1,14 @@
 #!lua
 -- Takes or renews the right to be a service's one active copy.
 --
--- KEYS  the lease (expires), the term (last holder and version), the live copies
+-- KEYS  the lease (expires), the fence (last holder and version), the live copies
 -- ARGV  holder, lease in ms, 'look', 'take' or 'renew', the version last written
 -- Returns granted, the version, and marks of the caller's last visit and of this one.
 -- To 'look', granted means that it could be taken.
 
 local holder, lease_ms, mode = ARGV[1], ARGV[2], ARGV[3]
-local term = redis.call('HMGET', KEYS[2], 'holder', 'version')
-local version = term[2] or '0'
+local fence = redis.call('HMGET', KEYS[2], 'holder', 'version')
+local version = fence[2] or '0'
 
 local time = redis.call('TIME')
 local now_ms = time[1] * 1000 + math.floor(time[2] / 1000)
@@ -18,7 +18,7 @@ redis.call('ZADD', KEYS[3], visit, holder)
 redis.call('ZREMRANGEBYSCORE', KEYS[3], '-inf', now_ms - 60000)
 
 if mode == 'renew' then
-  if term[1] ~= holder or tonumber(version) < tonumber(ARGV[4]) then
+  if fence[1] ~= holder or tonumber(version) < tonumber(ARGV[4]) then
     return {0, version, last_visit, visit}
   end
 elseif (redis.call('GET', KEYS[1]) or holder) ~= holder then

@@ -7,13 +7,13 @@ import socket
 import time
 from importlib.resources import files
 
-from gridrelief.bus.commit import Commit
 from gridrelief.bus.store import Store
+from gridrelief.bus.transaction import Transaction
 
 log = logging.getLogger(__name__)
 
 
-class TermOver(Exception):
+class LeaseLost(Exception):
     def __init__(self) -> None:
         super().__init__("another copy took over, or the store went back in time")
 
@@ -23,7 +23,7 @@ class Lease:
         keys = store.keys
         self.holder = f"{socket.gethostname()}/{secrets.token_hex(4)}"
         self.written = 0
-        """The version of our last commit. Versions follow the clock, so a store whose version is
+        """The version of our last write. Versions follow the clock, so a store whose version is
         lower has lost writes, even if it was emptied and written again since."""
         self.has_seen_loss = False
         """Set when the store's version is seen to fall, whoever wrote it."""
@@ -31,11 +31,11 @@ class Lease:
         """Whether the store, when last asked, had no trace of the time before."""
         self._version = self._visit = 0
         self._in_touch_until = self._held_until = -math.inf
-        self._keys = [keys.lease(service), keys.term(service), keys.copies(service)]
+        self._keys = [keys.lease(service), keys.fence(service), keys.copies(service)]
         self._duration_ms = int(duration_s * 1000)
         self._lease, self._commit, self._release = (
             store.redis.register_script(files(__package__).joinpath(name).read_text())
-            for name in ("lease.lua", "commit.lua", "release.lua")
+            for name in ("lease.lua", "transaction.lua", "release.lua")
         )
 
     @property
@@ -58,7 +58,7 @@ class Lease:
 
     async def renew(self) -> None:
         if not await self._ask("renew"):
-            raise TermOver
+            raise LeaseLost
 
     async def _ask(self, mode: str) -> bool:
         # Counted from the asking: we may have been frozen before we read the answer.
@@ -73,12 +73,12 @@ class Lease:
             self._version = int(version)
         return bool(granted)
 
-    async def commit(self, commit: Commit) -> None:
+    async def apply(self, transaction: Transaction) -> None:
         version = max(self._version + 1, self.written + 1, time.time_ns() // 1_000_000)
-        arguments = [self.holder, self._version, version, commit.payload()]
+        arguments = [self.holder, self._version, version, transaction.payload()]
         set_aside = await self._commit(self._keys[1:2], arguments)
         if set_aside is None:
-            raise TermOver
+            raise LeaseLost
         self._version = self.written = version
         for key in set_aside:
             log.error(

@@ -3,8 +3,8 @@
 import secrets
 from collections.abc import Mapping
 
-from gridrelief.bus.commit import Commit
 from gridrelief.bus.store import Store
+from gridrelief.bus.transaction import Transaction
 
 
 class StoredSecrets:
@@ -26,11 +26,11 @@ class StoredSecrets:
         self._version = version
         return True
 
-    def put_back(self, commit: Commit) -> None:
+    def put_back(self, transaction: Transaction) -> None:
         keys = self._store.keys
         for pc_id, secret in self.by_pc.items():
-            commit.run("HSETNX", keys.secrets, pc_id, secret)
-        commit.run("SET", keys.secrets_version, secrets.token_hex(8))
+            transaction.run("HSETNX", keys.secrets, pc_id, secret)
+        transaction.run("SET", keys.secrets_version, secrets.token_hex(8))
 
 
 async def save_secrets(store: Store, by_pc: Mapping[str, str]) -> None:

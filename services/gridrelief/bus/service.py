@@ -5,9 +5,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import ClassVar, TypeVar
 
-from gridrelief.bus.commit import Commit
 from gridrelief.bus.entries import Entry
 from gridrelief.bus.store import Store
+from gridrelief.bus.transaction import Transaction
 from gridrelief.settings import Settings
 from gridrelief.tasks import to_the_end
 
@@ -25,7 +25,7 @@ class Service(ABC):
         self.keys = store.keys
         self.settings = settings
         self.holds_lease: Callable[[], bool] = lambda: False
-        """Commits are fenced. Whatever else reaches the world must ask this first."""
+        """Transactions are fenced. Whatever else reaches the world must ask this first."""
 
     @property
     @abstractmethod
@@ -36,14 +36,14 @@ class Service(ABC):
         return self.settings.stream_retention_s
 
     @abstractmethod
-    async def load(self, commit: Commit, store_went_back: bool) -> None:
+    async def load(self, transaction: Transaction, store_went_back: bool) -> None:
         """Read the stored state. If the store has lost our writes, put back what we remember."""
 
     @abstractmethod
-    async def step(self, entries: Sequence[Entry], commit: Commit) -> None:
+    async def step(self, entries: Sequence[Entry], transaction: Transaction) -> None:
         """Handle entries, oldest first, then the timers. Also called often with no entries.
 
-        The entries are acknowledged in the same commit.
+        The entries are acknowledged in the same transaction.
         """
 
     async def background(self) -> None:  # noqa: B027

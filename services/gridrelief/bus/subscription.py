@@ -1,5 +1,10 @@
-"""FastStream subscribers that hand over raw batches and report every failure."""
+"""FastStream subscribers that hand over raw batches and report every failure.
 
+Two things here rest on more than FastStream's documented API: a subscriber's two ids, and the errors
+that it passes to its logger. tests/integration/test_subscription.py fails if either changes.
+"""
+
+import asyncio
 from collections.abc import AsyncIterator, Awaitable, Callable, Mapping, Sequence
 from contextlib import asynccontextmanager
 from typing import Any
@@ -7,9 +12,9 @@ from typing import Any
 from faststream import AckPolicy
 from faststream.message import StreamMessage
 from faststream.redis import RedisBroker, StreamSub
-from faststream.redis.configs import ConnectionState
 from faststream.redis.exceptions import StreamGroupNotFoundError
 
+from gridrelief.bus.connection import PROTOCOL_URL, connections_like
 from gridrelief.bus.entries import Entry
 from gridrelief.bus.store import Store
 from gridrelief.tasks import cancel_all, to_the_end
@@ -29,42 +34,55 @@ async def subscribed(
 ) -> AsyncIterator[Callable[[], bool]]:
     """Yields a check that all the subscribers are still reading.
 
-    The groups must exist. Nothing is acknowledged here: that is part of the handler's commit.
+    Nothing is acknowledged here: that is part of the handler's transaction.
     """
-    broker = _Broker(Store(store.url), on_failure)
+    handlers: set[asyncio.Task[Any]] = set()
+
+    async def handle(batch: Mapping[str, Any]) -> None:
+        handlers.update(filter(None, [asyncio.current_task()]))
+        pairs = zip(batch["message_ids"], batch["data"], strict=True)
+        await on_batch([Entry(batch["channel"], id_.decode(), data) for id_, data in pairs])
+
+    async def stop() -> None:
+        # FastStream cancels its handlers without waiting for them. A handler left running could
+        # change the state that the service loads when it starts over.
+        for subscriber in broker.subscribers:
+            await subscriber.stop()
+        await cancel_all(handlers)
+        await broker.stop()
+
+    broker = RedisBroker(
+        PROTOCOL_URL,
+        connection_class=connections_like(store.redis),
+        logger=_Failures(on_failure),
+        apply_types=False,
+        graceful_timeout=None,
+    )
     for stream in streams:
-
-        async def handle(batch: Mapping[str, Any]) -> None:
-            pairs = zip(batch["message_ids"], batch["data"], strict=True)
-            await on_batch([Entry(batch["channel"], id_.decode(), data) for id_, data in pairs])
-
-        source = StreamSub(
-            stream,
-            group=group,
-            consumer=CONSUMER,
-            batch=True,
-            max_records=BATCH,
-            polling_interval=_BLOCK_MS,
-        )
-        broker.subscriber(
-            stream=source, ack_policy=AckPolicy.MANUAL, parser=_wrap, decoder=_unwrap, no_reply=True
-        )(handle)
+        _subscriber(broker, stream, group)(handle)
     try:
         await broker.start()
         yield lambda: broker.running and all(each.running for each in broker.subscribers)
     finally:
-        await to_the_end(_stop(broker))
+        await to_the_end(stop())
 
 
-async def _stop(broker: RedisBroker) -> None:
-    """FastStream cancels its handlers without waiting. One left running could change the state
-    that the next term has just loaded."""
-    subscribers: Sequence[Any] = broker.subscribers
-    tasks = [task for subscriber in subscribers for task in subscriber.tasks]
-    for subscriber in subscribers:
-        await subscriber.stop()
-    await cancel_all(tasks)
-    await broker.stop()
+def _subscriber(broker: RedisBroker, stream: str, group: str) -> Any:
+    """If the group has just been lost, it is made again at the stream's start, so that no entry is
+    skipped. `StreamSub(last_id="0")` would do that, and also reread pending entries for ever."""
+    source = StreamSub(
+        stream,
+        group=group,
+        consumer=CONSUMER,
+        batch=True,
+        max_records=BATCH,
+        polling_interval=_BLOCK_MS,
+    )
+    subscriber: Any = broker.subscriber(
+        stream=source, ack_policy=AckPolicy.MANUAL, parser=_wrap, decoder=_unwrap, no_reply=True
+    )
+    subscriber.last_id, subscriber.read_id = "0", ">"
+    return subscriber
 
 
 async def _wrap(batch: Any) -> StreamMessage[Any]:
@@ -76,28 +94,9 @@ async def _unwrap(message: StreamMessage[Any]) -> Any:
     return message.raw_message
 
 
-async def _create_no_group(**_: Any) -> None:
-    """FastStream would make a group that has just been lost at `$`, skipping what is waiting."""
-
-
-class _Connection(ConnectionState[Any]):
-    def __init__(self, store: Store) -> None:
-        super().__init__()
-        self._store = store
-
-    async def connect(self) -> Any:
-        self._client, self._connected = self._store.redis, True
-        self._store.redis.xgroup_create = _create_no_group
-        return self._client
-
-    async def disconnect(self) -> None:
-        self._client, self._connected = None, False
-        await self._store.close()
-
-
 class _Failures:
-    """FastStream only logs a failed read, then sleeps, spins or stops for good. As its logger, we
-    hear of each one."""
+    """FastStream only logs a failed read, then sleeps, spins or stops for good. Acting as its
+    logger is the one way to hear of the failure."""
 
     def __init__(self, on_failure: Callable[[BaseException], None]) -> None:
         self._on_failure = on_failure
@@ -107,16 +106,3 @@ class _Failures:
             self._on_failure(ConnectionError("a stream or its consumer group no longer exists"))
         elif isinstance(exc_info, Exception):
             self._on_failure(exc_info)
-
-
-class _Broker(RedisBroker):
-    """Connects as the rest of the bus does, Sentinel and TLS included."""
-
-    def __init__(self, store: Store, on_failure: Callable[[BaseException], None]) -> None:
-        self._own_store = store
-        super().__init__(logger=_Failures(on_failure), apply_types=False, graceful_timeout=None)
-
-    def _make_connection_state(
-        self, connection_options: dict[str, Any], kwargs: dict[str, Any]
-    ) -> ConnectionState[Any]:
-        return _Connection(self._own_store)

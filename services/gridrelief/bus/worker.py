@@ -10,20 +10,20 @@ from prometheus_client import Counter, Gauge
 from redis.exceptions import OutOfMemoryError, RedisError
 
 from gridrelief.backoff import backoff_s
-from gridrelief.bus.commit import DEAD_LETTERS
+from gridrelief.bus.active import ActivePeriod
 from gridrelief.bus.group import Group
-from gridrelief.bus.lease import Lease, TermOver
-from gridrelief.bus.past import Past
+from gridrelief.bus.lease import Lease, LeaseLost
+from gridrelief.bus.memory import WorkerMemory
 from gridrelief.bus.service import Service
 from gridrelief.bus.store import UnusableStore
-from gridrelief.bus.term import Term
+from gridrelief.bus.transaction import DEAD_LETTERS
 
 Role = Literal["active", "standby", "waiting"]
 
 POLL_S = 0.25
 STEADY_S = 5.0
 LONGEST_PAUSE_S = 2.0
-_OUTAGES = (RedisError, OSError, TermOver)
+_OUTAGES = (RedisError, OSError, LeaseLost)
 
 ACTIVE = Gauge("gridrelief_active", "1 on the copy of a service that is doing the work.", ["role"])
 FAILURES = Counter(
@@ -42,8 +42,8 @@ class Worker:
         self._service = service
         self._takeover_s = service.settings.takeover_s
         self._lease = Lease(service.store, name, self._takeover_s)
-        self._term: Term | None = None
-        self._past = Past()
+        self._period: ActivePeriod | None = None
+        self._memory = WorkerMemory()
         self._standing_by = False
         self._another_was_active = False
         service.holds_lease = self._lease.is_held
@@ -56,7 +56,7 @@ class Worker:
 
     @property
     def role(self) -> Role:
-        if self._term and self._term.reading and self._lease.is_held():
+        if self._period and self._period.reading and self._lease.is_held():
             return "active"
         return "standby" if self._standing_by and self._lease.is_in_touch() else "waiting"
 
@@ -112,7 +112,7 @@ class Worker:
         if not self._standing_by:
             log.info("The %s is standing by: another copy is active", self.name)
         if not self._another_was_active:  # What we remember is no longer the newest.
-            self._lease.written, self._past = 0, Past()
+            self._lease.written, self._memory = 0, WorkerMemory()
         self._another_was_active = self._standing_by = True
 
     async def _notice_loss(self) -> bool:
@@ -132,8 +132,8 @@ class Worker:
         self._another_was_active = False
         await self._notice_loss()
         log.info("The %s is taking up the work", self.name)
-        self._term = Term(self._service, self._lease, self._past)
-        await self._term.run()
+        self._period = ActivePeriod(self._service, self._lease, self._memory)
+        await self._period.run()
 
     async def _make_room(self) -> None:
         """A full server stops the trimming with all else, so it could never empty by itself."""
@@ -143,11 +143,11 @@ class Worker:
                 await group.trim(stream, before=time.time())
 
     def _report(self, error: Exception) -> None:
-        outage = self._past.ended_by_outage = isinstance(error, _OUTAGES)
+        outage = self._memory.ended_by_outage = isinstance(error, _OUTAGES)
         FAILURES.labels(self.name, "store" if outage else "internal").inc()
         if outage:
             address = self._service.store.address
             log.warning("The %s is waiting for Redis at %s: %s", self.name, address, error)
         else:
-            self._past.last_error = f"{type(error).__name__}: {error}"
+            self._memory.last_error = f"{type(error).__name__}: {error}"
             log.error("The %s failed and is starting over", self.name, exc_info=error)

@@ -8,15 +8,13 @@ from typing import Annotated
 import typer
 
 from gridrelief.bus.fleet import StoredFleet
-from gridrelief.bus.store import Store
 from gridrelief.cli.configuration import STORE, with_settings
-from gridrelief.cli.operating import at_desk, local_time, with_zone
+from gridrelief.cli.operating import Shell, local_time, operate
 from gridrelief.cli.tables import print_table
-from gridrelief.console import history
-from gridrelief.console.account import NOT_METERED, account_csv, account_entries, account_lines
-from gridrelief.console.desk import Desk
-from gridrelief.console.shapes import AccountLine, EventView
 from gridrelief.errors import InputError
+from gridrelief.operations import history
+from gridrelief.operations.account import NOT_METERED, account_csv, account_entries, account_lines
+from gridrelief.operations.views import AccountLine, EventView
 from gridrelief.settings import Settings
 
 
@@ -33,26 +31,27 @@ def account(
     if as_csv and (as_json or listing):
         raise InputError("--csv goes with neither --json nor --list")
 
-    async def act(_: Desk, store: Store) -> None:
-        local = await with_zone(settings, store)
-        events = (await history.events(store, None, 100)).items
+    async def act(shell: Shell) -> None:
+        events = (await history.events(shell.store, None, 100)).items
         if listing:
-            _print_events(events, as_json, local)
+            _print_events(events, as_json, shell.settings)
             return
         if not (event_id or events):
             raise InputError("there has been no event yet")
-        record = await history.event(store, event_id or events[0].event_id)
-        lines = account_lines(await account_entries(store, StoredFleet(store), record, time.time()))
+        record = await history.event(shell.store, event_id or events[0].event_id)
+        lines = account_lines(
+            await account_entries(shell.store, StoredFleet(shell.store), record, time.time())
+        )
         event = EventView.model_validate(record)
         if as_csv:  # Excel needs the byte-order mark to read UTF-8.
-            sys.stdout.buffer.write(account_csv(lines, local.zone).encode("utf-8-sig"))
+            sys.stdout.buffer.write(account_csv(lines, shell.settings.zone).encode("utf-8-sig"))
         elif as_json:
             pcs = [line.model_dump(mode="json") for line in lines]
             print(json.dumps({"event": event.model_dump(mode="json"), "pcs": pcs}, indent=2))
         else:
-            print_account(event, lines, local)
+            print_account(event, lines, shell.settings)
 
-    at_desk(settings, act)
+    operate(settings, act)
 
 
 def print_account(event: EventView, lines: Sequence[AccountLine], settings: Settings) -> None:

@@ -14,7 +14,7 @@ from pydantic import ValidationError
 
 from gridrelief.cli.signatures import Command, with_flags
 from gridrelief.errors import InputError, explain
-from gridrelief.files.text import read_text
+from gridrelief.files.table.text import read_text
 from gridrelief.settings import Settings
 
 STORE = ("redis_url", "data_dir", "namespace")

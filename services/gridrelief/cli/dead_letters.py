@@ -7,9 +7,8 @@ import typer
 from gridrelief.bus import dead_letters as letters
 from gridrelief.bus.store import DATA, Store
 from gridrelief.cli.configuration import STORE, with_settings
-from gridrelief.cli.operating import at_desk
+from gridrelief.cli.operating import Shell, operate
 from gridrelief.cli.tables import print_table
-from gridrelief.console.desk import Desk
 from gridrelief.errors import InputError
 from gridrelief.messages.dead_letter import DeadLetter
 from gridrelief.settings import Settings
@@ -28,7 +27,7 @@ def list_(
     settings: Settings,
 ) -> None:
     """Show each one with the reason it was set aside."""
-    found = at_desk(settings, lambda _, store: letters.dead_letters(store))
+    found = operate(settings, lambda shell: letters.dead_letters(shell.store))
     if as_json:
         print(json.dumps([{"id": i, **x.model_dump(mode="json")} for i, x in found.items()]))
     elif found:
@@ -64,23 +63,23 @@ def _for_each(
     if bool(ids) == every:
         raise InputError("give ids from `gridrelief dead-letters list`, or --all")
 
-    async def act(desk: Desk, store: Store) -> None:
-        found = await letters.dead_letters(store)
+    async def act(shell: Shell) -> None:
+        found = await letters.dead_letters(shell.store)
         if unknown := [each for each in ids or () if each not in found]:
             raise InputError(f"there is no dead letter {unknown[0]!r}")
         done, refusals = 0, []
         for letter_id in dict.fromkeys(ids or found):
             try:
-                await action(store, letter_id, found[letter_id])
+                await action(shell.store, letter_id, found[letter_id])
                 done += 1
             except InputError as refusal:
                 refusals.append(str(refusal))
-        await desk.record(f"{verb} {done:,} dead letter(s)")
+        await shell.operator.record(f"{verb} {done:,} dead letter(s)")
         print(f"{verb} {done:,} dead letter(s).")
         if refusals:
             raise InputError("\n".join(refusals))
 
-    at_desk(settings, act)
+    operate(settings, act)
 
 
 def _beginning(letter: DeadLetter) -> str:

@@ -4,14 +4,12 @@ from typing import Annotated
 
 import typer
 
-from gridrelief.bus.store import Store
 from gridrelief.cli.configuration import STORE, with_settings
-from gridrelief.cli.operating import at_desk, is_applied, local_time, with_zone
-from gridrelief.console.desk import Desk
+from gridrelief.cli.operating import Shell, is_applied, operate
 from gridrelief.errors import InputError
 from gridrelief.messages.fields import DEFAULT_AREA
-from gridrelief.messages.watch import Watch
 from gridrelief.settings import Settings
+from gridrelief.state.detection import Detection
 
 
 @with_settings(*STORE, "timezone")
@@ -33,26 +31,27 @@ def declare(
 ) -> None:
     """Declare a shortage, change the one declared, or schedule one ahead."""
 
-    async def act(desk: Desk, store: Store) -> None:
-        local = await with_zone(settings, store)
+    async def act(shell: Shell) -> None:
         now = datetime.now(UTC)
-        starts_at = None if starts is None else parse_start(starts, local.zone, now)
-        outcome = await desk.declare(area, shortage_kw, starts_at, hours)
+        starts_at = None if starts is None else parse_start(starts, shell.settings.zone, now)
+        outcome = await shell.operator.declare(area, shortage_kw, starts_at, hours)
         if not is_applied(outcome, "detector"):
             return
-        watch = await store.record(store.keys.watches, area, Watch) or Watch(area)
-        for each in watch.declarations:
+        detection = await shell.store.record(
+            shell.store.keys.detections, area, Detection
+        ) or Detection(area)
+        for each in detection.declarations:
             if each.declaration_id == outcome.declaration_id:
                 print(
                     f"Declared {each.shortage_kw:,.10g} kW short in {area} ({each.declaration_id}) "
-                    f"from {local_time(each.starts_at, local)} "
-                    f"to {local_time(each.ends_at, local)}."
+                    f"from {shell.time(each.starts_at)} "
+                    f"to {shell.time(each.ends_at)}."
                 )
-        if event := watch.event:
+        if event := detection.event:
             why = ", which the feed shows" if event.source == "detected" else ""
             print(f"Event {event.event_id} is open at {event.shortage_kw:,.10g} kW{why}.")
 
-    at_desk(settings, act, may_start=False)
+    operate(settings, act, may_start=False)
 
 
 def parse_start(text: str, zone: tzinfo | None, now: datetime) -> datetime:

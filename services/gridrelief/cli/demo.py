@@ -11,13 +11,13 @@ import typer
 from gridrelief.bus.embedded import EmbeddedServer
 from gridrelief.bus.fleet import StoredFleet
 from gridrelief.cli.account import print_account
-from gridrelief.console import history
-from gridrelief.console.access import issue_token
-from gridrelief.console.account import account_entries, account_lines
 from gridrelief.demo import story
 from gridrelief.demo.stage import Stage, staged
 from gridrelief.errors import OperationError
 from gridrelief.logs import start_logging
+from gridrelief.operations import history
+from gridrelief.operations.access import issue_token
+from gridrelief.operations.account import account_entries, account_lines
 from gridrelief.settings import Settings
 from gridrelief.tasks import run_until_signalled
 

@@ -3,14 +3,12 @@ from typing import Annotated
 
 import typer
 
-from gridrelief.bus.store import Store
 from gridrelief.cli.configuration import STORE, with_settings
-from gridrelief.cli.operating import at_desk, is_applied, local_time, with_zone
-from gridrelief.console.desk import Desk
+from gridrelief.cli.operating import Shell, is_applied, local_time, operate
 from gridrelief.errors import InputError
 from gridrelief.messages.fields import DEFAULT_AREA
-from gridrelief.messages.watch import Watch
 from gridrelief.settings import Settings
+from gridrelief.state.detection import Detection
 
 
 @with_settings(*STORE, "timezone")
@@ -24,36 +22,41 @@ def end(
 ) -> None:
     """End the open event and stop its PCs. With none open, cancel the next one scheduled."""
 
-    async def act(desk: Desk, store: Store) -> None:
-        local = await with_zone(settings, store)
+    async def act(shell: Shell) -> None:
         if declaration:
-            if is_applied(await desk.cancel(declaration), "detector"):
+            if is_applied(await shell.operator.cancel(declaration), "detector"):
                 print(f"Cancelled declaration {declaration}.")
             return
-        watches = await store.records(store.keys.watches, Watch)
-        name = _choose(area, watches)
-        before = watches.get(name) or Watch(name)
+        detections = await shell.store.records(shell.store.keys.detections, Detection)
+        name = _choose(area, detections)
+        before = detections.get(name) or Detection(name)
         if before.declarations and not before.event:
-            outcome = await desk.cancel(before.declarations[0].declaration_id)
+            outcome = await shell.operator.cancel(before.declarations[0].declaration_id)
         else:  # Even with none known: a declaration may be queued.
-            outcome = await desk.end(name, before.event.event_id if before.event else None)
+            outcome = await shell.operator.end(
+                name, before.event.event_id if before.event else None
+            )
         if is_applied(outcome, "detector"):
-            _tell(before, await store.record(store.keys.watches, name, Watch) or before, local)
+            _tell(
+                before,
+                await shell.store.record(shell.store.keys.detections, name, Detection) or before,
+                shell.settings,
+            )
 
-    at_desk(settings, act, may_start=False)
+    operate(settings, act, may_start=False)
 
 
-def _choose(area: str | None, watches: Mapping[str, Watch]) -> str:
-    busy = [name for name, watch in watches.items() if watch.event]
-    busy = busy or [name for name, watch in watches.items() if watch.declarations]
-    if area and area not in watches and busy:
+def _choose(area: str | None, detections: Mapping[str, Detection]) -> str:
+    busy = [name for name, detection in detections.items() if detection.event]
+    busy = busy or [name for name, detection in detections.items() if detection.declarations]
+    if area and area not in detections and busy:
         raise InputError(f"nothing is known of area {area!r}; did you mean {' or '.join(busy)}?")
     if not area and len(busy) > 1:
         raise InputError(f"give --area: there are events in {', '.join(sorted(busy))}")
     return area or (busy[0] if busy else DEFAULT_AREA)
 
 
-def _tell(before: Watch, after: Watch, settings: Settings) -> None:
+def _tell(before: Detection, after: Detection, settings: Settings) -> None:
     if before.event:
         print(f"Ended event {before.event.event_id} in {before.area}; its PCs are told to stop.")
     elif before.declarations:

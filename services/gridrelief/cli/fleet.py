@@ -6,7 +6,7 @@ import typer
 from gridrelief.cli.configuration import STORE, with_settings
 from gridrelief.cli.fleet_check import check
 from gridrelief.cli.fleet_options import FleetOptions, load_fleet, with_fleet_options
-from gridrelief.cli.operating import at_desk, is_applied
+from gridrelief.cli.operating import is_applied, operate
 from gridrelief.settings import Settings
 
 app = typer.Typer(help="Check, load and adjust the fleet of PCs.", no_args_is_help=True)
@@ -25,10 +25,10 @@ def import_(
     fleet_options: FleetOptions,
 ) -> None:
     """Replace the stored fleet. It takes effect at once, during an event too."""
-    participants = load_fleet(file, fleet_options).participants
-    at_desk(settings, lambda desk, _: desk.import_fleet(participants))
-    capacity_kw = sum(pc.p_max_kw for pc in participants)
-    print(f"Imported {len(participants):,} PCs with {capacity_kw:,.10g} kW of capacity.")
+    pcs = load_fleet(file, fleet_options).pcs
+    operate(settings, lambda shell: shell.operator.import_fleet(pcs))
+    capacity_kw = sum(pc.p_max_kw for pc in pcs)
+    print(f"Imported {len(pcs):,} PCs with {capacity_kw:,.10g} kW of capacity.")
 
 
 @app.command()
@@ -40,7 +40,7 @@ def unavailable(
     settings: Settings,
 ) -> None:
     """Stop a PC and leave it out of every plan until it is marked available."""
-    outcome = at_desk(settings, lambda desk, _: desk.set_availability(pc_id, False, reason))
+    outcome = operate(settings, lambda shell: shell.operator.set_availability(pc_id, False, reason))
     if is_applied(outcome, "dispatcher"):
         print(f"PC {pc_id} is out until marked available.")
 
@@ -49,7 +49,7 @@ def unavailable(
 @with_settings(*STORE)
 def available(pc_id: PcId, *, settings: Settings) -> None:
     """Put a PC back, whatever took it out or derated it."""
-    outcome = at_desk(settings, lambda desk, _: desk.set_availability(pc_id, True))
+    outcome = operate(settings, lambda shell: shell.operator.set_availability(pc_id, True))
     if is_applied(outcome, "dispatcher"):
         print(f"PC {pc_id} is available.")
 
@@ -60,5 +60,5 @@ def fuel_price(
     price: Annotated[float, typer.Argument(help="Price of a litre.")], *, settings: Settings
 ) -> None:
     """Set the fuel price of every PC whose cost comes from a datasheet."""
-    count = at_desk(settings, lambda desk, _: desk.set_fuel_price(price))
+    count = operate(settings, lambda shell: shell.operator.set_fuel_price(price))
     print(f"Fuel is now {price:g} a litre for {count:,} PCs.")

@@ -8,7 +8,7 @@ import typer
 
 from gridrelief.cli.fleet_options import FleetOptions, load_fleet, with_fleet_options
 from gridrelief.files.findings import counted, listed
-from gridrelief.messages.fleet import Participant
+from gridrelief.state.fleet import RegisteredPC
 
 
 @with_fleet_options
@@ -19,14 +19,14 @@ def check(
 ) -> None:
     """Report all of a fleet file's problems at once. Changes nothing."""
     fleet = load_fleet(file, fleet_options)
-    areas: dict[str, list[Participant]] = defaultdict(list)
-    for pc in fleet.participants:
+    areas: dict[str, list[RegisteredPC]] = defaultdict(list)
+    for pc in fleet.pcs:
         areas[pc.area].append(pc)
-    print(f"{file} is valid: {_size(list(fleet.participants))}.")
+    print(f"{file} is valid: {_size(list(fleet.pcs))}.")
     if len(areas) > 1:
-        for area, participants in areas.items():
-            print(f"  area {area}: {_size(participants)}")
-    limits_kw = {pc.feeder: pc.feeder_limit_kw for pc in fleet.participants}
+        for area, pcs in areas.items():
+            print(f"  area {area}: {_size(pcs)}")
+    limits_kw = {pc.feeder: pc.feeder_limit_kw for pc in fleet.pcs}
     for feeder, limit_kw in limits_kw.items():
         if limit_kw is not None:
             print(f"  feeder {feeder}: at most {limit_kw:,.10g} kW")
@@ -36,7 +36,7 @@ def check(
         print(f"  ignored columns: {listed(fleet.ignored_columns, limit=50)}")
 
 
-def _size(participants: list[Participant]) -> str:
-    low_kw = sum(pc.p_min_kw for pc in participants)
-    high_kw = sum(pc.p_max_kw for pc in participants)
-    return f"{counted(len(participants), 'PC')}, {low_kw:,.10g} to {high_kw:,.10g} kW together"
+def _size(pcs: list[RegisteredPC]) -> str:
+    low_kw = sum(pc.p_min_kw for pc in pcs)
+    high_kw = sum(pc.p_max_kw for pc in pcs)
+    return f"{counted(len(pcs), 'PC')}, {low_kw:,.10g} to {high_kw:,.10g} kW together"

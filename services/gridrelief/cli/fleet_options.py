@@ -3,7 +3,7 @@
 @with_settings(*POLICY)
 @with_fleet_options
 def solve(fleet: Path, *, settings: Settings, fleet_options: FleetOptions) -> None:
-    participants = load_fleet(fleet, fleet_options).participants
+    pcs = load_fleet(fleet, fleet_options).pcs
 """
 
 import inspect
@@ -16,7 +16,7 @@ import typer
 
 from gridrelief.cli.signatures import with_flags
 from gridrelief.errors import InputError
-from gridrelief.files.fleet import FleetFile, read_fleet
+from gridrelief.files.fleets.reader import FleetFile, read_fleet
 from gridrelief.files.options import DecimalMark, FleetOptions, PowerUnit
 
 __all__ = ["FleetOptions", "load_fleet", "with_fleet_options"]

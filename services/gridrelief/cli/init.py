@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 from gridrelief.errors import InputError
-from gridrelief.files.example import EXAMPLE_FLEET, EXAMPLE_READINGS
-from gridrelief.files.settings_template import settings_template
+from gridrelief.files.examples.data import EXAMPLE_FLEET, EXAMPLE_READINGS
+from gridrelief.files.examples.settings import settings_template
 
 
 def init(

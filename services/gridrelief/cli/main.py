@@ -4,7 +4,7 @@ import importlib
 import io
 import sys
 from importlib.metadata import version
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -49,11 +49,22 @@ def build_app(only: str | None = None) -> typer.Typer:
     return app
 
 
+def _unlabel_switches(command: Any) -> None:
+    """Typer would show `<bool>` beside each flag that takes no value."""
+    for parameter in command.get_params(typer.Context(command)):
+        if getattr(parameter, "is_flag", False):
+            parameter.metavar = ""
+    for subcommand in getattr(command, "commands", {}).values():
+        _unlabel_switches(subcommand)
+
+
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # A name must not crash a narrow terminal.
         sys.stdout.reconfigure(errors="backslashreplace")
+    command = typer.main.get_command(build_app(only=sys.argv[1] if len(sys.argv) > 1 else None))
+    _unlabel_switches(command)
     try:
-        build_app(only=sys.argv[1] if len(sys.argv) > 1 else None)(prog_name="gridrelief")
+        command(prog_name="gridrelief")
     except (InputError, OperationError) as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -4,6 +4,7 @@ import asyncio
 import getpass
 import sys
 from collections.abc import Awaitable, Callable
+from dataclasses import dataclass
 from datetime import datetime
 from typing import TypeVar
 
@@ -11,10 +12,10 @@ from pydantic import ValidationError
 
 from gridrelief.bus.fleet import StoredFleet
 from gridrelief.bus.store import Store
-from gridrelief.console.desk import Desk
-from gridrelief.console.shapes import Outcome
+from gridrelief.epoch import to_time
 from gridrelief.errors import InputError, explain
-from gridrelief.messages.fields import to_time
+from gridrelief.operations.operator import Operator
+from gridrelief.operations.views import Outcome
 from gridrelief.runtime.locating import connected
 from gridrelief.settings import Settings
 
@@ -29,24 +30,34 @@ _FLAGS = {
 }
 
 
-def at_desk(
-    settings: Settings, action: Callable[[Desk, Store], Awaitable[T]], may_start: bool = True
+@dataclass(frozen=True)
+class Shell:
+    """A running system, as the user of a command sees it."""
+
+    operator: Operator
+    store: Store
+    settings: Settings
+    """With no time zone of their own they have the running system's, if that has one."""
+
+    def time(self, moment: datetime | float) -> str:
+        return local_time(moment, self.settings)
+
+
+def operate(
+    settings: Settings, action: Callable[[Shell], Awaitable[T]], may_start: bool = True
 ) -> T:
     """`may_start` lets the embedded server be started for the length of the action."""
 
     async def act() -> T:
         async with connected(settings, may_start=may_start) as store:
-            return await action(Desk(store, StoredFleet(store), f"{user_name()} (shell)"), store)
+            zone = {"timezone": settings.timezone or await store.timezone()}
+            operator = Operator(store, StoredFleet(store), f"{user_name()} (shell)")
+            return await action(Shell(operator, store, settings.model_copy(update=zone)))
 
     try:
         return asyncio.run(act())
     except ValidationError as error:
         raise InputError(explain(error, _FLAGS)) from None
-
-
-async def with_zone(settings: Settings, store: Store) -> Settings:
-    """A command given no time zone uses the running system's, and failing that this machine's."""
-    return settings.model_copy(update={"timezone": settings.timezone or await store.timezone()})
 
 
 def user_name() -> str:

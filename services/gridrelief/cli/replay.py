@@ -21,9 +21,9 @@ from gridrelief.cli.fleet_options import (
 from gridrelief.cli.output_flags import check_output_flags
 from gridrelief.errors import InputError, explain
 from gridrelief.files.options import DateOrder, DecimalMark, PowerUnit
-from gridrelief.files.readings import ReadingsOptions, read_readings
-from gridrelief.replay import report
-from gridrelief.replay.study import study
+from gridrelief.files.readings.reader import ReadingsOptions, read_readings
+from gridrelief.planning.replay import report
+from gridrelief.planning.replay.study import study
 from gridrelief.settings import Settings
 
 MAX_POLICIES = 8
@@ -103,12 +103,10 @@ def replay(
         print_warnings(recording.warnings)
         total = len(policies) * recording.count
         progress.update(task, description="Replaying", total=total)
-        result = study(
-            recording, fleet_file.participants, policies, lambda n: progress.advance(task, n)
-        )
+        result = study(recording, fleet_file.pcs, policies, lambda n: progress.advance(task, n))
     print_warnings(result.warnings)
     if plot:
-        from gridrelief.replay.plot import draw  # Only a plot pays for matplotlib.
+        from gridrelief.planning.replay.plot import draw  # Only a plot pays for matplotlib.
 
         draw(result, plot)
 

@@ -22,4 +22,4 @@ def run(
     fleet_options: FleetOptions,
 ) -> None:
     """Run every service in one process, on an embedded server unless a Redis URL is given."""
-    serve(EVERYTHING, settings, load_fleet(fleet, fleet_options).participants)
+    serve(EVERYTHING, settings, load_fleet(fleet, fleet_options).pcs)

@@ -5,16 +5,16 @@ from collections.abc import Sequence
 
 from gridrelief.bus.connection import redacted
 from gridrelief.logs import start_logging
-from gridrelief.messages.fleet import Participant
 from gridrelief.network import listen, url_of
 from gridrelief.runtime.locating import Location, locate
 from gridrelief.runtime.process import Process
 from gridrelief.settings import DEFAULT_PORTS, Settings
+from gridrelief.state.fleet import RegisteredPC
 from gridrelief.tasks import run_together, run_until_signalled
 
 
 def serve(
-    names: Sequence[str], settings: Settings, fleet: Sequence[Participant] | None = None
+    names: Sequence[str], settings: Settings, fleet: Sequence[RegisteredPC] | None = None
 ) -> None:
     start_logging(settings)
     port = DEFAULT_PORTS[names[-1]] if settings.port is None else settings.port

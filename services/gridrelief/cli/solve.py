@@ -16,10 +16,10 @@ from gridrelief.cli.fleet_options import (
 )
 from gridrelief.cli.output_flags import check_output_flags
 from gridrelief.errors import InputError
+from gridrelief.planning.export import plan_csv, plan_json
+from gridrelief.planning.fleets import area_fleet
+from gridrelief.planning.tables import plan_text
 from gridrelief.settings import Settings
-from gridrelief.studies.export import plan_csv, plan_json
-from gridrelief.studies.fleets import area_fleet
-from gridrelief.studies.tables import plan_text
 
 
 @with_settings(*POLICY)
@@ -48,7 +48,7 @@ def solve(
             "ceiling; --weight 0 overrides one that is configured"
         )
     fleet_file = load_fleet(fleet, fleet_options)
-    pcs = area_fleet(fleet_file.participants, area, fleet)
+    pcs = area_fleet(fleet_file.pcs, area, fleet)
     if least_cost:
         plan = model.solve_least_cost(pcs, shortage_kw, hours=hours, commit=settings.commit)
     else:

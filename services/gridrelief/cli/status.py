@@ -3,13 +3,11 @@ from typing import Annotated
 import typer
 
 from gridrelief.bus.fleet import StoredFleet
-from gridrelief.bus.store import Store
 from gridrelief.cli.configuration import STORE, with_settings
-from gridrelief.cli.operating import at_desk, local_time, with_zone
+from gridrelief.cli.operating import Shell, local_time, operate
 from gridrelief.cli.tables import print_table
-from gridrelief.console.desk import Desk
-from gridrelief.console.overview import Overview, pc_view
-from gridrelief.console.shapes import AreaView, Status
+from gridrelief.operations.overview import Overview, pc_view
+from gridrelief.operations.views import AreaView, Status
 from gridrelief.settings import Settings
 
 LISTED = 20
@@ -23,14 +21,13 @@ def status(
 ) -> None:
     """Show whether there is a shortage, how much is covered, and who is not responding."""
 
-    async def act(_: Desk, store: Store) -> None:
-        local = await with_zone(settings, store)
-        overview = Overview(store, StoredFleet(store))
-        present = await overview.status(local.timezone)
+    async def act(shell: Shell) -> None:
+        overview = Overview(shell.store, StoredFleet(shell.store))
+        present = await overview.status(shell.settings.timezone)
         if as_json:
             print(present.model_dump_json(indent=2))
             return
-        _print_areas(present, local)
+        _print_areas(present, shell.settings)
         rows = await overview.rows()
         pcs = [pc_view(row, present.now.timestamp()) for row in rows[:LISTED]]
         print()
@@ -41,7 +38,7 @@ def status(
         if len(rows) > LISTED:
             print(f"... and {len(rows) - LISTED:,} more")
 
-    at_desk(settings, act, may_start=False)
+    operate(settings, act, may_start=False)
 
 
 def _print_areas(present: Status, settings: Settings) -> None:

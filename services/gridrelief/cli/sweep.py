@@ -11,10 +11,10 @@ from gridrelief.cli.fleet_options import FleetOptions, load_fleet, with_fleet_op
 from gridrelief.cli.output_flags import check_output_flags
 from gridrelief.errors import InputError
 from gridrelief.model import sweep_shortage, sweep_weight
+from gridrelief.planning.export import sweep_csv, sweep_json
+from gridrelief.planning.fleets import area_fleet
+from gridrelief.planning.tables import sweep_text
 from gridrelief.settings import Settings
-from gridrelief.studies.export import sweep_csv, sweep_json
-from gridrelief.studies.fleets import area_fleet
-from gridrelief.studies.tables import sweep_text
 
 
 @with_settings(*POLICY)
@@ -50,7 +50,7 @@ def sweep(
     check_output_flags(as_json, as_csv, plot)
     if over == "shortage" and shortage_kw is not None:
         raise InputError("--over shortage takes a range, --from and --to, not --shortage-kw")
-    pcs = area_fleet(load_fleet(fleet, fleet_options).participants, area, fleet)
+    pcs = area_fleet(load_fleet(fleet, fleet_options).pcs, area, fleet)
     if over == "weight":
         result = sweep_weight(
             pcs,
@@ -74,7 +74,7 @@ def sweep(
         )
 
     if plot:
-        from gridrelief.studies.plots import draw  # Only a plot pays for matplotlib.
+        from gridrelief.planning.plots import draw  # Only a plot pays for matplotlib.
 
         draw(pcs, result, over, plot)
     if as_json:

@@ -6,15 +6,13 @@ from typing import Annotated
 import typer
 from pydantic import TypeAdapter, ValidationError
 
-from gridrelief.bus.store import Store
 from gridrelief.cli.configuration import STORE, with_settings
-from gridrelief.cli.operating import at_desk, local_time, user_name
+from gridrelief.cli.operating import Shell, operate, user_name
 from gridrelief.cli.tables import print_table
-from gridrelief.console.access import Role, grants, issue_token, revoke_token, token_id_of
-from gridrelief.console.desk import Desk
-from gridrelief.console.enrolment import Credentials, enrol
 from gridrelief.errors import InputError, explain
 from gridrelief.messages.fields import Name
+from gridrelief.operations.access import Role, grants, issue_token, revoke_token, token_id_of
+from gridrelief.operations.enrolment import Credentials, enrol
 from gridrelief.settings import Settings
 
 app = typer.Typer(help="Issue, list and revoke access.", no_args_is_help=True)
@@ -51,11 +49,17 @@ def issue(
 @with_settings(*STORE, "timezone")
 def list_(*, settings: Settings) -> None:
     """List the tokens in force. The tokens themselves are not stored."""
-    issued = at_desk(settings, lambda _, store: grants(store))
-    print_table(
-        ["Id", "Role", "Holder", "Issued"],
-        ([g.token_id, g.role, g.name, local_time(g.issued_at, settings)] for g in issued),
-    )
+
+    async def act(shell: Shell) -> None:
+        print_table(
+            ["Id", "Role", "Holder", "Issued"],
+            (
+                [g.token_id, g.role, g.name, shell.time(g.issued_at)]
+                for g in await grants(shell.store)
+            ),
+        )
+
+    operate(settings, act)
 
 
 @app.command()
@@ -68,12 +72,12 @@ def revoke(
     """Make a token stop working at once."""
     token_id = token_id_of(token)
 
-    async def act(desk: Desk, store: Store) -> None:
-        if not await revoke_token(store, token_id):
+    async def act(shell: Shell) -> None:
+        if not await revoke_token(shell.store, token_id):
             raise InputError("there is no such token; `gridrelief token list` shows the ids")
-        await desk.record(f"Revoked token {token_id}")
+        await shell.operator.record(f"Revoked token {token_id}")
 
-    at_desk(settings, act)
+    operate(settings, act)
     print(f"Revoked token {token_id}.")
 
 
@@ -83,24 +87,24 @@ def _issue_for(role: Role, name: str, as_json: bool, settings: Settings) -> None
     except ValidationError as error:
         raise InputError(f"--name: {explain(error)}") from None
 
-    async def act(desk: Desk, store: Store) -> str:
-        token = await issue_token(store, role, name, time.time())
-        await desk.record(f"Issued {role} token {token_id_of(token)} to {name}")
+    async def act(shell: Shell) -> str:
+        token = await issue_token(shell.store, role, name, time.time())
+        await shell.operator.record(f"Issued {role} token {token_id_of(token)} to {name}")
         return token
 
-    token = at_desk(settings, act)
+    token = operate(settings, act)
     print(json.dumps({"role": role, "name": name, "token": token}) if as_json else token)
 
 
 def _issue_for_gateways(pc_ids: list[str], as_json: bool, settings: Settings) -> None:
-    async def act(desk: Desk, store: Store) -> list[Credentials]:
-        await desk.check_members(pc_ids)
-        issued = await enrol(store, settings.namespace, pc_ids, time.time())
+    async def act(shell: Shell) -> list[Credentials]:
+        await shell.operator.check_members(pc_ids)
+        issued = await enrol(shell.store, settings.namespace, pc_ids, time.time())
         which = f"PC {pc_ids[0]}" if len(issued) == 1 else f"{len(issued):,} PCs"
-        await desk.record(f"Issued gateway credentials for {which}")
+        await shell.operator.record(f"Issued gateway credentials for {which}")
         return issued
 
-    for each in at_desk(settings, act):
+    for each in operate(settings, act):
         print(json.dumps(asdict(each)) if as_json else _sheet(each))
 
 

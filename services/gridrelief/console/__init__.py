@@ -1,1 +1,1 @@
-"""The console: the HTTP API, the operator's page, and the actions that the commands share."""
+"""HTTP only: the API and the operator's page."""

@@ -11,10 +11,10 @@ from gridrelief.bus.fleet import StoredFleet
 from gridrelief.bus.store import Store
 from gridrelief.console.api import feed, gateway, operator, viewer
 from gridrelief.console.api.context import Parts
-from gridrelief.console.api.guard import Guard
+from gridrelief.console.api.limits import RequestLimits
 from gridrelief.console.api.problems import MEDIA_TYPE, Problem, answer_with_problems
-from gridrelief.console.overview import Overview
-from gridrelief.console.waiting import WaitingRoom
+from gridrelief.console.long_polls import LongPolls
+from gridrelief.operations.overview import Overview
 from gridrelief.settings import Settings
 
 _STATIC = Path(__file__).with_name("static")
@@ -27,7 +27,7 @@ _PROBLEM: dict[str, Any] = {
 def console_app(store: Store, settings: Settings) -> FastAPI:
     app = bare_app()
     fleet = StoredFleet(store)
-    app.state.parts = Parts(store, settings, fleet, Overview(store, fleet), WaitingRoom(store))
+    app.state.parts = Parts(store, settings, fleet, Overview(store, fleet), LongPolls(store))
     return app
 
 
@@ -45,6 +45,6 @@ def bare_app() -> FastAPI:
         app.include_router(module.router, prefix="/api/v1", responses={"default": _PROBLEM})
     app.mount("/static", StaticFiles(directory=_STATIC))
     app.add_route("/", lambda _: FileResponse(_STATIC / "index.html"), include_in_schema=False)
-    app.add_middleware(Guard)
+    app.add_middleware(RequestLimits)
     answer_with_problems(app)
     return app

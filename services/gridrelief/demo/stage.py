@@ -8,18 +8,18 @@ from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass
 
 from gridrelief.bus.store import Store, open_store
-from gridrelief.console.enrolment import enrol
 from gridrelief.errors import OperationError
-from gridrelief.files.example import example_fleet
+from gridrelief.files.examples.data import example_fleet
 from gridrelief.gateway.controller import Controller
 from gridrelief.gateway.engine import SimulatedEngine
 from gridrelief.gateway.http import Api, open_api, receive_webhooks
-from gridrelief.messages.fleet import Participant
 from gridrelief.messages.reading import Reading
 from gridrelief.messages.report import Report
 from gridrelief.network import listen, url_of
+from gridrelief.operations.enrolment import enrol
 from gridrelief.runtime.process import EVERYTHING, Process
 from gridrelief.settings import Settings
+from gridrelief.state.fleet import RegisteredPC
 from gridrelief.tasks import cancel_all, in_background
 
 PATIENCE_S = 20.0
@@ -28,7 +28,7 @@ PATIENCE_S = 20.0
 class Site:
     """A PC, its gateway and its link to the utility."""
 
-    def __init__(self, pc: Participant, listener: socket.socket, secret: str, api: Api) -> None:
+    def __init__(self, pc: RegisteredPC, listener: socket.socket, secret: str, api: Api) -> None:
         self.pc = pc
         self.engine = SimulatedEngine()
         self.controller = Controller(pc.pc_id, self.engine, meter_every_s=0.5)

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from prometheus_client import Counter, Gauge
 
-from gridrelief.messages.watch import Watch
+from gridrelief.state.detection import Detection
 
 READINGS = Counter("gridrelief_readings", "Readings, by what became of them.", ["outcome"])
 EVENTS = Counter("gridrelief_events", "Event revisions announced.", ["status"])
@@ -17,11 +17,11 @@ for _status in ("opened", "updated", "closed"):
     EVENTS.labels(_status)
 
 
-def show(watches: Iterable[Watch], now: float) -> None:
-    for watch in watches:
-        if watch.feed:
-            FEED_AGE.labels(watch.area).set(max(now - watch.feed.heard_at, 0.0))
-            FEED_STALE.labels(watch.area).set(now > watch.feed.stale_at)
+def show(detections: Iterable[Detection], now: float) -> None:
+    for detection in detections:
+        if detection.feed:
+            FEED_AGE.labels(detection.area).set(max(now - detection.feed.heard_at, 0.0))
+            FEED_STALE.labels(detection.area).set(now > detection.feed.stale_at)
 
 
 def withdraw() -> None:

@@ -8,18 +8,20 @@ detector left behind could neither change nor end what is running.
 from msgspec.structs import replace
 
 from gridrelief.detector import rules
-from gridrelief.messages.records import AreaRecord
-from gridrelief.messages.watch import Announced, Declaration, Feed, Watch
 from gridrelief.settings import Settings
+from gridrelief.state.detection import Announced, Declaration, Detection, Feed
+from gridrelief.state.records import AreaRecord
 
 _ROUNDING_S = 0.001
 
 
-def on_recall(watch: Watch, recalled: AreaRecord, now: float, settings: Settings) -> rules.Step:
+def on_recall(
+    detection: Detection, recalled: AreaRecord, now: float, settings: Settings
+) -> rules.Step:
     """`recalled` is the area as the dispatcher knew it. Announces what it must take as news."""
-    if _is_behind(watch, recalled):
-        watch = _take_feed(_take_declaration(watch, recalled), recalled, settings)
-    ours, theirs = watch.event, recalled.event
+    if _is_behind(detection, recalled):
+        detection = _take_feed(_take_declaration(detection, recalled), recalled, settings)
+    ours, theirs = detection.event, recalled.event
     if ours and ours.event_id in recalled.finished:
         ours = None
     if theirs and (ours is None or ours.event_id == theirs.event_id):
@@ -31,38 +33,38 @@ def on_recall(watch: Watch, recalled: AreaRecord, now: float, settings: Settings
             theirs.opened_at,
             theirs.ends_at,
         )
-    watch, event = rules.on_time(replace(watch, event=ours), now, settings)
-    return (watch, event) if event else rules.announce_again(watch, now)
+    detection, event = rules.on_time(replace(detection, event=ours), now, settings)
+    return (detection, event) if event else rules.announce_again(detection, now)
 
 
-def _is_behind(watch: Watch, recalled: AreaRecord) -> bool:
-    ours, theirs = watch.event, recalled.event
+def _is_behind(detection: Detection, recalled: AreaRecord) -> bool:
+    ours, theirs = detection.event, recalled.event
     if ours and ours.event_id in recalled.finished:
         return True
     if ours and theirs and ours.event_id == theirs.event_id:
         return ours.revision < theirs.revision
-    return theirs is not None and watch.announced_at < theirs.opened_at - _ROUNDING_S
+    return theirs is not None and detection.announced_at < theirs.opened_at - _ROUNDING_S
 
 
-def _take_declaration(watch: Watch, recalled: AreaRecord) -> Watch:
+def _take_declaration(detection: Detection, recalled: AreaRecord) -> Detection:
     theirs, as_of = recalled.event, recalled.sample.at
     if theirs and theirs.source == "detected":
-        return watch
-    kept = tuple(each for each in watch.declarations if each.starts_at > as_of)
+        return detection
+    kept = tuple(each for each in detection.declarations if each.starts_at > as_of)
     if theirs:
         name = f"dec-{theirs.event_id[-8:]}"
         found = Declaration(name, theirs.shortage_kw, theirs.opened_at, theirs.ends_at, "recovery")
         kept = (found, *kept)
-    return replace(watch, declarations=kept)
+    return replace(detection, declarations=kept)
 
 
-def _take_feed(watch: Watch, recalled: AreaRecord, settings: Settings) -> Watch:
-    theirs, feed = recalled.event, watch.feed
+def _take_feed(detection: Detection, recalled: AreaRecord, settings: Settings) -> Detection:
+    theirs, feed = recalled.event, detection.feed
     if (feed and feed.heard_at > recalled.sample.at) or (theirs and theirs.source == "declared"):
-        return watch
+        return detection
     if theirs is None:
-        return replace(watch, feed=feed and replace(feed, shortage_kw=0.0), detected_kw=0.0)
+        return replace(detection, feed=feed and replace(feed, shortage_kw=0.0), detected_kw=0.0)
     read_at, heard_at = feed.read_at if feed else 0.0, theirs.ends_at - settings.hold_s
     stale_at = heard_at + min(settings.stale_after_s, settings.hold_s)
     feed = Feed(theirs.shortage_kw, read_at, heard_at, read_at, stale_at)
-    return replace(watch, feed=feed, detected_kw=theirs.shortage_kw, muted_until=0.0)
+    return replace(detection, feed=feed, detected_kw=theirs.shortage_kw, muted_until=0.0)

@@ -4,7 +4,7 @@ import math
 from bisect import bisect_right
 from collections.abc import Iterable
 
-from gridrelief.messages.records import Sample
+from gridrelief.state.records import Sample
 
 
 class ReliefTimeline:

@@ -8,21 +8,21 @@ from collections.abc import Sequence
 
 import msgspec
 
-from gridrelief.bus.commit import Commit
 from gridrelief.bus.entries import Entry
 from gridrelief.bus.service import Service
 from gridrelief.bus.store import Store, record_in
+from gridrelief.bus.transaction import Transaction
 from gridrelief.detector import metrics, rules
 from gridrelief.detector.recall import on_recall
 from gridrelief.detector.relief import ReliefTimeline
 from gridrelief.errors import InputError
-from gridrelief.messages.commands import DETECTOR_COMMAND, Declare
 from gridrelief.messages.event import Event
-from gridrelief.messages.fields import MAX_AREAS
 from gridrelief.messages.reading import Reading
-from gridrelief.messages.records import AreaRecord, Sample
-from gridrelief.messages.watch import Watch
 from gridrelief.settings import Settings
+from gridrelief.state.commands import DETECTOR_COMMAND, Declare
+from gridrelief.state.detection import Detection
+from gridrelief.state.fleet import MAX_AREAS
+from gridrelief.state.records import AreaRecord, Sample
 
 FORGET_AFTER_S = 7 * 86_400
 """An area with nothing declared and no reading for this long was a typing error, or is gone."""
@@ -39,7 +39,7 @@ class Detector(Service):
 
     def __init__(self, store: Store, settings: Settings) -> None:
         super().__init__(store, settings)
-        self._watches: dict[str, Watch] = {}
+        self._detections: dict[str, Detection] = {}
         self._relief: dict[str, tuple[ReliefTimeline, str]] = {}
         self._last_closes: dict[str, Event] = {}
         self._begin_step()
@@ -48,19 +48,19 @@ class Detector(Service):
     def streams(self) -> Sequence[str]:
         return self.keys.readings, self.keys.declarations, self.keys.recalls
 
-    async def load(self, commit: Commit, store_went_back: bool) -> None:
+    async def load(self, transaction: Transaction, store_went_back: bool) -> None:
         self._begin_step()
         self._relief = {}
         if not store_went_back:
-            self._watches = await self.store.records(self.keys.watches, Watch)
+            self._detections = await self.store.records(self.keys.detections, Detection)
             return
         self._events += self._last_closes.values()  # The dispatcher may never have read them.
-        for watch in list(self._watches.values()):
-            self._changed[watch.area] = watch
-            self._apply(rules.announce_again(watch, time.time()))
-        self._end_step(commit)
+        for detection in list(self._detections.values()):
+            self._changed[detection.area] = detection
+            self._apply(rules.announce_again(detection, time.time()))
+        self._end_step(transaction)
 
-    async def step(self, entries: Sequence[Entry], commit: Commit) -> None:
+    async def step(self, entries: Sequence[Entry], transaction: Transaction) -> None:
         self._begin_step()
         now = time.time()
         for entry in entries:
@@ -72,50 +72,50 @@ class Detector(Service):
                 else:
                     self._on_recall(entry, now)
             except InputError as reason:
-                commit.dead_letter(entry, reason)
-        for watch in list(self._watches.values()):
-            self._apply(rules.on_time(watch, now, self.settings))
-            if now > _idle_since(self._watches[watch.area]) + FORGET_AFTER_S:
-                self._forget(watch.area)
-        self._end_step(commit)
+                transaction.dead_letter(entry, reason)
+        for detection in list(self._detections.values()):
+            self._apply(rules.on_time(detection, now, self.settings))
+            if now > _idle_since(self._detections[detection.area]) + FORGET_AFTER_S:
+                self._forget(detection.area)
+        self._end_step(transaction)
 
     def stand_down(self) -> None:
         metrics.withdraw()
 
     async def _on_reading(self, entry: Entry, now: float) -> None:
         reading: Reading = entry.parse(_validate_reading)
-        watch = self._watch(reading.area)
+        detection = self._detection(reading.area)
         received_at = entry.received_at
         read_at = reading.at.timestamp() if reading.at else received_at
         heard_at = min(received_at, now)
-        ignored = rules.why_ignored(watch, read_at, heard_at, now, self.settings)
+        ignored = rules.why_ignored(detection, read_at, heard_at, now, self.settings)
         self._outcomes[ignored or "accepted"] += 1
         if ignored:
             self._last_ignored[ignored] = (
-                f"for {watch.area}, dated {read_at - now:+,.0f} s from now"
+                f"for {detection.area}, dated {read_at - now:+,.0f} s from now"
             )
             return
         if reading.metered_kw is None:
             shortage_kw = rules.shortage_of(reading, self.settings)
         else:
-            relief_kw = await self._relief_kw(watch.area, read_at - self.settings.feed_delay_s)
-            shortage_kw = rules.metered_shortage_of(reading, self.settings, relief_kw, watch)
-        self._apply(rules.on_reading(watch, shortage_kw, read_at, heard_at, self.settings))
+            relief_kw = await self._relief_kw(detection.area, read_at - self.settings.feed_delay_s)
+            shortage_kw = rules.metered_shortage_of(reading, self.settings, relief_kw, detection)
+        self._apply(rules.on_reading(detection, shortage_kw, read_at, heard_at, self.settings))
 
     def _on_command(self, entry: Entry, now: float) -> None:
         command = entry.parse(DETECTOR_COMMAND.validate_json)
-        watch, sent_at = self._watch(command.area), min(entry.received_at, now)
+        detection, sent_at = self._detection(command.area), min(entry.received_at, now)
         if isinstance(command, Declare):
-            self._apply(rules.on_declare(watch, command, sent_at, self.settings))
+            self._apply(rules.on_declare(detection, command, sent_at, self.settings))
         else:
-            self._apply(rules.on_end(watch, command, sent_at, self.settings))
+            self._apply(rules.on_end(detection, command, sent_at, self.settings))
 
     def _on_recall(self, entry: Entry, now: float) -> None:
         try:
             recalled = record_in(entry.fields, AreaRecord)
         except (KeyError, msgspec.DecodeError):
             raise InputError("only the dispatcher may write recalls") from None
-        self._apply(on_recall(self._watch(recalled.area), recalled, now, self.settings))
+        self._apply(on_recall(self._detection(recalled.area), recalled, now, self.settings))
 
     async def _relief_kw(self, area: str, at: float) -> tuple[float, float]:
         timeline, last_id = self._relief.get(area) or (ReliefTimeline(), "0-0")
@@ -127,50 +127,54 @@ class Detector(Service):
             self._relief_is_current.add(area)
         return timeline.range_kw(at)
 
-    def _watch(self, area: str) -> Watch:
-        if known := self._watches.get(area):
+    def _detection(self, area: str) -> Detection:
+        if known := self._detections.get(area):
             return known
-        if len(self._watches) >= MAX_AREAS:  # Stray names must not shut out a real area.
-            idle = [watch for watch in self._watches.values() if _idle_since(watch) < math.inf]
+        if len(self._detections) >= MAX_AREAS:  # Stray names must not shut out a real area.
+            idle = [
+                detection
+                for detection in self._detections.values()
+                if _idle_since(detection) < math.inf
+            ]
             if not idle:
                 raise InputError(f"area {area!r} is one more than the limit of {MAX_AREAS} areas")
             self._forget(min(idle, key=_idle_since).area)
-        return Watch(area)
+        return Detection(area)
 
     def _forget(self, area: str) -> None:
-        for held in (self._watches, self._changed, self._relief, self._last_closes):
+        for held in (self._detections, self._changed, self._relief, self._last_closes):
             held.pop(area, None)
         self._forgotten.append(area)
 
     def _apply(self, step: rules.Step) -> None:
-        watch, event = step
-        if watch is not self._watches.get(watch.area):
-            self._watches[watch.area] = self._changed[watch.area] = watch
+        detection, event = step
+        if detection is not self._detections.get(detection.area):
+            self._detections[detection.area] = self._changed[detection.area] = detection
         if event:
             self._events.append(event)
             if event.status == "closed":
                 self._last_closes[event.area] = event
 
     def _begin_step(self) -> None:
-        self._changed: dict[str, Watch] = {}
+        self._changed: dict[str, Detection] = {}
         self._forgotten: list[str] = []
         self._events: list[Event] = []
         self._outcomes: Counter[str] = Counter()
         self._last_ignored: dict[str, str] = {}
         self._relief_is_current: set[str] = set()
 
-    def _end_step(self, commit: Commit) -> None:
-        commit.run_over(["HDEL", self.keys.watches], self._forgotten)
-        commit.put(self.keys.watches, self._changed)
+    def _end_step(self, transaction: Transaction) -> None:
+        transaction.run_over(["HDEL", self.keys.detections], self._forgotten)
+        transaction.put(self.keys.detections, self._changed)
         if len(self._events) > BACKLOG_EVENTS:
             self._events = _without_superseded(self._events)
-        commit.append(self.keys.events, [event.model_dump_json() for event in self._events])
-        commit.afterwards(self._tell)
+        transaction.append(self.keys.events, [event.model_dump_json() for event in self._events])
+        transaction.afterwards(self._tell)
 
     def _tell(self) -> None:
         if self._forgotten:
             metrics.withdraw()
-        metrics.show(self._watches.values(), time.time())
+        metrics.show(self._detections.values(), time.time())
         for outcome, count in self._outcomes.items():
             metrics.READINGS.labels(outcome).inc(count)
             if outcome != "accepted":
@@ -194,7 +198,7 @@ def _without_superseded(events: Sequence[Event]) -> list[Event]:
     return [each for each in events if each.status != "updated" or newest[each.event_id] is each]
 
 
-def _idle_since(watch: Watch) -> float:
-    if watch.event or watch.declarations or watch.muted_until:
+def _idle_since(detection: Detection) -> float:
+    if detection.event or detection.declarations or detection.muted_until:
         return math.inf
-    return max(watch.announced_at, watch.feed.heard_at if watch.feed else 0.0)
+    return max(detection.announced_at, detection.feed.heard_at if detection.feed else 0.0)

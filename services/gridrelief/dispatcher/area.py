@@ -16,12 +16,12 @@ from gridrelief.dispatcher.changes import Changes
 from gridrelief.dispatcher.orders import Orders
 from gridrelief.errors import InputError
 from gridrelief.messages.event import Event
-from gridrelief.messages.fleet import Participant
-from gridrelief.messages.records import AreaRecord, EventRecord, PlanRecord
-from gridrelief.messages.to_model import model_conditions, model_fleet, model_policy
-from gridrelief.messages.unit import Unit
-from gridrelief.model import Plan, PlanError, solve
+from gridrelief.model import Plan, PlanError, prepared, solve
 from gridrelief.settings import Settings
+from gridrelief.state.fleet import RegisteredPC
+from gridrelief.state.pc import PCState
+from gridrelief.state.records import AreaRecord, EventRecord, PlanRecord
+from gridrelief.state.to_model import model_conditions, model_fleet, model_policy
 
 Solver = Callable[..., Plan]
 
@@ -40,23 +40,25 @@ class AreaDispatch:
     def __init__(
         self,
         record: AreaRecord,
-        participants: Sequence[Participant],
-        units: Sequence[Unit],
+        pcs: Sequence[RegisteredPC],
+        states: Sequence[PCState],
         settings: Settings,
         solver: Solver = solve,
         listening_since: float = 0.0,
     ) -> None:
-        """`units` are in the order of `participants`."""
+        """`states` are in the order of `pcs`."""
         self.record = record
-        self.participants = participants
-        self.units = units
+        self.pcs = pcs
+        self.states = states
         self.due_at = 0.0
         """`settle` has nothing to do before this."""
-        self._members = list(zip(participants, units, strict=True))
+        self._members = list(zip(pcs, states, strict=True))
         self.orders = Orders(record, self._members, settings)
         self._settings = settings
         self._solver = solver
-        self._fleet = model_fleet(participants) if participants else None
+        self._fleet = model_fleet(pcs) if pcs else None
+        if self._fleet:
+            prepared(self._fleet)  # Now, so that the first shortage does not wait for it.
         self._replan_at = 0.0
         self._replan_by = 0.0
         self._grace_until = listening_since + min(GRACE_AFTER_START_S, settings.ack_timeout_s)
@@ -128,21 +130,21 @@ class AreaDispatch:
     def _close(self, event: EventRecord, now: float, changes: Changes) -> None:
         if self.record.leased_until:  # Someone ran.
             self.orders.stop_everyone(now, changes)
-            for unit in self.units:
-                if feedback.start_afresh(unit):
-                    changes.touched[unit.pc_id] = unit
+            for state in self.states:
+                if feedback.start_afresh(state):
+                    changes.touched[state.pc_id] = state
         ledger.finish(self.record, event, now)
         changes.events[event.event_id] = event
 
     def _fire_deadlines(self, now: float, changes: Changes) -> None:
-        for unit in self.units:
-            if unit.owed_sequence and now >= self._answer_by(unit):
-                feedback.on_silence(unit)
-                changes.touched[unit.pc_id] = unit
+        for state in self.states:
+            if state.owed_sequence and now >= self._answer_by(state):
+                feedback.on_silence(state)
+                changes.touched[state.pc_id] = state
                 self._replan_at = now
-            if unit.rests_until and now >= unit.rests_until:
-                unit.rests_until = 0.0
-                changes.touched[unit.pc_id] = unit
+            if state.rests_until and now >= state.rests_until:
+                state.rests_until = 0.0
+                changes.touched[state.pc_id] = state
                 self._replan_at = now
 
     def _plan(self, event: EventRecord, now: float, changes: Changes) -> None:
@@ -150,7 +152,7 @@ class AreaDispatch:
         if self._fleet is None:
             self._keep(ledger.plan_without_pcs(event, now), changes)
             return
-        conditions = model_conditions(self.participants, self.units, now)
+        conditions = model_conditions(self.pcs, self.states, now)
         policy = model_policy(self.record, self._settings)
         try:
             plan = self._solver(self._fleet, event.shortage_kw, conditions=conditions, **policy)
@@ -164,24 +166,24 @@ class AreaDispatch:
         rounded_kw = plan.power_kw.round(6).clip(self._fleet.p_min_kw, self._fleet.p_max_kw)
         powers_kw = (rounded_kw * (plan.power_kw > 0)).tolist()
         orders = [
-            (pc, unit, power_kw)
-            for (pc, unit), power_kw in zip(self._members, powers_kw, strict=True)
-            if power_kw != unit.power_kw or (power_kw and now >= unit.lease_ends_at)
+            (pc, state, power_kw)
+            for (pc, state), power_kw in zip(self._members, powers_kw, strict=True)
+            if power_kw != state.power_kw or (power_kw and now >= state.lease_ends_at)
         ]
         self.orders.give(orders, now, changes)
-        for unit, cost_per_hour in zip(self.units, plan.cost_per_hour.tolist(), strict=True):
-            if unit.power_kw and cost_per_hour != unit.cost_per_hour:
-                if unit.sequence != changes.sequence:  # The same power at a new price.
-                    unit.count_to(now)
-                    changes.touched[unit.pc_id] = unit
-                unit.cost_per_hour = cost_per_hour
+        for state, cost_per_hour in zip(self.states, plan.cost_per_hour.tolist(), strict=True):
+            if state.power_kw and cost_per_hour != state.cost_per_hour:
+                if state.sequence != changes.sequence:  # The same power at a new price.
+                    state.count_to(now)
+                    changes.touched[state.pc_id] = state
+                state.cost_per_hour = cost_per_hour
         self._keep(ledger.plan_record(plan, event, now), changes)
         if conditions.must_run is not None and conditions.must_run.any():
             self._replan_at = self._replan_by = self._first_free_to_stop(now)
 
     def _first_free_to_stop(self, now: float) -> float:
         """At most one a second, however many different times a large fleet has."""
-        times = (unit.started_at + pc.min_run_s for pc, unit in self._members if unit.power_kw)
+        times = (state.started_at + pc.min_run_s for pc, state in self._members if state.power_kw)
         return max(min((time for time in times if time > now), default=math.inf), now + 1)
 
     def _keep(self, plan: PlanRecord, changes: Changes) -> None:
@@ -190,12 +192,12 @@ class AreaDispatch:
             self.record.plan = plan
             changes.plans.append(plan)
 
-    def _answer_by(self, unit: Unit) -> float:
-        return max(unit.owed_since + self._settings.ack_timeout_s, self._grace_until)
+    def _answer_by(self, state: PCState) -> float:
+        return max(state.owed_since + self._settings.ack_timeout_s, self._grace_until)
 
     def _next_deadline(self) -> float:
-        answers = [self._answer_by(unit) for unit in self.units if unit.owed_sequence]
-        returns = [unit.rests_until for unit in self.units if unit.rests_until]
+        answers = [self._answer_by(state) for state in self.states if state.owed_sequence]
+        returns = [state.rests_until for state in self.states if state.rests_until]
         return min(answers + returns, default=math.inf)
 
     def _sample(

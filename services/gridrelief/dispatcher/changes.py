@@ -3,11 +3,11 @@
 from copy import copy
 from dataclasses import dataclass, field
 
-from gridrelief.messages.fleet import Participant
-from gridrelief.messages.records import AreaRecord, EventRecord, PlanRecord, Sample
-from gridrelief.messages.unit import Tally, Unit
+from gridrelief.state.fleet import RegisteredPC
+from gridrelief.state.pc import PCState, Tally
+from gridrelief.state.records import AreaRecord, EventRecord, PlanRecord, Sample
 
-Order = tuple[Participant, Unit, float]
+Order = tuple[RegisteredPC, PCState, float]
 """A PC and the power it is to be told."""
 
 
@@ -15,9 +15,9 @@ Order = tuple[Participant, Unit, float]
 class Changes:
     sequence: int
     """Given to every setpoint of this pass. A PC ordered twice in it is sent only the last."""
-    ordered: dict[str, Unit] = field(default_factory=dict)
-    touched: dict[str, Unit] = field(default_factory=dict)
-    """Units to store that need no setpoint."""
+    ordered: dict[str, PCState] = field(default_factory=dict)
+    touched: dict[str, PCState] = field(default_factory=dict)
+    """PCs to store that need no setpoint."""
     tallies: dict[str, dict[str, Tally]] = field(default_factory=dict)
     """Account lines closed by a stop, by event and PC."""
     areas: dict[str, AreaRecord] = field(default_factory=dict)
@@ -30,34 +30,34 @@ class Changes:
     """Areas for which no plan passed its check, and why. Their last setpoints stand."""
 
     def run(
-        self, unit: Unit, event_id: str, power_kw: float, now: float, lease_ends_at: float
+        self, state: PCState, event_id: str, power_kw: float, now: float, lease_ends_at: float
     ) -> None:
         """Give a PC a run order, and keep its account."""
-        unit.count_to(now)
-        if unit.tally is None or unit.event_id != event_id:
-            resumed = unit.tallies_elsewhere and unit.tallies_elsewhere.pop(event_id, None)
-            unit.event_id, unit.tally = event_id, resumed or Tally(sent_at=now)
-        if not unit.power_kw or now >= unit.lease_ends_at:
-            unit.tally.counted_to, unit.tally.stopped_at = now, 0.0
-            unit.started_at, unit.started_sequence, unit.short_since = now, self.sequence, 0.0
-        self._send(unit, power_kw, now, lease_ends_at)
+        state.count_to(now)
+        if state.tally is None or state.event_id != event_id:
+            resumed = state.tallies_elsewhere and state.tallies_elsewhere.pop(event_id, None)
+            state.event_id, state.tally = event_id, resumed or Tally(sent_at=now)
+        if not state.power_kw or now >= state.lease_ends_at:
+            state.tally.counted_to, state.tally.stopped_at = now, 0.0
+            state.started_at, state.started_sequence, state.short_since = now, self.sequence, 0.0
+        self._send(state, power_kw, now, lease_ends_at)
 
-    def stop(self, unit: Unit, now: float, lease_ends_at: float) -> None:
+    def stop(self, state: PCState, now: float, lease_ends_at: float) -> None:
         """Give a PC a stop, and close its line in the account."""
-        unit.count_to(now)
-        if unit.tally and unit.power_kw:
-            unit.stopped_lease_ends_at = unit.lease_ends_at
-            unit.tally.stopped_at = min(now, unit.lease_ends_at)
-            self.tallies.setdefault(unit.event_id, {})[unit.pc_id] = copy(unit.tally)
-        unit.owed_sequence, unit.owed_since, unit.cost_per_hour = 0, 0.0, 0.0
-        self._send(unit, 0.0, now, lease_ends_at)
+        state.count_to(now)
+        if state.tally and state.power_kw:
+            state.stopped_lease_ends_at = state.lease_ends_at
+            state.tally.stopped_at = min(now, state.lease_ends_at)
+            self.tallies.setdefault(state.event_id, {})[state.pc_id] = copy(state.tally)
+        state.owed_sequence, state.owed_since, state.cost_per_hour = 0, 0.0, 0.0
+        self._send(state, 0.0, now, lease_ends_at)
 
-    def _send(self, unit: Unit, power_kw: float, now: float, lease_ends_at: float) -> None:
-        unit.sequence = self.sequence
-        unit.power_kw = power_kw
-        unit.ordered_at = now
-        unit.lease_ends_at = lease_ends_at
-        self.ordered[unit.pc_id] = unit
+    def _send(self, state: PCState, power_kw: float, now: float, lease_ends_at: float) -> None:
+        state.sequence = self.sequence
+        state.power_kw = power_kw
+        state.ordered_at = now
+        state.lease_ends_at = lease_ends_at
+        self.ordered[state.pc_id] = state
 
 
 def next_sequence(last: int, now: float) -> int:

@@ -1,137 +1,141 @@
 """What a PC's reports and silences mean for it.
 
-Each rule updates a `Unit`. Where it returns True, the shortage must be shared out again.
+Each rule updates a `PCState`. Where it returns True, the shortage must be shared out again.
 """
 
-from gridrelief.messages.commands import SetAvailability
-from gridrelief.messages.fleet import Participant
 from gridrelief.messages.report import Report
-from gridrelief.messages.unit import Fault, Unit
 from gridrelief.settings import Settings
+from gridrelief.state.commands import SetAvailability
+from gridrelief.state.fleet import RegisteredPC
+from gridrelief.state.pc import Fault, PCState
 
 MAX_REST_S = 3600.0
 
 
-def on_report(unit: Unit, pc: Participant, report: Report, now: float, settings: Settings) -> bool:
+def on_report(
+    state: PCState, pc: RegisteredPC, report: Report, now: float, settings: Settings
+) -> bool:
     metered_kw = report.power_kw if report.status == "metered" else None
     if metered_kw is not None:
-        _record_meter(unit, metered_kw, report.sequence, now)
+        _record_meter(state, metered_kw, report.sequence, now)
     if report.status == "available":  # It speaks of the PC, and may have crossed with our stop.
-        return report.sequence >= unit.held_sequence and _clear(unit)
-    if report.sequence < unit.sequence:
-        if 0 < unit.owed_sequence <= report.sequence and _is_obeying(unit, report, settings):
+        return report.sequence >= state.held_sequence and _clear(state)
+    if report.sequence < state.sequence:
+        if 0 < state.owed_sequence <= report.sequence and _is_obeying(state, report, settings):
             # It is keeping up but a revision behind: the newest order has its own full timeout.
-            unit.owed_sequence, unit.owed_since = unit.sequence, unit.ordered_at
+            state.owed_sequence, state.owed_since = state.sequence, state.ordered_at
         return False
 
-    unit.owed_sequence, unit.owed_since = 0, 0.0
-    if not unit.power_kw:
-        unit.settles_at = min(unit.settles_at, now + settings.settling_s)  # It heard its stop.
+    state.owed_sequence, state.owed_since = 0, 0.0
+    if not state.power_kw:
+        state.settles_at = min(state.settles_at, now + settings.settling_s)  # It heard its stop.
     if report.status == "declined":
-        if unit.power_kw:
-            _take_out(unit, "declined")
-            unit.note = report.reason
-        return unit.power_kw > 0
+        if state.power_kw:
+            _take_out(state, "declined")
+            state.note = report.reason
+        return state.power_kw > 0
 
-    unit.confirmed_sequence, unit.confirmed_at = unit.sequence, now
-    if unit.tally and unit.power_kw and not unit.tally.confirmed_at:
-        unit.tally.confirmed_at = now
-    if unit.fault == "silent":
-        unit.fault = ""
-        _rest(unit, now, settings)
+    state.confirmed_sequence, state.confirmed_at = state.sequence, now
+    if state.tally and state.power_kw and not state.tally.confirmed_at:
+        state.tally.confirmed_at = now
+    if state.fault == "silent":
+        state.fault = ""
+        _rest(state, now, settings)
         return True
-    return metered_kw is not None and _judge_output(unit, pc, now, settings)
+    return metered_kw is not None and _judge_output(state, pc, now, settings)
 
 
-def on_silence(unit: Unit) -> None:
-    _take_out(unit, "silent")
-    unit.owed_sequence, unit.owed_since = 0, 0.0
-    unit.dropouts += 1
+def on_silence(state: PCState) -> None:
+    _take_out(state, "silent")
+    state.owed_sequence, state.owed_since = 0, 0.0
+    state.dropouts += 1
 
 
-def on_reachability(unit: Unit, reachable: bool, now: float, settings: Settings) -> bool:
-    if unit.unreachable != reachable:
+def on_reachability(state: PCState, reachable: bool, now: float, settings: Settings) -> bool:
+    if state.unreachable != reachable:
         return False
-    unit.unreachable = not reachable
+    state.unreachable = not reachable
     if reachable:
-        _rest(unit, now, settings)
+        _rest(state, now, settings)
     else:
-        unit.held_sequence = unit.sequence
-        unit.dropouts += unit.power_kw > 0
+        state.held_sequence = state.sequence
+        state.dropouts += state.power_kw > 0
     return True
 
 
-def on_availability(unit: Unit, command: SetAvailability) -> None:
+def on_availability(state: PCState, command: SetAvailability) -> None:
     if command.available:
-        _clear(unit)
-    unit.unavailable, unit.note = not command.available, command.reason
+        _clear(state)
+    state.unavailable, state.note = not command.available, command.reason
 
 
-def start_afresh(unit: Unit) -> bool:
+def start_afresh(state: PCState) -> bool:
     """Each event gives a PC a fresh start. Returns whether there was anything to forget."""
-    if not (unit.fault or unit.dropouts or unit.cap_kw is not None):
+    if not (state.fault or state.dropouts or state.cap_kw is not None):
         return False
-    unreachable = unit.unreachable  # The notifier is still trying, and will say when that ends.
-    _clear(unit)
-    unit.unreachable, unit.dropouts = unreachable, 0
+    unreachable = state.unreachable  # The notifier is still trying, and will say when that ends.
+    _clear(state)
+    state.unreachable, state.dropouts = unreachable, 0
     return True
 
 
-def _record_meter(unit: Unit, metered_kw: float, sequence: int, now: float) -> None:
+def _record_meter(state: PCState, metered_kw: float, sequence: int, now: float) -> None:
     """A measurement is true whichever order it answers, so long as it is from the present run.
     One that answers a stop is kept only to show an engine that has not stopped."""
-    if unit.tally and unit.is_running(now) and sequence >= unit.started_sequence:
-        unit.count_to(now)
-        unit.tally.metered_s = unit.tally.metered_s or 0.0
-        unit.from_low_kw = unit.from_high_kw = metered_kw
-    elif unit.power_kw or sequence != unit.sequence:
+    if state.tally and state.is_running(now) and sequence >= state.started_sequence:
+        state.count_to(now)
+        state.tally.metered_s = state.tally.metered_s or 0.0
+        state.from_low_kw = state.from_high_kw = metered_kw
+    elif state.power_kw or sequence != state.sequence:
         return
-    unit.metered_kw, unit.metered_at, unit.metered_against_kw = metered_kw, now, unit.power_kw
+    state.metered_kw, state.metered_at, state.metered_against_kw = metered_kw, now, state.power_kw
 
 
-def _is_obeying(unit: Unit, report: Report, settings: Settings) -> bool:
+def _is_obeying(state: PCState, report: Report, settings: Settings) -> bool:
     if report.status == "metered":
-        return not falls_short(report.power_kw or 0.0, unit.power_kw, settings)
+        return not falls_short(report.power_kw or 0.0, state.power_kw, settings)
     return report.status == "accepted"
 
 
-def _take_out(unit: Unit, fault: Fault) -> None:
-    unit.fault, unit.held_sequence = fault, unit.sequence
+def _take_out(state: PCState, fault: Fault) -> None:
+    state.fault, state.held_sequence = fault, state.sequence
 
 
 def falls_short(metered_kw: float, setpoint_kw: float, settings: Settings) -> bool:
     return metered_kw < setpoint_kw * settings.derate_below_percent / 100
 
 
-def _judge_output(unit: Unit, pc: Participant, now: float, settings: Settings) -> bool:
-    started = unit.is_running(now) and now >= unit.started_at + pc.start_s
-    if not (started and falls_short(unit.metered_kw, unit.power_kw, settings)):
-        unit.short_since = 0.0
+def _judge_output(state: PCState, pc: RegisteredPC, now: float, settings: Settings) -> bool:
+    started = state.is_running(now) and now >= state.started_at + pc.start_s
+    if not (started and falls_short(state.metered_kw, state.power_kw, settings)):
+        state.short_since = 0.0
         return False
     # A PC that has reached the setpoint it was short of is following, and has a new one to reach.
-    if not (unit.short_since and falls_short(unit.metered_kw, unit.short_of_kw, settings)):
-        unit.short_since, unit.short_of_kw = now, unit.power_kw
-    if now - unit.short_since < settings.derating_s:
+    if not (state.short_since and falls_short(state.metered_kw, state.short_of_kw, settings)):
+        state.short_since, state.short_of_kw = now, state.power_kw
+    if now - state.short_since < settings.derating_s:
         return False
-    unit.short_since = 0.0
-    if unit.metered_kw > 0 and unit.metered_kw >= pc.p_min_kw:
-        unit.cap_kw, unit.held_sequence = unit.metered_kw, unit.sequence
+    state.short_since = 0.0
+    if state.metered_kw > 0 and state.metered_kw >= pc.p_min_kw:
+        state.cap_kw, state.held_sequence = state.metered_kw, state.sequence
     else:
-        _take_out(unit, "underdelivering")
+        _take_out(state, "underdelivering")
     return True
 
 
-def _rest(unit: Unit, now: float, settings: Settings) -> None:
+def _rest(state: PCState, now: float, settings: Settings) -> None:
     """A PC returns at once the first time. One that keeps dropping out waits twice as long each
     time, since every return takes its share away from PCs that were delivering it."""
-    if unit.dropouts > 1:
-        rest_s = settings.ack_timeout_s * 2 ** min(unit.dropouts - 1, 20)
-        unit.rests_until = now + min(rest_s, MAX_REST_S)
+    if state.dropouts > 1:
+        rest_s = settings.ack_timeout_s * 2 ** min(state.dropouts - 1, 20)
+        state.rests_until = now + min(rest_s, MAX_REST_S)
 
 
-def _clear(unit: Unit) -> bool:
-    held_back = bool(unit.fault or unit.unreachable or unit.rests_until or unit.cap_kw is not None)
-    unit.fault, unit.unreachable, unit.cap_kw, unit.rests_until = "", False, None, 0.0
-    if not unit.unavailable:
-        unit.note = ""
+def _clear(state: PCState) -> bool:
+    held_back = bool(
+        state.fault or state.unreachable or state.rests_until or state.cap_kw is not None
+    )
+    state.fault, state.unreachable, state.cap_kw, state.rests_until = "", False, None, 0.0
+    if not state.unavailable:
+        state.note = ""
     return held_back

@@ -1,8 +1,8 @@
 """An area's events: which revision is the true one, what was planned, and the totals."""
 
 from gridrelief.messages.event import Event
-from gridrelief.messages.records import AreaRecord, EventRecord, PlanRecord
 from gridrelief.model import Plan
+from gridrelief.state.records import AreaRecord, EventRecord, PlanRecord
 
 _REMEMBERED_EVENTS = 32
 

@@ -50,8 +50,8 @@ def show(area: AreaDispatch) -> None:
     DISPATCHED.labels(name).set(sample.dispatched_kw)
     UNSERVED.labels(name).set(sample.unserved_kw)
     RELIEF.labels(name).set(sample.relief_kw)
-    ceilings = [unit.ceiling_kw(sample.at) for unit in area.units]
-    CAPACITY.labels(name).set(sum(map(min, ceilings, (pc.p_max_kw for pc in area.participants))))
+    ceilings = [state.ceiling_kw(sample.at) for state in area.states]
+    CAPACITY.labels(name).set(sum(map(min, ceilings, (pc.p_max_kw for pc in area.pcs))))
     PCS_OUT.labels(name).set(ceilings.count(0.0))
 
 

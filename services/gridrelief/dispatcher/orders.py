@@ -5,15 +5,18 @@ from collections.abc import Sequence
 
 from gridrelief.dispatcher import relief
 from gridrelief.dispatcher.changes import Changes, Order
-from gridrelief.messages.fleet import Participant
-from gridrelief.messages.records import AreaRecord
-from gridrelief.messages.unit import Unit
 from gridrelief.settings import Settings
+from gridrelief.state.fleet import RegisteredPC
+from gridrelief.state.pc import PCState
+from gridrelief.state.records import AreaRecord
 
 
 class Orders:
     def __init__(
-        self, record: AreaRecord, members: Sequence[tuple[Participant, Unit]], settings: Settings
+        self,
+        record: AreaRecord,
+        members: Sequence[tuple[RegisteredPC, PCState]],
+        settings: Settings,
     ) -> None:
         self._record = record
         self._members = members
@@ -24,14 +27,14 @@ class Orders:
         event, full_lease = self._record.event, now + self._settings.lease_s
         lease_ends_at = min(full_lease, event.ends_at) if event else full_lease
         relief.note_departures(orders, now, self._settings.settling_s)
-        for pc, unit, power_kw in orders:
+        for pc, state, power_kw in orders:
             if event and power_kw:
-                changes.run(unit, event.event_id, power_kw, now, lease_ends_at)
+                changes.run(state, event.event_id, power_kw, now, lease_ends_at)
                 self._record.leased_until = lease_ends_at
-                if pc.confirms and not unit.owed_sequence:
-                    unit.owed_sequence, unit.owed_since = unit.sequence, now
+                if pc.confirms and not state.owed_sequence:
+                    state.owed_sequence, state.owed_since = state.sequence, now
             else:
-                changes.stop(unit, now, full_lease)
+                changes.stop(state, now, full_lease)
 
     def stop_everyone(self, now: float, changes: Changes) -> None:
         self.give([(pc, u, 0.0) for pc, u in self._members if u.power_kw], now, changes)
@@ -52,12 +55,14 @@ class Orders:
         leased = [(pc, u) for pc, u in self._members if u.lease_ends_at != ends_at and u.power_kw]
         half_way = now + self._settings.lease_s / 2
         due = [
-            (pc, unit, unit.power_kw)
-            for pc, unit in leased
-            if not half_way < unit.lease_ends_at < ends_at and unit.ceiling_kw(now)
+            (pc, state, state.power_kw)
+            for pc, state in leased
+            if not half_way < state.lease_ends_at < ends_at and state.ceiling_kw(now)
         ]
         self.give(due, now, changes)
-        ends = [unit.lease_ends_at for _, unit in leased if half_way < unit.lease_ends_at < ends_at]
+        ends = [
+            state.lease_ends_at for _, state in leased if half_way < state.lease_ends_at < ends_at
+        ]
         return min(ends, default=math.inf)
 
     def ask_the_silent_again(self, now: float, changes: Changes) -> float:
@@ -68,4 +73,4 @@ class Orders:
         pause_s = self._settings.lease_s / 2
         silent = [(pc, u, 0.0) for pc, u in self._members if u.fault == "silent"]
         self.give([each for each in silent if now >= each[1].ordered_at + pause_s], now, changes)
-        return min((unit.ordered_at + pause_s for _, unit, _ in silent), default=math.inf)
+        return min((state.ordered_at + pause_s for _, state, _ in silent), default=math.inf)

@@ -10,61 +10,64 @@ from collections.abc import Iterable
 
 from gridrelief.dispatcher.changes import Order
 from gridrelief.dispatcher.feedback import falls_short
-from gridrelief.messages.fleet import Participant
-from gridrelief.messages.records import Sample
-from gridrelief.messages.unit import METER_HOLD_S, Unit
 from gridrelief.settings import Settings
+from gridrelief.state.fleet import RegisteredPC
+from gridrelief.state.pc import METER_HOLD_S, PCState
+from gridrelief.state.records import Sample
 
 
 def note_departures(orders: Iterable[Order], now: float, settle_s: float) -> None:
     """Call before giving orders: notes where each engine is coming from, and for how long."""
-    for pc, unit, power_kw in orders:
+    for pc, state, power_kw in orders:
         if not (settle_s or pc.start_s):
             continue
-        from_kw = unit.power_kw if now < unit.lease_ends_at else 0.0
+        from_kw = state.power_kw if now < state.lease_ends_at else 0.0
         if power_kw == from_kw:
             continue
-        if now >= unit.settles_at:
-            unit.from_low_kw = unit.from_high_kw = from_kw
-        elif from_kw < unit.from_low_kw:
-            unit.from_low_kw = from_kw
-        elif from_kw > unit.from_high_kw:
-            unit.from_high_kw = from_kw
-        ready_at = (unit.started_at if from_kw else now) + pc.start_s
-        if not power_kw and (unit.unreachable or unit.fault == "silent"):
-            ready_at = unit.lease_ends_at  # It may never hear this stop.
-        unit.settles_at = (ready_at if ready_at > now else now) + settle_s
+        if now >= state.settles_at:
+            state.from_low_kw = state.from_high_kw = from_kw
+        elif from_kw < state.from_low_kw:
+            state.from_low_kw = from_kw
+        elif from_kw > state.from_high_kw:
+            state.from_high_kw = from_kw
+        ready_at = (state.started_at if from_kw else now) + pc.start_s
+        if not power_kw and (state.unreachable or state.fault == "silent"):
+            ready_at = state.lease_ends_at  # It may never hear this stop.
+        state.settles_at = (ready_at if ready_at > now else now) + settle_s
 
 
 def survey(
-    members: Iterable[tuple[Participant, Unit]], shortage_kw: float, now: float, settings: Settings
+    members: Iterable[tuple[RegisteredPC, PCState]],
+    shortage_kw: float,
+    now: float,
+    settings: Settings,
 ) -> tuple[Sample, float]:
     """An area's power now, and the next time at which it changes with no message arriving."""
     obeyed_kw = ordered_kw = low_kw = relief_kw = high_kw = 0.0
     meters_kw, changes_at = [], {math.inf}
-    for pc, unit in members:
-        if now >= unit.settles_at and not (unit.metered_at or pc.confirms):
-            obeyed_kw += unit.power_kw  # There is nothing to go by but the order.
+    for pc, state in members:
+        if now >= state.settles_at and not (state.metered_at or pc.confirms):
+            obeyed_kw += state.power_kw  # There is nothing to go by but the order.
             continue
-        setpoint_kw = least_kw = likely_kw = most_kw = unit.power_kw
-        if setpoint_kw and (unit.metered_at or pc.confirms or pc.start_s):
-            least_kw = likely_kw = most_kw = _likely_kw(unit, pc, now, settings)
-            if now < unit.settles_at or falls_short(likely_kw, setpoint_kw, settings):
+        setpoint_kw = least_kw = likely_kw = most_kw = state.power_kw
+        if setpoint_kw and (state.metered_at or pc.confirms or pc.start_s):
+            least_kw = likely_kw = most_kw = _likely_kw(state, pc, now, settings)
+            if now < state.settles_at or falls_short(likely_kw, setpoint_kw, settings):
                 # It may reach its setpoint before its next report.
                 least_kw, most_kw = sorted((likely_kw, setpoint_kw))
-        if now < unit.settles_at:
-            least_kw = least_kw if least_kw < unit.from_low_kw else unit.from_low_kw
-            most_kw = most_kw if most_kw > unit.from_high_kw else unit.from_high_kw
+        if now < state.settles_at:
+            least_kw = least_kw if least_kw < state.from_low_kw else state.from_low_kw
+            most_kw = most_kw if most_kw > state.from_high_kw else state.from_high_kw
         ordered_kw += setpoint_kw
         low_kw += least_kw
         relief_kw += likely_kw
         high_kw += most_kw
-        changes_at.add(unit.settles_at)
+        changes_at.add(state.settles_at)
         if pc.start_s:
-            changes_at.add(unit.started_at + pc.start_s)
-        if unit.metered_at and unit.power_kw and unit.is_metered(now):
-            meters_kw.append(unit.metered_kw)
-            changes_at.add(unit.metered_at + METER_HOLD_S)
+            changes_at.add(state.started_at + pc.start_s)
+        if state.metered_at and state.power_kw and state.is_metered(now):
+            meters_kw.append(state.metered_kw)
+            changes_at.add(state.metered_at + METER_HOLD_S)
     ordered_kw += obeyed_kw
     sample = Sample(
         at=now,
@@ -79,12 +82,12 @@ def survey(
     return sample, min(time for time in changes_at if time > now)
 
 
-def _likely_kw(unit: Unit, pc: Participant, now: float, settings: Settings) -> float:
-    ready_at = unit.started_at + pc.start_s
-    if unit.metered_at and unit.is_metered(now) and not unit.metered_at < ready_at <= now:
-        moved_since = unit.metered_against_kw != unit.power_kw
-        was_following = not falls_short(unit.metered_kw, unit.metered_against_kw, settings)
-        return unit.power_kw if moved_since and was_following else unit.metered_kw
-    if now < ready_at or (pc.confirms and unit.confirmed_at < unit.started_at):
+def _likely_kw(state: PCState, pc: RegisteredPC, now: float, settings: Settings) -> float:
+    ready_at = state.started_at + pc.start_s
+    if state.metered_at and state.is_metered(now) and not state.metered_at < ready_at <= now:
+        moved_since = state.metered_against_kw != state.power_kw
+        was_following = not falls_short(state.metered_kw, state.metered_against_kw, settings)
+        return state.power_kw if moved_since and was_following else state.metered_kw
+    if now < ready_at or (pc.confirms and state.confirmed_at < state.started_at):
         return 0.0
-    return unit.power_kw
+    return state.power_kw

@@ -8,75 +8,74 @@ from gridrelief.dispatcher import feedback
 from gridrelief.dispatcher.area import AreaDispatch, Solver
 from gridrelief.dispatcher.changes import Changes
 from gridrelief.errors import InputError
-from gridrelief.messages.commands import DispatcherCommand, SetAvailability, SetPolicy
 from gridrelief.messages.event import Event
-from gridrelief.messages.fields import MAX_AREAS
-from gridrelief.messages.fleet import RETIRED_FOR_S, Participant
-from gridrelief.messages.records import AreaRecord
 from gridrelief.messages.report import Report
-from gridrelief.messages.unit import Unit
 from gridrelief.model import solve
 from gridrelief.settings import Settings
+from gridrelief.state.commands import DispatcherCommand, SetAvailability, SetPolicy
+from gridrelief.state.fleet import MAX_AREAS, RETIRED_FOR_S, RegisteredPC
+from gridrelief.state.pc import PCState
+from gridrelief.state.records import AreaRecord
 
 
-class Dispatch:
+class FleetDispatch:
     def __init__(
         self,
         settings: Settings,
         records: Iterable[AreaRecord] = (),
-        units: Iterable[Unit] = (),
+        states: Iterable[PCState] = (),
         solver: Solver = solve,
     ) -> None:
         self._settings = settings
         self._solver = solver
         self._listening_since = 0.0
-        self.fleet: dict[str, Participant] = {}
-        self.units = {unit.pc_id: unit for unit in units}
+        self.fleet: dict[str, RegisteredPC] = {}
+        self.states = {state.pc_id: state for state in states}
         self.areas = {record.area: self._area(record, []) for record in records}
 
-    def on_fleet(self, participants: Sequence[Participant], now: float, changes: Changes) -> None:
+    def on_fleet(self, pcs: Sequence[RegisteredPC], now: float, changes: Changes) -> None:
         """Replace the fleet. A running PC that left it, or left its event's area, is stopped."""
         self._listening_since = self._listening_since or now
-        before, self.fleet = self.fleet, {pc.pc_id: pc for pc in participants}
+        before, self.fleet = self.fleet, {pc.pc_id: pc for pc in pcs}
         members = defaultdict(list)
         for pc_id, member in self.fleet.items():
             members[member.area].append(member)
-            if pc_id not in self.units:
-                self.units[pc_id] = Unit(pc_id)
+            if pc_id not in self.states:
+                self.states[pc_id] = PCState(pc_id)
         records = {name: AreaRecord(name) for name in members}
         records |= {name: area.record for name, area in self.areas.items()}
         self.areas = {name: self._area(record, members[name]) for name, record in records.items()}
         open_events = {r.event.event_id: r.area for r in records.values() if r.event}
-        for unit in list(self.units.values()):
-            pc, was = self.fleet.get(unit.pc_id), before.get(unit.pc_id)
-            in_its_event = pc is not None and open_events.get(unit.event_id) == pc.area
-            if unit.power_kw and not in_its_event:
-                changes.stop(unit, now, now + self._settings.lease_s)
-            if pc is None and unit.left_at and now > unit.left_at + RETIRED_FOR_S:
-                changes.forgotten_pcs.append(self.units.pop(unit.pc_id).pc_id)
-            elif pc != was or not (pc or unit.left_at):
-                stored = copy(unit)
-                _follow_fleet(unit, pc, in_its_event, open_events, now)
-                if unit != stored:
-                    changes.touched[unit.pc_id] = unit
+        for state in list(self.states.values()):
+            pc, was = self.fleet.get(state.pc_id), before.get(state.pc_id)
+            in_its_event = pc is not None and open_events.get(state.event_id) == pc.area
+            if state.power_kw and not in_its_event:
+                changes.stop(state, now, now + self._settings.lease_s)
+            if pc is None and state.left_at and now > state.left_at + RETIRED_FOR_S:
+                changes.forgotten_pcs.append(self.states.pop(state.pc_id).pc_id)
+            elif pc != was or not (pc or state.left_at):
+                stored = copy(state)
+                _follow_fleet(state, pc, in_its_event, open_events, now)
+                if state != stored:
+                    changes.touched[state.pc_id] = state
 
     def on_event(self, event: Event, now: float, changes: Changes) -> bool:
         return self._named(event.area, changes).on_event(event, now, changes)
 
     def on_report(self, report: Report, now: float, changes: Changes) -> None:
-        if report.pc_id in self.units and report.pc_id not in self.fleet:
+        if report.pc_id in self.states and report.pc_id not in self.fleet:
             return  # It is answering the stop that it was sent when it left the fleet.
-        pc, unit = self._member(report.pc_id)
-        if report.sequence > unit.sequence:
+        pc, state = self._member(report.pc_id)
+        if report.sequence > state.sequence:
             raise InputError(f"sequence {report.sequence} was never sent to PC {pc.pc_id!r}")
         area = self.areas[pc.area]
-        if feedback.on_report(unit, pc, report, now, self._settings):
+        if feedback.on_report(state, pc, report, now, self._settings):
             area.replan_after_lull(now)
-        if unit.fault and unit.power_kw:
-            area.orders.give([(pc, unit, 0.0)], now, changes)
+        if state.fault and state.power_kw:
+            area.orders.give([(pc, state, 0.0)], now, changes)
         if area.record.event:
             area.resample()
-        changes.touched[pc.pc_id] = unit
+        changes.touched[pc.pc_id] = state
 
     def on_command(self, command: DispatcherCommand, now: float, changes: Changes) -> None:
         if isinstance(command, SetPolicy):
@@ -84,11 +83,11 @@ class Dispatch:
             area.record.weight, area.record.price_ceiling = command.weight, command.price_ceiling
             area.replan_now()
         elif isinstance(command, SetAvailability):
-            pc, unit = self._member(command.pc_id)
-            feedback.on_availability(unit, command)
-            changes.touched[pc.pc_id] = unit
+            pc, state = self._member(command.pc_id)
+            feedback.on_availability(state, command)
+            changes.touched[pc.pc_id] = state
             self.areas[pc.area].replan_now()
-        elif known := self.units.get(command.pc_id):
+        elif known := self.states.get(command.pc_id):
             changed = feedback.on_reachability(known, command.reachable, now, self._settings)
             changes.touched[known.pc_id] = known
             if changed and known.pc_id in self.fleet:
@@ -103,21 +102,21 @@ class Dispatch:
 
     def send_again(self, now: float, changes: Changes) -> None:
         """For when gateways may hold setpoints that the store has forgotten."""
-        for unit in self.units.values():
-            unit.unreachable = False  # The notifier may have forgotten too; it will say so again.
+        for state in self.states.values():
+            state.unreachable = False  # The notifier may have forgotten too; it will say so again.
         for area in self.areas.values():
             area.replan_now()
             area.settle(now, changes)
             area.orders.repeat_all(now, changes)
             area.replan_now()
-        for unit in self.units.values():
-            if unit.pc_id not in self.fleet and unit.sequence:
-                changes.stop(unit, now, now + self._settings.lease_s)
+        for state in self.states.values():
+            if state.pc_id not in self.fleet and state.sequence:
+                changes.stop(state, now, now + self._settings.lease_s)
 
-    def _area(self, record: AreaRecord, participants: Sequence[Participant]) -> AreaDispatch:
-        units = [self.units[pc.pc_id] for pc in participants]
+    def _area(self, record: AreaRecord, pcs: Sequence[RegisteredPC]) -> AreaDispatch:
+        states = [self.states[pc.pc_id] for pc in pcs]
         return AreaDispatch(
-            record, participants, units, self._settings, self._solver, self._listening_since
+            record, pcs, states, self._settings, self._solver, self._listening_since
         )
 
     def _named(self, name: str, changes: Changes) -> AreaDispatch:
@@ -129,27 +128,31 @@ class Dispatch:
 
     def _forget_an_idle_area(self, wanted: str, changes: Changes) -> None:
         for name, area in self.areas.items():
-            if not area.participants and area.record.event is None:
+            if not area.pcs and area.record.event is None:
                 del self.areas[name]
                 changes.areas.pop(name, None)
                 changes.forgotten_areas.append(name)
                 return
         raise InputError(f"there is no room for area {wanted!r}: too many have events open")
 
-    def _member(self, pc_id: str) -> tuple[Participant, Unit]:
+    def _member(self, pc_id: str) -> tuple[RegisteredPC, PCState]:
         if pc_id not in self.fleet:
             raise InputError(f"PC {pc_id!r} is not in the fleet")
-        return self.fleet[pc_id], self.units[pc_id]
+        return self.fleet[pc_id], self.states[pc_id]
 
 
 def _follow_fleet(
-    unit: Unit, pc: Participant | None, in_its_event: bool, open_events: Container[str], now: float
+    state: PCState,
+    pc: RegisteredPC | None,
+    in_its_event: bool,
+    open_events: Container[str],
+    now: float,
 ) -> None:
-    unit.left_at = 0.0 if pc else unit.left_at or now
+    state.left_at = 0.0 if pc else state.left_at or now
     if not (pc and pc.confirms):
-        unit.owed_sequence, unit.owed_since = 0, 0.0
+        state.owed_sequence, state.owed_since = 0, 0.0
     if not in_its_event:
-        feedback.start_afresh(unit)
-        tallies = unit.tallies_elsewhere or {}
-        tallies = tallies | {unit.event_id: unit.tally} if unit.tally else tallies
-        unit.tallies_elsewhere = {e: t for e, t in tallies.items() if e in open_events} or None
+        feedback.start_afresh(state)
+        tallies = state.tallies_elsewhere or {}
+        tallies = tallies | {state.event_id: state.tally} if state.tally else tallies
+        state.tallies_elsewhere = {e: t for e, t in tallies.items() if e in open_events} or None

@@ -9,22 +9,22 @@ from contextlib import suppress
 
 from redis.exceptions import ResponseError
 
-from gridrelief.bus.commit import Commit, to_json
 from gridrelief.bus.entries import Entry
 from gridrelief.bus.fleet import StoredFleet
 from gridrelief.bus.service import Service, off_loop
 from gridrelief.bus.store import Store
+from gridrelief.bus.transaction import Transaction, to_json
 from gridrelief.dispatcher import metrics
 from gridrelief.dispatcher.changes import Changes, next_sequence
 from gridrelief.dispatcher.publishing import publish, put_back, remind_notifier
-from gridrelief.dispatcher.rules import Dispatch
+from gridrelief.dispatcher.rules import FleetDispatch
 from gridrelief.errors import InputError
-from gridrelief.messages.commands import DISPATCHER_COMMAND
 from gridrelief.messages.event import Event
-from gridrelief.messages.records import AreaRecord, EventRecord
 from gridrelief.messages.report import Report
-from gridrelief.messages.unit import Unit
 from gridrelief.settings import Settings
+from gridrelief.state.commands import DISPATCHER_COMMAND
+from gridrelief.state.pc import PCState
+from gridrelief.state.records import AreaRecord, EventRecord
 
 OUTBOX_KEPT_S = 30.0
 
@@ -38,7 +38,7 @@ class Dispatcher(Service):
         super().__init__(store, settings)
         self._fleet = StoredFleet(store)
         self._fleet_is_new = True
-        self._dispatch = Dispatch(settings, solver=metrics.timed_solve)
+        self._dispatch = FleetDispatch(settings, solver=metrics.timed_solve)
         self._sequence = 0
         self._resend_at: float | None = None
         self._last_closed: dict[str, EventRecord] = {}
@@ -47,7 +47,7 @@ class Dispatcher(Service):
     def streams(self) -> Sequence[str]:
         return self.keys.events, self.keys.reports, self.keys.controls
 
-    async def load(self, commit: Commit, store_went_back: bool) -> None:
+    async def load(self, transaction: Transaction, store_went_back: bool) -> None:
         keys = self.keys
         stored = await self.store.redis.hgetall(keys.dispatch)
         self._sequence = max(self._sequence, int(stored.get(b"sequence", 0)))
@@ -55,30 +55,30 @@ class Dispatcher(Service):
         self._fleet_is_new = True
         server_id = str((await self.store.redis.info("server")).get("run_id", ""))
         if store_went_back:
-            self._fleet.put_back(commit)
-            put_back(self._dispatch, self._last_closed.values(), commit, keys, self.settings)
-            self._recover(commit, resend_at=time.time())
+            self._fleet.put_back(transaction)
+            put_back(self._dispatch, self._last_closed.values(), transaction, keys, self.settings)
+            self._recover(transaction, resend_at=time.time())
         else:
             areas = await self.store.records(keys.areas, AreaRecord)
-            units = await self.store.records(keys.units, Unit)
-            self._dispatch = Dispatch(
-                self.settings, areas.values(), units.values(), metrics.timed_solve
+            states = await self.store.records(keys.pc_states, PCState)
+            self._dispatch = FleetDispatch(
+                self.settings, areas.values(), states.values(), metrics.timed_solve
             )
             moved = stored.get(b"server_id", server_id.encode()).decode() != server_id
             if moved and not await self._server_keeps_every_write():
                 log.warning("Redis was replaced and may have lost writes: resending all setpoints")
                 # The pause lets a detector that remembers more than the store speak first.
-                self._recover(commit, resend_at=time.time() + self.settings.takeover_s)
+                self._recover(transaction, resend_at=time.time() + self.settings.takeover_s)
         policy = self.settings.model_dump_json(include={"weight", "price_ceiling", "commit"})
-        commit.run("HSET", keys.dispatch, "server_id", server_id, "policy", policy)
+        transaction.run("HSET", keys.dispatch, "server_id", server_id, "policy", policy)
 
-    async def step(self, entries: Sequence[Entry], commit: Commit) -> None:
+    async def step(self, entries: Sequence[Entry], transaction: Transaction) -> None:
         self._fleet_is_new |= await self._fleet.refresh()
         if not entries:
             self._resend_at = float(await self.store.redis.get(self.keys.resend_at) or 0)
         now = round(time.time(), 3)  # Each stored PC holds several times: keep them short.
         if entries or self._fleet_is_new or self._dispatch.is_due(now) or self._must_resend(now):
-            await off_loop(lambda: self._decide(entries, now, commit))
+            await off_loop(lambda: self._decide(entries, now, transaction))
 
     async def background(self) -> None:
         """Delete an outbox that nobody reads. A notifier that misses it starts from the state."""
@@ -91,19 +91,21 @@ class Dispatcher(Service):
     def stand_down(self) -> None:
         metrics.withdraw()
 
-    def _recover(self, commit: Commit, resend_at: float) -> None:
+    def _recover(self, transaction: Transaction, resend_at: float) -> None:
         """The detector and the gateways may know more or less than the store now does."""
         records = (area.record for area in self._dispatch.areas.values())
-        commit.append(self.keys.recalls, [to_json(r) for r in records if r.event or r.finished])
-        commit.run("SET", self.keys.resend_at, str(resend_at))
+        transaction.append(
+            self.keys.recalls, [to_json(r) for r in records if r.event or r.finished]
+        )
+        transaction.run("SET", self.keys.resend_at, str(resend_at))
 
-    def _decide(self, entries: Sequence[Entry], now: float, commit: Commit) -> None:
+    def _decide(self, entries: Sequence[Entry], now: float, transaction: Transaction) -> None:
         changes = Changes(next_sequence(self._sequence, now))
         if self._fleet_is_new:
-            self._dispatch.on_fleet(self._fleet.participants, now, changes)
-            remind_notifier(self._dispatch, commit, self.keys)
+            self._dispatch.on_fleet(self._fleet.pcs, now, changes)
+            remind_notifier(self._dispatch, transaction, self.keys)
             self._fleet_is_new = False
-            commit.afterwards(self._tell_fleet)
+            transaction.afterwards(self._tell_fleet)
         causes: dict[str, Event] = {}
         reports: Counter[str] = Counter()
         for entry in entries:
@@ -120,24 +122,24 @@ class Dispatcher(Service):
                     if self._dispatch.on_event(event, now, changes):
                         causes[event.area] = event
                     else:
-                        commit.afterwards(metrics.OVERTAKEN.inc)
+                        transaction.afterwards(metrics.OVERTAKEN.inc)
             except InputError as reason:
-                commit.dead_letter(entry, reason)
+                transaction.dead_letter(entry, reason)
         self._dispatch.settle(now, changes)
         if self._must_resend(now):
             self._dispatch.send_again(now, changes)
             self._resend_at = None
-            commit.run("DEL", self.keys.resend_at)
+            transaction.run("DEL", self.keys.resend_at)
         if changes.ordered:
             self._sequence = changes.sequence
         self._last_closed |= {e.area: e for e in changes.events.values() if e.closed_at}
         for name in changes.forgotten_areas:
             self._last_closed.pop(name, None)
-        publish(changes, self._dispatch.fleet, commit, self.keys, self.settings)
-        commit.afterwards(lambda: self._tell(changes, list(causes.values()), reports))
+        publish(changes, self._dispatch.fleet, transaction, self.keys, self.settings)
+        transaction.afterwards(lambda: self._tell(changes, list(causes.values()), reports))
 
     def _must_resend(self, now: float) -> bool:
-        return bool(self._resend_at and now >= self._resend_at and self._fleet.participants)
+        return bool(self._resend_at and now >= self._resend_at and self._fleet.pcs)
 
     async def _server_keeps_every_write(self) -> bool:
         """True of a server that syncs each write to disk and was never promoted from a replica."""
@@ -149,8 +151,8 @@ class Dispatcher(Service):
         return False
 
     def _tell_fleet(self) -> None:
-        if self._fleet.participants:
-            log.info("Dispatching a fleet of %d PCs", len(self._fleet.participants))
+        if self._fleet.pcs:
+            log.info("Dispatching a fleet of %d PCs", len(self._fleet.pcs))
         else:
             log.warning("There is no fleet yet: load one with `gridrelief fleet import`")
 
@@ -160,7 +162,7 @@ class Dispatcher(Service):
             for event in causes:
                 if event.caused_at:
                     metrics.LATENCY.observe(max(now - event.caused_at.timestamp(), 0.0))
-            runs = sum(1 for unit in changes.ordered.values() if unit.power_kw)
+            runs = sum(1 for state in changes.ordered.values() if state.power_kw)
             metrics.SETPOINTS.labels("run").inc(runs)
             metrics.SETPOINTS.labels("stop").inc(len(changes.ordered) - runs)
         for status, count in reports.items():

@@ -1,1 +1,1 @@
-"""Everything that crosses a process boundary: messages, commands and stored records."""
+"""The public wire contract: what a feed or a gateway sends and receives."""

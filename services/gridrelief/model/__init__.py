@@ -3,17 +3,18 @@
 `solving.solve` is the place to start reading.
 """
 
-from gridrelief.model.convex import solve_convex
+from gridrelief.model.costs.convex import solve_convex
+from gridrelief.model.costs.fuel import FuelCurve, fit_fuel_curve
 from gridrelief.model.fleet import Fleet
-from gridrelief.model.fuel import FuelCurve, fit_fuel_curve
 from gridrelief.model.pc import PC, InvalidPC
-from gridrelief.model.plan import Commit, Conditions, Infeasible, Plan, PlanError
+from gridrelief.model.plan import CommitRule, Conditions, Infeasible, Plan, PlanError
+from gridrelief.model.preparation import prepared
 from gridrelief.model.solving import solve, solve_least_cost
-from gridrelief.model.sweeps import Sweep, frontier, sweep_shortage, sweep_weight
+from gridrelief.model.sweeps.sweep import Sweep, frontier, sweep_shortage, sweep_weight
 
 __all__ = [
     "PC",
-    "Commit",
+    "CommitRule",
     "Conditions",
     "Fleet",
     "FuelCurve",
@@ -24,6 +25,7 @@ __all__ = [
     "Sweep",
     "fit_fuel_curve",
     "frontier",
+    "prepared",
     "solve",
     "solve_convex",
     "solve_least_cost",

@@ -2,8 +2,8 @@
 
 import math
 
-from gridrelief.model.certificate import POWER_TOLERANCE, Certified
-from gridrelief.model.commitment import Choice, Chooser
+from gridrelief.model.clearing.certificate import POWER_TOLERANCE, Certified
+from gridrelief.model.commitment.chooser import Choice, Chooser
 from gridrelief.model.fleet import Fleet
 from gridrelief.model.plan import Plan
 from gridrelief.model.request import Request
@@ -67,7 +67,7 @@ def _reasons(
     reasons = {}
     left_kw = shortage_kw
     for reason, allowed_kw in (
-        ("capacity", chooser.units.capacity_kw),
+        ("capacity", chooser.arrays.capacity_kw),
         ("feeder", chooser.reach_kw),
         ("minimums", choice.coverable_kw),
         ("price_ceiling", dispatched_kw),
@@ -87,8 +87,8 @@ def _idle_capacity(unserved_kw: float, request: Request) -> str:
 
 
 def _no_fit(unserved_kw: float, shortage_kw: float, chooser: Chooser, choice: Choice) -> str:
-    units = chooser.units
-    smallest_kw = float(units.p_min_kw[units.available & (units.p_max_kw > 0)].min())
+    arrays = chooser.arrays
+    smallest_kw = float(arrays.p_min_kw[arrays.available & (arrays.p_max_kw > 0)].min())
     if shortage_kw < smallest_kw:
         return (
             f"Nobody runs: the shortage of {_kw(shortage_kw)} is below the smallest minimum, "

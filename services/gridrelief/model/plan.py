@@ -7,10 +7,10 @@ from typing import Literal
 import numpy as np
 
 from gridrelief.errors import InputError, OperationError
-from gridrelief.model.arrays import Flags, Floats
-from gridrelief.model.roster import Roster
+from gridrelief.model.clearing.roster import Roster
+from gridrelief.model.vectors import Flags, Floats
 
-Commit = Literal["all", "as-needed"]
+CommitRule = Literal["all", "as-needed"]
 Limit = Literal["out", "off", "fixed", "maximum", "cap", "feeder", "minimum", "between"]
 
 
@@ -77,16 +77,21 @@ class Plan:
     @cached_property
     def limits(self) -> tuple[Limit, ...]:
         """What holds each PC where it is."""
-        units, power_kw = self._roster.units, self.power_kw
-        near_kw = 1e-9 * units.p_max_kw
-        full = units.by_feeder(power_kw) >= units.limit_kw * (1 - 1e-9)
+        arrays, power_kw = self._roster.arrays, self.power_kw
+        near_kw = 1e-9 * arrays.p_max_kw
+        full = arrays.by_feeder(power_kw) >= arrays.limit_kw * (1 - 1e-9)
         cases: dict[Limit, Flags] = {
-            "out": ~units.available,
+            "out": ~arrays.available,
             "off": ~self._roster.on,
-            "fixed": units.p_min_kw == self._rated_kw,
+            "fixed": arrays.p_min_kw == self._rated_kw,
             "maximum": power_kw >= self._rated_kw - near_kw,
-            "cap": power_kw >= units.p_max_kw - near_kw,
-            "feeder": full[units.feeder],
-            "minimum": power_kw <= units.p_min_kw + near_kw,
+            "cap": power_kw >= arrays.p_max_kw - near_kw,
+            "feeder": full[arrays.feeder],
+            "minimum": power_kw <= arrays.p_min_kw + near_kw,
         }
         return tuple(np.select(list(cases.values()), list(cases), "between").tolist())
+
+
+def roster_of(plan: Plan) -> Roster:
+    """The PCs that run in a plan. For the model's own use: `Plan` is public, and this is not."""
+    return plan._roster

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gridrelief.errors import InputError
-from gridrelief.model.arrays import Flags, Floats
 from gridrelief.model.pc import LARGEST
 from gridrelief.model.plan import Conditions
+from gridrelief.model.vectors import Flags, Floats
 
 
 class Request(NamedTuple):

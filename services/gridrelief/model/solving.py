@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from gridrelief.model.certificate import Certified, Rejected, certify
+from gridrelief.model.clearing.certificate import Certified, Rejected, certify
+from gridrelief.model.clearing.roster import Roster
 from gridrelief.model.explanation import explain
 from gridrelief.model.fleet import Fleet
-from gridrelief.model.plan import Commit, Conditions, Infeasible, Plan, PlanError
+from gridrelief.model.plan import CommitRule, Conditions, Infeasible, Plan, PlanError
+from gridrelief.model.preparation import prepared
 from gridrelief.model.request import checked_commit, checked_conditions, checked_request
-from gridrelief.model.roster import Roster
 
 _REASONS = {
     "capacity": "the fleet's capacity",
@@ -23,7 +24,7 @@ def solve(
     hours: float = 1.0,
     weight: float | None = None,
     price_ceiling: float | None = None,
-    commit: Commit = "all",
+    commit: CommitRule = "all",
     conditions: Conditions | None = None,
 ) -> Plan:
     """Problem (6): minimise `weight*cost - (1-weight)*energy`, giving at most the shortage.
@@ -35,14 +36,15 @@ def solve(
     request = checked_request(shortage_kw, hours, weight, price_ceiling)
     cap_kw, running, must_run = checked_conditions(conditions, len(fleet))
     shortage_kw, ceiling = request.shortage_kw, request.ceiling
-    chooser = fleet._chooser(cap_kw)
+    kept = prepared(fleet)
+    chooser = kept.chooser(cap_kw)
     choice = chooser.choose(shortage_kw, ceiling, checked_commit(commit), running, must_run)
     roster = choice.roster
-    if fleet._workspace is None:
+    if kept.workspace is None:
         nothing = Certified(np.zeros(0), np.zeros(0), 0.0, None, 0.0)
         return explain(fleet, request, chooser, choice, nothing, "none")
     try:
-        solution = fleet._workspace.solve(roster, shortage_kw, ceiling)
+        solution = kept.workspace.solve(roster, shortage_kw, ceiling)
         certified = certify(roster, solution, shortage_kw, ceiling)
     except Rejected as rejection:
         certified = _fall_back(roster, shortage_kw, ceiling, rejection)
@@ -51,7 +53,7 @@ def solve(
 
 
 def solve_least_cost(
-    fleet: Fleet, shortage_kw: float, *, hours: float = 1.0, commit: Commit = "all"
+    fleet: Fleet, shortage_kw: float, *, hours: float = 1.0, commit: CommitRule = "all"
 ) -> Plan:
     """Problem (3): give exactly the shortage at least cost, or raise `Infeasible`."""
     plan = solve(fleet, shortage_kw, hours=hours, commit=commit)
@@ -66,7 +68,9 @@ def solve_least_cost(
 
 
 def _fall_back(roster: Roster, shortage_kw: float, ceiling: float, first: Rejected) -> Certified:
-    from gridrelief.model.fallback import solve_roster  # Importing cvxpy takes most of a second.
+    from gridrelief.model.clearing.fallback import (
+        solve_roster,  # Importing cvxpy takes most of a second.
+    )
 
     try:
         return solve_roster(roster, shortage_kw, ceiling)

@@ -2,7 +2,7 @@
 
 from prometheus_client import Counter, Gauge, Histogram
 
-from gridrelief.bus.commit import DEAD_LETTERS
+from gridrelief.bus.transaction import DEAD_LETTERS
 
 DELIVERIES = Counter(
     "gridrelief_deliveries", "Attempts to push a setpoint, by outcome.", ["transport", "outcome"]

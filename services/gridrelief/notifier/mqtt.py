@@ -10,12 +10,12 @@ from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
 from gridrelief.backoff import reconnecting
-from gridrelief.messages.fleet import Participant
-from gridrelief.messages.setpoint import WireSetpoint
 from gridrelief.messages.topics import all_report_topics, setpoint_topic
 from gridrelief.network import mqtt_options
-from gridrelief.notifier.parcel import Undelivered, lease_left_s
+from gridrelief.notifier.recipient import Undelivered, lease_left_s
 from gridrelief.settings import Settings
+from gridrelief.state.fleet import RegisteredPC
+from gridrelief.state.setpoint import WireSetpoint
 
 SESSION_EXPIRY_S = 3600
 """The broker keeps reports for us this long while no notifier is connected."""
@@ -48,7 +48,7 @@ class Mqtt:
         if self._options:
             await reconnecting(listen, "the MQTT broker", (aiomqtt.MqttError,))
 
-    async def send(self, pc: Participant, setpoint: WireSetpoint) -> None:
+    async def send(self, pc: RegisteredPC, setpoint: WireSetpoint) -> None:
         if self._client is None:
             raise Undelivered("no MQTT broker is connected" if self._options else "no mqtt_url")
         properties = _properties(PacketTypes.PUBLISH)

@@ -8,9 +8,9 @@ import asyncio
 import time
 from collections.abc import Iterable
 
-from gridrelief.bus.commit import Commit
 from gridrelief.bus.entries import Entry
 from gridrelief.bus.store import DATA, Store
+from gridrelief.bus.transaction import Transaction
 from gridrelief.errors import InputError
 from gridrelief.messages.report import Report
 from gridrelief.messages.topics import reporter_of
@@ -53,28 +53,28 @@ class Relay:
                 self._passed_on.clear()
                 await self._passed_on.wait()
 
-    def pass_on(self, commit: Commit) -> None:
+    def pass_on(self, transaction: Transaction) -> None:
         keys = self._store.keys
         taken = len(self._from_topics)
         for entry in self._from_topics:
-            self._forward(entry, reporter_of(entry.stream), commit)
+            self._forward(entry, reporter_of(entry.stream), transaction)
         for entry in self._from_streams:
-            self._forward(entry, entry.stream.removeprefix(keys.own_reports("")), commit)
-            commit.run("XDEL", entry.stream, entry.entry_id)
+            self._forward(entry, entry.stream.removeprefix(keys.own_reports("")), transaction)
+            transaction.run("XDEL", entry.stream, entry.entry_id)
         if self._from_streams:
             self._from_streams = []
-            commit.afterwards(self._passed_on.set)
-        commit.afterwards(lambda: self._forget(taken))
+            transaction.afterwards(self._passed_on.set)
+        transaction.afterwards(lambda: self._forget(taken))
 
     def _forget(self, count: int) -> None:
         del self._from_topics[:count]
 
-    def _forward(self, entry: Entry, sender: str, commit: Commit) -> None:
+    def _forward(self, entry: Entry, sender: str, transaction: Transaction) -> None:
         try:
             report = entry.parse(Report.model_validate_json)
             if report.pc_id != sender:
                 raise InputError(f"PC {sender!r} may not report for PC {report.pc_id!r}")
         except InputError as reason:
-            commit.dead_letter(entry, reason, source="reports")
+            transaction.dead_letter(entry, reason, source="reports")
         else:
-            commit.append(self._store.keys.reports, [report.model_dump_json()])
+            transaction.append(self._store.keys.reports, [report.model_dump_json()])

@@ -13,24 +13,24 @@ from contextlib import suppress
 
 import msgspec
 
-from gridrelief.bus.commit import Commit
 from gridrelief.bus.entries import Entry
 from gridrelief.bus.fleet import StoredFleet, retired_pcs
 from gridrelief.bus.secrets import StoredSecrets
 from gridrelief.bus.service import Service
 from gridrelief.bus.store import Store, record_in
-from gridrelief.messages.commands import SetReachability
-from gridrelief.messages.fleet import Participant
-from gridrelief.messages.records import Delivery
-from gridrelief.messages.setpoint import WireSetpoint, setpoint_of
-from gridrelief.messages.unit import Unit
+from gridrelief.bus.transaction import Transaction
 from gridrelief.notifier import metrics
-from gridrelief.notifier.courier import Courier, Send
 from gridrelief.notifier.mqtt import Mqtt
-from gridrelief.notifier.parcel import Parcel
+from gridrelief.notifier.pusher import Pusher, Send
+from gridrelief.notifier.recipient import Recipient
 from gridrelief.notifier.relay import Relay
 from gridrelief.notifier.webhook import Webhooks
 from gridrelief.settings import Settings
+from gridrelief.state.commands import SetReachability
+from gridrelief.state.fleet import RegisteredPC
+from gridrelief.state.pc import PCState
+from gridrelief.state.records import Delivery
+from gridrelief.state.setpoint import WireSetpoint, setpoint_of
 from gridrelief.tasks import run_together
 
 MAX_OPEN_PUSHES = 4000
@@ -48,7 +48,7 @@ class Notifier(Service):
         self._webhooks = Webhooks(settings)
         self._mqtt = Mqtt(settings)
         self._relay = Relay(store)
-        self._parcels: dict[str, Parcel] = {}
+        self._recipients: dict[str, Recipient] = {}
         self._max_open = min(_allow_many_sockets() // 2, MAX_OPEN_PUSHES)
 
     @property
@@ -59,42 +59,44 @@ class Notifier(Service):
     def stream_retention_s(self) -> float:
         return 0.0
 
-    async def load(self, commit: Commit, store_went_back: bool) -> None:
+    async def load(self, transaction: Transaction, store_went_back: bool) -> None:
         if store_went_back:
-            self._secrets.put_back(commit)
-            self._fleet.put_back(commit)
-        self._troubled: set[Parcel] = set()
+            self._secrets.put_back(transaction)
+            self._fleet.put_back(transaction)
+        self._troubled: set[Recipient] = set()
         transports = {"webhook": self._webhooks.send, "mqtt": self._mqtt.send}
-        self._courier = Courier(
+        self._pusher = Pusher(
             {name: self._under_lease(send) for name, send in transports.items()}, self._max_open
         )
         await self._fleet.refresh()
         await self._secrets.refresh()
         self._use_secrets()
-        await self._address_parcels(commit, afresh=True)
+        await self._address_recipients(transaction, afresh=True)
 
-    async def step(self, entries: Sequence[Entry], commit: Commit) -> None:
+    async def step(self, entries: Sequence[Entry], transaction: Transaction) -> None:
         if await self._secrets.refresh():
             self._use_secrets()
         if await self._fleet.refresh():
             self._use_secrets()
-            await self._address_parcels(commit)
+            await self._address_recipients(transaction)
         for entry in entries:
             try:
                 setpoints = record_in(entry.fields, list[WireSetpoint])
             except (KeyError, msgspec.DecodeError):
-                commit.dead_letter(entry, "only the dispatcher may write to the outbox")
+                transaction.dead_letter(entry, "only the dispatcher may write to the outbox")
                 continue
             for setpoint in setpoints:
-                if (parcel := self._parcels.get(setpoint.pc_id)) and parcel.offer(setpoint):
-                    self._courier.push(parcel)
-        self._record_progress(commit)
-        self._relay.pass_on(commit)
+                if (recipient := self._recipients.get(setpoint.pc_id)) and recipient.offer(
+                    setpoint
+                ):
+                    self._pusher.push(recipient)
+        self._record_progress(transaction)
+        self._relay.pass_on(transaction)
 
     async def background(self) -> None:
         async with self._webhooks:
             mqtt = self._mqtt.run(self._on_broker_connected, self._relay.on_mqtt)
-            await run_together(self._courier.run(), self._relay.run(), mqtt)
+            await run_together(self._pusher.run(), self._relay.run(), mqtt)
 
     def stand_down(self) -> None:
         metrics.FAILING.clear()
@@ -102,7 +104,7 @@ class Notifier(Service):
     def _under_lease(self, send: Send) -> Send:
         """A copy that was frozen or cut off must not push what another has since replaced."""
 
-        async def guarded(pc: Participant, setpoint: WireSetpoint) -> None:
+        async def guarded(pc: RegisteredPC, setpoint: WireSetpoint) -> None:
             while not self.holds_lease():
                 await asyncio.sleep(0.1)
             await send(pc, setpoint)
@@ -112,58 +114,56 @@ class Notifier(Service):
     def _use_secrets(self) -> None:
         issued = self._webhooks.secrets = self._secrets.by_pc
         self._relay.watch(
-            pc.pc_id for pc in self._fleet.participants if not pc.endpoint and pc.pc_id in issued
+            pc.pc_id for pc in self._fleet.pcs if not pc.endpoint and pc.pc_id in issued
         )
 
-    async def _address_parcels(self, commit: Commit, afresh: bool = False) -> None:
+    async def _address_recipients(self, transaction: Transaction, afresh: bool = False) -> None:
         """PCs that have left the fleet are included: they are still owed their stop."""
         pcs = await retired_pcs(self.store) | self._fleet.by_id
-        if not self.settings.mqtt_url and any(
-            pc.transport == "mqtt" for pc in self._fleet.participants
-        ):
+        if not self.settings.mqtt_url and any(pc.transport == "mqtt" for pc in self._fleet.pcs):
             log.error("The fleet has PCs on MQTT, but mqtt_url is not set: they cannot be reached")
         deliveries = await self.store.records(self.keys.deliveries, Delivery)
-        units = await self.store.records(self.keys.units, Unit)
-        commit.run_over(["HDEL", self.keys.deliveries], deliveries.keys() - pcs.keys())
-        for pc_id in self._parcels.keys() - pcs.keys():
-            self._parcels.pop(pc_id).setpoint = None
+        states = await self.store.records(self.keys.pc_states, PCState)
+        transaction.run_over(["HDEL", self.keys.deliveries], deliveries.keys() - pcs.keys())
+        for pc_id in self._recipients.keys() - pcs.keys():
+            self._recipients.pop(pc_id).setpoint = None
         for pc_id, pc in pcs.items():
-            parcel = self._parcels.get(pc_id)
-            if afresh or not parcel:
+            recipient = self._recipients.get(pc_id)
+            if afresh or not recipient:
                 # The newest setpoint is kept: a store that went back would offer an older one.
-                newest = parcel.setpoint if parcel else None
+                newest = recipient.setpoint if recipient else None
                 delivery = deliveries.get(pc_id) or Delivery()
-                parcel = self._parcels[pc_id] = Parcel(pc, delivery, newest)
-            if parcel.address_to(pc) or parcel.delivery.failing_since:
-                self._courier.changed.add(parcel)
-            if (unit := units.get(pc_id)) and unit.sequence:
-                parcel.offer(setpoint_of(unit))
-            self._courier.push(parcel)
+                recipient = self._recipients[pc_id] = Recipient(pc, delivery, newest)
+            if recipient.address_to(pc) or recipient.delivery.failing_since:
+                self._pusher.changed.add(recipient)
+            if (state := states.get(pc_id)) and state.sequence:
+                recipient.offer(setpoint_of(state))
+            self._pusher.push(recipient)
 
     def _on_broker_connected(self) -> None:
         """A broker that restarted may have lost what it retained."""
-        for parcel in self._parcels.values():
-            if parcel.pc.transport == "mqtt":
-                parcel.delivery.sequence = 0
-                self._courier.push(parcel)
+        for recipient in self._recipients.values():
+            if recipient.pc.transport == "mqtt":
+                recipient.delivery.sequence = 0
+                self._pusher.push(recipient)
 
-    def _record_progress(self, commit: Commit) -> None:
+    def _record_progress(self, transaction: Transaction) -> None:
         now = time.time()
-        changed, self._courier.changed = self._courier.changed, set()
+        changed, self._pusher.changed = self._pusher.changed, set()
         news = []
-        for parcel in changed | self._troubled:
-            reachable = parcel.reachability_news(now, self.settings.ack_timeout_s)
+        for recipient in changed | self._troubled:
+            reachable = recipient.reachability_news(now, self.settings.ack_timeout_s)
             if reachable is not None:
-                changed.add(parcel)
-                news.append(SetReachability(pc_id=parcel.pc.pc_id, reachable=reachable))
+                changed.add(recipient)
+                news.append(SetReachability(pc_id=recipient.pc.pc_id, reachable=reachable))
         self._troubled = {
             each
             for each in changed | self._troubled
             if each.delivery.failing_since and each.setpoint
         }
-        commit.put(self.keys.deliveries, {each.pc.pc_id: each.delivery for each in changed})
-        commit.append(self.keys.controls, [each.model_dump_json() for each in news])
-        failing = Counter(parcel.pc.transport for parcel in self._troubled)
+        transaction.put(self.keys.deliveries, {each.pc.pc_id: each.delivery for each in changed})
+        transaction.append(self.keys.controls, [each.model_dump_json() for each in news])
+        failing = Counter(recipient.pc.transport for recipient in self._troubled)
         for transport in ("webhook", "mqtt"):
             metrics.FAILING.labels(transport).set(failing[transport])
 

@@ -14,12 +14,12 @@ import aiohttp
 import msgspec
 from yarl import URL
 
-from gridrelief.messages.fleet import Participant
-from gridrelief.messages.setpoint import WireSetpoint
 from gridrelief.messages.signing import key_of, new_secret, signed_headers
 from gridrelief.network import tls_context
-from gridrelief.notifier.parcel import Undelivered
+from gridrelief.notifier.recipient import Undelivered
 from gridrelief.settings import Settings
+from gridrelief.state.fleet import RegisteredPC
+from gridrelief.state.setpoint import WireSetpoint
 
 log = logging.getLogger(__name__)
 
@@ -48,7 +48,7 @@ class Webhooks:
     async def __aexit__(self, *_: object) -> None:
         await self._session.close()
 
-    async def send(self, pc: Participant, setpoint: WireSetpoint) -> None:
+    async def send(self, pc: RegisteredPC, setpoint: WireSetpoint) -> None:
         """Only the status counts. The reply's body is never waited for, so it cannot be too big."""
         body = msgspec.json.encode(setpoint)
         url, key, id_prefix = _address(pc.pc_id, pc.endpoint or "", self._secret(pc.pc_id))

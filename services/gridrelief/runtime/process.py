@@ -16,9 +16,9 @@ from gridrelief.bus.fleet import came_from, revise_fleet
 from gridrelief.bus.service import Service
 from gridrelief.bus.store import Store
 from gridrelief.bus.worker import Worker
-from gridrelief.messages.fleet import Participant
 from gridrelief.runtime.web import add_probes, serve_http
 from gridrelief.settings import Settings
+from gridrelief.state.fleet import RegisteredPC
 from gridrelief.tasks import run_together, to_the_end
 
 WORKERS = ("detector", "dispatcher", "notifier")
@@ -36,7 +36,7 @@ class Process:
         names: Sequence[str],
         url: str,
         settings: Settings,
-        fleet: Sequence[Participant] | None = None,
+        fleet: Sequence[RegisteredPC] | None = None,
     ) -> None:
         """`fleet` replaces the stored one at the start, and is loaded again if that is lost."""
         self.store = Store(url, settings.namespace)
@@ -136,4 +136,4 @@ class Process:
 
     def _on_stop(self) -> None:
         if self._has_console:
-            self._app.state.parts.waiting_room.close()
+            self._app.state.parts.long_polls.close()

@@ -1,4 +1,4 @@
-"""The services beside their baselines, as the Markdown tables of docs/speed.md."""
+"""The services beside their baselines, as the Markdown tables of docs/maintainers/speed.md."""
 
 import argparse
 

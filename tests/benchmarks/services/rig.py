@@ -6,7 +6,7 @@ import time
 from contextlib import contextmanager
 from pathlib import Path
 
-from gridrelief.messages.fleet import Participant
+from gridrelief.state.fleet import RegisteredPC
 from tests.support.servers import RedisServer
 from tests.support.system import System
 from tests.support.waiting import eventually
@@ -19,7 +19,7 @@ def synthetic_fleet(size, endpoint=lambda number: None, **more):
     for number in range(size):
         p_max_kw = round(draw.uniform(100, 2000))
         fleet.append(
-            Participant(
+            RegisteredPC(
                 pc_id=f"pc-{number}",
                 p_min_kw=p_max_kw / 5,
                 p_max_kw=p_max_kw,

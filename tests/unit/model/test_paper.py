@@ -7,8 +7,9 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from gridrelief import PC, Fleet, Infeasible, solve, solve_least_cost
-from gridrelief.model import reference
-from gridrelief.model.roster import Roster
+from gridrelief.model.clearing import reference
+from gridrelief.model.clearing.roster import Roster
+from gridrelief.model.preparation import prepared
 from tests.unit.model.fleets import (
     LIKE_SIZES_KW,
     TABLE_I,
@@ -26,7 +27,7 @@ inner_shares = st.floats(0.05, 0.95)
 
 def stated(problem_of, fleet, *arguments):
     """One of the paper's problems with every PC running, solved by cvxpy."""
-    dispatch = reference.dispatch_of(Roster(fleet._units, np.ones(len(fleet), bool)))
+    dispatch = reference.variables_of(Roster(prepared(fleet).arrays, np.ones(len(fleet), bool)))
     problem = problem_of(dispatch, *arguments)
     problem.solve(solver=cp.CLARABEL)
     return problem

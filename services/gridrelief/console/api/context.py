@@ -9,10 +9,10 @@ from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
 from gridrelief.bus.fleet import StoredFleet
 from gridrelief.bus.store import Store
-from gridrelief.console.access import Grant, Role, grant_of
-from gridrelief.console.desk import Desk
-from gridrelief.console.overview import Overview
-from gridrelief.console.waiting import WaitingRoom
+from gridrelief.console.long_polls import LongPolls
+from gridrelief.operations.access import Grant, Role, grant_of
+from gridrelief.operations.operator import Operator
+from gridrelief.operations.overview import Overview
 from gridrelief.settings import Settings
 
 
@@ -22,7 +22,7 @@ class Parts:
     settings: Settings
     fleet: StoredFleet
     overview: Overview
-    waiting_room: WaitingRoom
+    long_polls: LongPolls
 
 
 async def _parts(request: Request) -> Parts:
@@ -50,13 +50,13 @@ def allow(*roles: Role) -> Callable[..., Awaitable[Grant]]:
     return check
 
 
-async def _desk(
+async def _operator(
     console: Console, grant: Annotated[Grant, Depends(allow("operator"))]
-) -> AsyncIterator[Desk]:
-    yield Desk(console.store, console.fleet, by=grant.name)
+) -> AsyncIterator[Operator]:
+    yield Operator(console.store, console.fleet, by=grant.name)
     console.overview.expire()
 
 
-OperatorDesk = Annotated[Desk, Depends(_desk)]
+SignedInOperator = Annotated[Operator, Depends(_operator)]
 Cursor = Annotated[str | None, Query(description="`next_cursor` of the page before.")]
 Limit = Annotated[int, Query(ge=1, le=1000)]

@@ -6,11 +6,12 @@ from typing import Annotated
 import msgspec
 from fastapi import APIRouter, Depends, HTTPException, Query, Response
 
-from gridrelief.console.access import Grant
 from gridrelief.console.api.context import Console, allow
 from gridrelief.messages.report import Report
-from gridrelief.messages.setpoint import Setpoint, setpoint_of
-from gridrelief.messages.unit import Unit
+from gridrelief.messages.setpoint import Setpoint
+from gridrelief.operations.access import Grant
+from gridrelief.state.pc import PCState
+from gridrelief.state.setpoint import setpoint_of
 
 router = APIRouter(prefix="/gateway", tags=["gateway"])
 
@@ -30,16 +31,16 @@ async def get_setpoint(
 ) -> Response:
     """This PC's current setpoint."""
     store = console.store
-    unit = await store.record(store.keys.units, grant.name, Unit)
-    if wait_s and not _is_news(unit, after):
-        await console.waiting_room.wait(
-            grant.name, max(after, unit.sequence if unit else 0), wait_s
+    state = await store.record(store.keys.pc_states, grant.name, PCState)
+    if wait_s and not _is_news(state, after):
+        await console.long_polls.wait(
+            grant.name, max(after, state.sequence if state else 0), wait_s
         )
         if not await store.redis.hexists(store.keys.tokens, grant.token_id):
             raise HTTPException(401, "the token was revoked", {"WWW-Authenticate": "Bearer"})
-        unit = await store.record(store.keys.units, grant.name, Unit)
-    if unit and _is_news(unit, after):
-        return Response(msgspec.json.encode(setpoint_of(unit)), media_type="application/json")
+        state = await store.record(store.keys.pc_states, grant.name, PCState)
+    if state and _is_news(state, after):
+        return Response(msgspec.json.encode(setpoint_of(state)), media_type="application/json")
     return Response(status_code=204)
 
 
@@ -51,7 +52,7 @@ async def post_report(report: Report, grant: Gateway, console: Console) -> None:
     await console.store.append(console.store.keys.reports, report)
 
 
-def _is_news(unit: Unit | None, after: int) -> bool:
-    if unit is None or unit.sequence <= after:
+def _is_news(state: PCState | None, after: int) -> bool:
+    if state is None or state.sequence <= after:
         return False
-    return not unit.power_kw or unit.is_running(time.time())
+    return not state.power_kw or state.is_running(time.time())

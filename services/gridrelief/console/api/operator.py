@@ -5,10 +5,10 @@ from typing import Annotated
 from fastapi import APIRouter
 from pydantic import BaseModel, ConfigDict, Field
 
-from gridrelief.console.api.context import OperatorDesk
-from gridrelief.console.shapes import Outcome
-from gridrelief.messages.commands import Hours
+from gridrelief.console.api.context import SignedInOperator
 from gridrelief.messages.fields import DEFAULT_AREA, Kilowatts, Name, Note, Time
+from gridrelief.operations.views import Outcome
+from gridrelief.state.commands import Hours
 
 router = APIRouter(tags=["operator"])
 
@@ -48,44 +48,44 @@ class FuelPrice(Order):
 
 
 @router.post("/events", status_code=202)
-async def declare_event(order: Declaration, desk: OperatorDesk) -> Outcome:
+async def declare_event(order: Declaration, operator: SignedInOperator) -> Outcome:
     """Declare a shortage now, or schedule one."""
-    return await desk.declare(order.area, order.shortage_kw, order.starts_at, order.hours)
+    return await operator.declare(order.area, order.shortage_kw, order.starts_at, order.hours)
 
 
 @router.patch("/events/{event_id}", status_code=202)
-async def change_event(event_id: str, order: Change, desk: OperatorDesk) -> Outcome:
+async def change_event(event_id: str, order: Change, operator: SignedInOperator) -> Outcome:
     """Declare a new shortage for an open event. If the feed shows a larger one, that stands."""
-    area = await desk.area_of_open_event(event_id)
-    return await desk.declare(area, order.shortage_kw, None, order.hours)
+    area = await operator.area_of_open_event(event_id)
+    return await operator.declare(area, order.shortage_kw, None, order.hours)
 
 
 @router.post("/events/{event_id}/end", status_code=202)
-async def end_event(event_id: str, desk: OperatorDesk) -> Outcome:
+async def end_event(event_id: str, operator: SignedInOperator) -> Outcome:
     """End an open event and stop its PCs."""
-    return await desk.end(await desk.area_of_open_event(event_id), event_id)
+    return await operator.end(await operator.area_of_open_event(event_id), event_id)
 
 
 @router.delete("/declarations/{declaration_id}", status_code=202)
-async def cancel_declaration(declaration_id: str, desk: OperatorDesk) -> Outcome:
+async def cancel_declaration(declaration_id: str, operator: SignedInOperator) -> Outcome:
     """Withdraw a declaration, scheduled or in force. Detection is not affected."""
-    return await desk.cancel(declaration_id)
+    return await operator.cancel(declaration_id)
 
 
 @router.put("/fleet/availability", status_code=202)
-async def set_availability(order: Availability, desk: OperatorDesk) -> Outcome:
+async def set_availability(order: Availability, operator: SignedInOperator) -> Outcome:
     """Take a PC out until further notice, or put it back whatever took it out."""
-    return await desk.set_availability(order.pc_id, order.available, order.reason)
+    return await operator.set_availability(order.pc_id, order.available, order.reason)
 
 
 @router.put("/fleet/fuel-price", status_code=202)
-async def set_fuel_price(order: FuelPrice, desk: OperatorDesk) -> Outcome:
+async def set_fuel_price(order: FuelPrice, operator: SignedInOperator) -> Outcome:
     """Set the price of a litre for every PC whose cost comes from a datasheet."""
-    await desk.set_fuel_price(order.fuel_price)
+    await operator.set_fuel_price(order.fuel_price)
     return Outcome(applied=True)
 
 
 @router.put("/policy", status_code=202)
-async def set_policy(order: Policy, desk: OperatorDesk) -> Outcome:
+async def set_policy(order: Policy, operator: SignedInOperator) -> Outcome:
     """Choose an area's weight or price ceiling. With neither, go back to the configured one."""
-    return await desk.set_policy(order.area, order.weight, order.price_ceiling)
+    return await operator.set_policy(order.area, order.weight, order.price_ceiling)

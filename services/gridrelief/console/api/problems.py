@@ -10,8 +10,8 @@ from pydantic import BaseModel
 from redis.exceptions import RedisError
 from starlette.exceptions import HTTPException
 
-from gridrelief.console.desk import Conflict, NotFound
 from gridrelief.errors import InputError, OperationError, describe
+from gridrelief.operations.operator import Conflict, NotFound
 
 MEDIA_TYPE = "application/problem+json"
 

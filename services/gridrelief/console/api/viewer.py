@@ -6,12 +6,14 @@ from typing import Annotated
 
 from fastapi import APIRouter, Depends, Query, Response
 
-from gridrelief.console import history
-from gridrelief.console.access import Grant, Role
-from gridrelief.console.account import Entry, account_csv, account_entries, account_lines
 from gridrelief.console.api.context import Console, Cursor, Limit, allow
-from gridrelief.console.overview import pc_view
-from gridrelief.console.shapes import (
+from gridrelief.messages.fields import DEFAULT_AREA, MAX_POWER_KW, Time
+from gridrelief.operations import history
+from gridrelief.operations.access import Grant, Role
+from gridrelief.operations.account import Entry, account_csv, account_entries, account_lines
+from gridrelief.operations.overview import pc_view
+from gridrelief.operations.preview import situation
+from gridrelief.operations.views import (
     AccountLine,
     Action,
     EventView,
@@ -21,12 +23,10 @@ from gridrelief.console.shapes import (
     PlanView,
     Preview,
     SampleView,
-    Shape,
     Status,
+    View,
 )
-from gridrelief.console.what_if import situation
-from gridrelief.messages.commands import MAX_DECLARED_HOURS
-from gridrelief.messages.fields import DEFAULT_AREA, MAX_POWER_KW, Time
+from gridrelief.state.commands import MAX_DECLARED_HOURS
 
 _viewer = Depends(allow("viewer", "operator"))
 router = APIRouter(tags=["viewer"], dependencies=[_viewer])
@@ -34,7 +34,7 @@ router = APIRouter(tags=["viewer"], dependencies=[_viewer])
 Shortage = Annotated[float, Query(ge=0, le=MAX_POWER_KW)]
 
 
-class Holder(Shape):
+class Holder(View):
     name: str
     role: Role
 

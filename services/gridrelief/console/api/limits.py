@@ -1,0 +1,51 @@
+"""What applies to every request: a limit on its size, and headers that keep other sites out."""
+
+from starlette.datastructures import Headers, MutableHeaders
+from starlette.exceptions import HTTPException
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from gridrelief.console.api.problems import problem
+
+MAX_BODY_BYTES = 256 * 1024
+
+_TOO_LARGE = f"the body is over the limit of {MAX_BODY_BYTES} bytes"
+_HEADERS = {
+    "Content-Security-Policy": (
+        "default-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+    ),
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "no-referrer",
+    "Cache-Control": "no-store",
+}
+
+
+class RequestLimits:
+    def __init__(self, app: ASGIApp) -> None:
+        self._app = app
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            await self._app(scope, receive, send)
+            return
+        received_bytes = 0
+
+        async def receive_within_limit() -> Message:
+            nonlocal received_bytes
+            message = await receive()
+            received_bytes += len(message.get("body", b""))
+            if received_bytes > MAX_BODY_BYTES:
+                raise HTTPException(413, _TOO_LARGE)
+            return message
+
+        async def send_with_headers(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                MutableHeaders(scope=message).update(_HEADERS)
+            await send(message)
+
+        if int(Headers(scope=scope).get("content-length", 0)) > MAX_BODY_BYTES:
+            await problem(413, _TOO_LARGE)(scope, receive, send_with_headers)
+            return
+        # Every body is JSON, whatever `curl -d` calls it. That opens nothing to forms on other
+        # sites: there are no cookies, and a form cannot send an Authorization header.
+        MutableHeaders(scope=scope)["content-type"] = "application/json"
+        await self._app(scope, receive_within_limit, send_with_headers)

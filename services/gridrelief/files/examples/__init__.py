@@ -1,0 +1,1 @@
+"""What `gridrelief init` writes."""

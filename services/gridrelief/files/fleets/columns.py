@@ -1,0 +1,170 @@
+"""The fleet file's columns: their spellings, their units, and which must be present."""
+
+import functools
+import re
+from collections.abc import Mapping, Sequence
+
+from gridrelief.files.findings import Findings, listed, shown
+from gridrelief.files.options import FleetOptions
+from gridrelief.files.table.headers import (
+    KW_PER_UNIT,
+    OTHER_POWER_UNITS,
+    Column,
+    Field,
+    all_of,
+    near_miss,
+    power_unit,
+    squash,
+    unused_headers,
+)
+
+POWERS = ("p_min", "p_max", "rated", "feeder_limit")
+COEFFICIENTS = ("a2", "a1", "a0")
+FUEL_RATES = ("fuel_25", "fuel_50", "fuel_75", "fuel_100")
+DURATIONS = ("start", "min_run")
+NUMBERS = (*POWERS, *COEFFICIENTS, *FUEL_RATES, *DURATIONS, "theta", "fuel_price")
+
+_POWER_UNITS = (*KW_PER_UNIT, *OTHER_POWER_UNITS)
+_PER_POWER_UNITS = (*KW_PER_UNIT, "wh", "kwh", "mwh", "gwh")
+_SECONDS_PER_UNIT = (
+    dict.fromkeys(("s", "sec", "secs", "seconds"), 1.0)
+    | dict.fromkeys(("min", "mins", "minutes"), 60.0)
+    | dict.fromkeys(("h", "hr", "hrs", "hours"), 3600.0)
+)
+_SUBUNIT = re.compile(r"¢|\b(?:cents?|centavos?|pence|mills)\b|\b(?:ct?|p)/", re.IGNORECASE)
+_LITRES = "(?:lph|l(?:it(?:re|er)s?)?(?:per|an)?(?:h|hr|hour)|lit(?:re|er)s)"
+
+
+def _fuel_rate(name: str, load: str) -> Field:
+    load = f"(?:at)?(?:{load})(?:pct|percent)?"
+    return Field(name, f"(?:fuel|{_LITRES}){load}(?:load)?{_LITRES}?|{load}load{_LITRES}?")
+
+
+FIELDS = (
+    Field("pc_id", "pc|id|(?:unit|gen|generator|customer)(?:id|no|number)?|pcno"),
+    Field("p_min", "min(?:imum)?(?:power|output)?", _POWER_UNITS),
+    Field("p_max", "max(?:imum)?(?:power|output)?|capacity", _POWER_UNITS),
+    Field("a2", "c2", _PER_POWER_UNITS),
+    Field("a1", "c1", _PER_POWER_UNITS),
+    Field("a0", "c0"),
+    Field("offer", "offers|offerblocks", _PER_POWER_UNITS),
+    Field("rated", "rating|ratedpower|(?:generator|genset)size", _POWER_UNITS),
+    _fuel_rate("fuel_25", "25|14|quarter"),
+    _fuel_rate("fuel_50", "50|12|half"),
+    _fuel_rate("fuel_75", "75|34|threequarters?"),
+    _fuel_rate("fuel_100", "100|full"),
+    Field("fuel_price", "(?:fuel|diesel)price(?:perlit(?:re|er))?"),
+    Field("theta", "θ"),
+    Field("name", "(?:pc|customer|site|unit)name"),
+    Field("area"),
+    Field("feeder", "feeder(?:id|name)"),
+    Field("feeder_limit", "", _POWER_UNITS),
+    Field("endpoint", "(?:endpoint|webhook)(?:url)?"),
+    Field("confirms"),
+    Field("start", "(?:start|startup)(?:time)?", tuple(_SECONDS_PER_UNIT)),
+    Field("min_run", "min(?:imum)?run(?:time)?", tuple(_SECONDS_PER_UNIT)),
+)
+_UNIT_SUFFIX = dict.fromkeys(POWERS, "_kw") | dict.fromkeys(DURATIONS, "_s")
+_OTHER_WORDS = {"region": "area", "zone": "area", "url": "endpoint", "circuit": "feeder"}
+
+
+@functools.cache
+def usual_header(field: str) -> str:
+    return field + ("_lph" if field in FUEL_RATES else _UNIT_SUFFIX.get(field, ""))
+
+
+def needed_fields(headers: Sequence[str], options: FleetOptions) -> list[Field]:
+    """A rating or a lone fuel figure beside a full cost is an extra column like any other."""
+    present = {f.name for f in FIELDS if any(map(f.match, [*headers, *options.columns]))}
+    if len(present & {*FUEL_RATES}) > 1 or "p_max" not in present or not present & {"a1", "offer"}:
+        return list(FIELDS)
+    typed = {f.name for f in FIELDS if any(map(f.match, options.columns))}
+    return [f for f in FIELDS if f.name in typed or f.name not in (*FUEL_RATES, "rated")]
+
+
+def check_present(
+    headers: Sequence[str], columns: Mapping[str, Column], options: FleetOptions, findings: Findings
+) -> bool:
+    """Whether every required column is there. Warns of a near miss of any other."""
+    datasheet = any(name in columns for name in FUEL_RATES)
+    required = list(FUEL_RATES) if datasheet else ["pc_id", "p_min"]
+    if "rated" not in columns:
+        required.append("p_max")
+    if "a2" in columns or "a1" in columns or not (datasheet or "offer" in columns):
+        required += COEFFICIENTS
+    missing = [usual_header(name) for name in required if name not in columns]
+    flag = options.flag("column")
+    if missing:
+        findings.problem(
+            f"there is no column for {', '.join(missing)}; the headers are {all_of(headers)}. "
+            f"Add or rename a column, or pass {flag} FIELD=HEADER"
+        )
+    absent = [usual_header(field.name) for field in FIELDS if field.name not in columns]
+    for header in unused_headers(headers, columns):
+        meant = _OTHER_WORDS.get(squash(header)) or near_miss(header, absent)
+        if meant in absent and not any(field.match(header) for field in FIELDS):
+            findings.warn(
+                f"the column {shown(header)} is ignored; if it means {meant}, rename it or "
+                f"pass {flag} {meant}=HEADER"
+            )
+    return not missing
+
+
+def scales(
+    columns: Mapping[str, Column], options: FleetOptions, findings: Findings
+) -> dict[str, float]:
+    """How many kW or seconds each column's unit is; for a2, a1 and offer, the kW they are per."""
+    found: dict[str, float] = {}
+    for name, column in columns.items():
+        if name in POWERS:
+            found[name] = KW_PER_UNIT[power_unit(column, options, findings) or "kw"]
+        elif name in DURATIONS:
+            found[name] = _SECONDS_PER_UNIT[column.unit or "s"]
+            if column.unit is None:
+                findings.problem(
+                    "no unit is given; add (s), (min) or (h) to it", column=column.header
+                )
+        elif name.startswith("fuel") and re.search("gal|gph|kg|m3", squash(column.header)):
+            findings.problem("fuel must be measured in litres", column=column.header)
+    return found | _cost_scales(columns, found, findings)
+
+
+def _cost_scales(
+    columns: Mapping[str, Column], power_scales: Mapping[str, float], findings: Findings
+) -> dict[str, float]:
+    """A cost is per its header's unit, or else per the unit of the limits."""
+    found: dict[str, float] = {}
+    limits = [name for name in ("p_min", "p_max") if name in columns] or ["rated"]
+    limit_scales = {power_scales.get(name, 1.0) for name in limits}
+    for name in ("a2", "a1", "offer"):
+        if name not in columns:
+            continue
+        if _SUBUNIT.search(columns[name].header):
+            text = "give every cost in one currency, and not in its cents"
+            findings.problem(text, column=columns[name].header)
+        if unit := columns[name].unit:
+            found[name] = KW_PER_UNIT[unit.removesuffix("h")]
+            if name == "offer" and {found[name]} != limit_scales:
+                findings.problem(
+                    "an offer must be in the unit of the limits", column=columns[name].header
+                )
+            continue
+        found[name] = max(limit_scales)
+        if re.search(r"(?:/|\bper )\s*(?!h(?:r|our)?\b)\w", columns[name].header.lower()):
+            findings.problem("a cost must be per kWh or per MWh", column=columns[name].header)
+        if len(limit_scales) > 1 and all(columns[limit].unit for limit in limits):
+            findings.problem(
+                f"{listed(columns[limit].header for limit in limits)} differ in unit, so this "
+                "could be per kW or per MW; give both limits in one unit",
+                column=columns[name].header,
+            )
+    bare = [
+        columns[name].header for name in ("a2", "a1") if name in found and not columns[name].unit
+    ]
+    if len(bare) == 1 and len({found[name] for name in ("a2", "a1") if name in found}) > 1:
+        findings.problem(
+            "this could be per kW or per MW, as the limits and the other coefficient differ in "
+            "unit; add (per kW) or (per MW) to it",
+            column=bare[0],
+        )
+    return found

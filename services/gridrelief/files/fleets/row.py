@@ -1,0 +1,229 @@
+"""One row of the fleet file, to a participant."""
+
+import re
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from pydantic import ValidationError
+
+from gridrelief import model
+from gridrelief.files.findings import Findings, shown
+from gridrelief.files.fleets.columns import (
+    COEFFICIENTS,
+    DURATIONS,
+    FUEL_RATES,
+    NUMBERS,
+    usual_header,
+)
+from gridrelief.files.options import DecimalMark
+from gridrelief.files.table.headers import Column
+from gridrelief.files.table.numbers import is_blank, parse_number
+from gridrelief.state.fleet import MQTT_ENDPOINT, RegisteredPC
+from gridrelief.state.to_model import model_pc
+
+LOWEST_DATASHEET_LOAD = 0.25
+
+_YES = ("yes", "y", "true", "t", "1", "x", "on")
+_NO = ("no", "n", "false", "f", "0", "off")
+_COST_FIELDS = {*COEFFICIENTS, *FUEL_RATES, "offer", "fuel_price", "rated"}
+_REQUIRED = ("pc_id", "p_min", "p_max")
+# Not blanks: NA is a fine name, and NaN is a failed calculation.
+_LITERAL_FIELDS = (*_REQUIRED, "name", "area")
+_FAILURES = ("nan", "#n/a")
+
+
+@dataclass(frozen=True)
+class FleetLayout:
+    """All that the header and the file as a whole have settled."""
+
+    columns: Mapping[str, Column]
+    scales: Mapping[str, float]
+    decimal: DecimalMark
+    fuel_price: float | None
+    complete: bool
+    """False if a required column is missing. The other cells are still checked."""
+
+
+def offer_numbers(cell: str) -> list[str]:
+    return [part.strip() for part in re.split(r"[@|;]", cell)]
+
+
+class FleetRow:
+    """Reports each bad cell, and carries on with the others."""
+
+    def __init__(
+        self, number: int, cells: list[str], layout: FleetLayout, findings: Findings
+    ) -> None:
+        self.number = number
+        self.misfit_percent: float | None = None
+        self.lacks_fuel_price = False
+        self.values: dict[str, Any] = {}
+        """Each filled cell that could be read, by field, in kW and seconds."""
+        self._cells = cells
+        self._layout = layout
+        self._findings = findings
+        self._bad: set[str] = set()
+        for field, column in layout.columns.items():
+            cell = cells[column.index]
+            literal = field in _LITERAL_FIELDS or (field in NUMBERS and cell.lower() in _FAILURES)
+            if cell and (literal or not is_blank(cell)):
+                try:
+                    self.values[field] = self._parse(field, cell)
+                except ValueError as error:
+                    self.refuse(field, str(error))
+        self.participant = self._participant() if layout.complete else None
+
+    def refuse(self, field: str, reason: str) -> None:
+        self._bad.add(field)
+        column = self._layout.columns.get(field)
+        if column is None:
+            self._findings.problem(f"{usual_header(field)} {reason}", self.number)
+            return
+        cell = self._cells[column.index]
+        subject = shown(cell) if cell and field != "endpoint" else "the cell"
+        self._findings.problem(f"{subject} {reason}", self.number, column.header)
+
+    def _parse(self, field: str, cell: str) -> Any:
+        layout = self._layout
+        if cell.startswith("=formula"):
+            raise ValueError("cannot be read; open the workbook in a spreadsheet and save it")
+        if field in DURATIONS and (clock := re.fullmatch(r"(\d+):(\d\d):(\d\d)", cell)):
+            return int(clock[1]) * 3600 + int(clock[2]) * 60 + int(clock[3])
+        if field in NUMBERS:
+            number = parse_number(cell, layout.decimal, layout.columns[field].unit)
+            scale = layout.scales.get(field, 1.0)
+            if field in ("a2", "a1"):
+                return _tidy(number / (scale**2 if field == "a2" else scale), scale)
+            return _tidy(number * scale, scale)
+        if field == "offer":
+            return _offer(cell, layout.decimal, layout.scales[field])
+        if field == "confirms":
+            if cell.lower() not in _YES + _NO:
+                raise ValueError("must be yes or no")
+            return cell.lower() in _YES
+        if field == "endpoint":
+            return MQTT_ENDPOINT if cell.lower() == MQTT_ENDPOINT else str(cell)
+        text = unicodedata.normalize("NFC", re.sub(r'^="(.*)"$', r"\1", cell))
+        return " ".join(text.split()) if field == "name" else text
+
+    def _participant(self) -> RegisteredPC | None:
+        values, columns = self.values, self._layout.columns
+        self._fill_from_rating()
+        for field in _REQUIRED:
+            if field in columns and field not in values and field not in self._bad:
+                self.refuse(field, "is blank; every PC needs one")
+        cost = None if self._bad & {*COEFFICIENTS, *FUEL_RATES, "offer"} else self._cost()
+        # Stand-ins for what is already refused let the rest of the row be checked.
+        fields: dict[str, Any] = {"pc_id": "?", "p_min_kw": 0, "p_max_kw": 0}
+        fields |= {usual_header(f): value for f, value in values.items() if f not in _COST_FIELDS}
+        fields |= cost or {}
+        try:
+            participant = RegisteredPC(**fields)
+        except ValidationError as error:
+            for problem in error.errors(include_input=False):
+                reason = re.sub(r"^(Value error, |Input |String )", "", problem["msg"])
+                self.refuse(_field(str(problem["loc"][0])), reason.replace("should", "must"))
+            return None
+        if "p_min" in values and "p_max" in values:
+            try:
+                model_pc(participant)
+            except model.InvalidPC as error:
+                self.refuse(_field(error.field), error.reason)
+        return None if self._bad or cost is None else participant
+
+    def _fill_from_rating(self) -> None:
+        """A bare datasheet has only a rating to give the limits and the id."""
+        values, columns = self.values, self._layout.columns
+        if "rated" in values and "p_max" not in columns:
+            values["p_max"] = values["rated"]
+        if "p_max" not in columns and "rated" not in values and "rated" not in self._bad:
+            self.refuse("rated", "is blank; every PC needs one")
+        if (rated_kw := values.get("rated", values.get("p_max"))) is None:
+            return
+        if "p_min" not in columns:
+            values["p_min"] = LOWEST_DATASHEET_LOAD * rated_kw
+        if "pc_id" not in columns:
+            values["pc_id"] = f"{rated_kw:g}kW"
+        if values.get("p_max", 0) > rated_kw:
+            self.refuse("p_max", f"is above the generator's rating of {rated_kw:g} kW")
+
+    def _cost(self) -> dict[str, Any] | None:
+        values = self.values
+        fields: tuple[str, ...]
+        rivals: tuple[str, ...]
+        if not values.keys().isdisjoint(FUEL_RATES):
+            fields, rivals = FUEL_RATES, (*COEFFICIENTS, "offer")
+        elif "offer" in values:
+            fields, rivals = ("offer",), ("a2", "a1")
+        elif any(field in values for field in COEFFICIENTS) and "a2" in self._layout.columns:
+            fields, rivals = COEFFICIENTS, ()
+        else:
+            self._findings.problem(
+                "no cost is given; fill in a2, a1 and a0, or an offer, or the four fuel rates",
+                self.number,
+            )
+            return None
+        blank = [field for field in fields if field not in values]
+        for field in blank:
+            zero = "; write 0 if there is no such cost" if field in COEFFICIENTS else ""
+            self.refuse(
+                field, f"is blank, but {', '.join(map(usual_header, fields))} go together{zero}"
+            )
+        clashing = [field for field in rivals if values.get(field)]
+        for field in clashing:
+            self.refuse(field, f"is a second cost beside {usual_header(fields[0])}; clear one")
+        if blank or clashing:
+            return None
+        if fields is FUEL_RATES:
+            return self._datasheet_cost()
+        return {field: values[field] for field in (*COEFFICIENTS, "offer") if field in values}
+
+    def _datasheet_cost(self) -> dict[str, Any] | None:
+        values = self.values
+        price = values.get("fuel_price", self._layout.fuel_price)
+        if price is None:
+            self.lacks_fuel_price = "fuel_price" not in self._bad
+        elif price <= 0:
+            self.refuse("fuel_price", "must be a price per litre above 0")
+        if (rated_kw := values.get("rated", values.get("p_max"))) is None:
+            return None
+        try:
+            fit = model.fit_fuel_curve(rated_kw, [values[field] for field in FUEL_RATES])
+        except ValueError as error:
+            rates = ", ".join(f"{values[field]:g}" for field in FUEL_RATES)
+            reason = getattr(error, "reason", error)
+            self._findings.problem(
+                f"the fuel rates {rates} at {rated_kw:g} kW are refused: {reason}", self.number
+            )
+            return None
+        self.misfit_percent = fit.misfit_percent
+        if price is None or price <= 0:
+            return None
+        return {"a2": fit.a2, "a1": fit.a1, "a0": fit.a0, "fuel_price": price}
+
+
+def _offer(cell: str, mark: DecimalMark, kw_per_unit: float) -> tuple[tuple[float, float], ...]:
+    blocks = [block.split("@") for block in re.split(r"[|;]", cell) if block.strip()]
+    try:
+        numbers = [[parse_number(part.strip(), mark) for part in block] for block in blocks]
+        offer = tuple(
+            (_tidy(up_to * kw_per_unit, kw_per_unit), _tidy(price / kw_per_unit, kw_per_unit))
+            for up_to, price in numbers
+        )
+    except ValueError:
+        offer = ()
+    if not offer:
+        example = "60@7.5 | 100@9.2".replace(".", "." if mark == "point" else ",")
+        raise ValueError(f"is not an offer; write each block as UP_TO@PRICE, like {example}")
+    return offer
+
+
+def _tidy(number: float, scale: float) -> float:
+    """So that 1.001 MW is 1001 kW, and not 1000.9999999999999."""
+    return number if scale == 1 else float(f"{number:.15g}")
+
+
+def _field(attribute: str) -> str:
+    return attribute.removesuffix("_kw").removesuffix("_s")

@@ -1,0 +1,1 @@
+"""The one table reader: from the bytes of a file to headers and rows of text."""

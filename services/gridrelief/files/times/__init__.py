@@ -1,0 +1,1 @@
+"""From a column of dates and times to instants."""

@@ -1,0 +1,1 @@
+"""How much each running PC gives: the price search, OSQP, the certificate and the fallback."""

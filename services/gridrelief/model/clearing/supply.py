@@ -1,0 +1,109 @@
+"""How much power is offered at each price, and the price at which a given total is offered."""
+
+import math
+from bisect import bisect_left
+
+import numpy as np
+
+from gridrelief.model.vectors import Flags, Floats, Indices, dot, sum_by
+
+_STEP = 2**-52
+_LEAST_STEP = 1e-150
+
+
+class SupplyCurve:
+    """The sum of many ramps, each filling evenly as the price goes from its low to its high.
+
+    A linear cost is a ramp one rounding step long. Ties therefore need no rule of their own:
+    tied ramps fill together, in proportion to their width.
+    """
+
+    def __init__(self, low_price: Floats, high_price: Floats, width_kw: Floats) -> None:
+        self.width_kw = width_kw
+        self.capacity_kw = float(width_kw.sum())
+        self._low_price = low_price
+        step = np.abs(low_price) * _STEP + _LEAST_STEP
+        self._high_price = np.maximum(high_price, low_price + step)
+        self._rise = self._high_price - low_price
+        ends = np.concatenate((low_price, self._high_price))
+        order = ends.argsort()
+        self._prices = ends[order]
+        self._rough_kw = self._accumulate(order, steep=self._rise < 1e7 * step)
+
+    def _accumulate(self, order: Indices, steep: Flags) -> Floats:
+        """The supply at each price. Running sums drift, so this only guides the search."""
+        jump_kw = self.width_kw * steep
+        rate = (self.width_kw - jump_kw) / self._rise
+        gain_kw = np.concatenate((np.zeros(len(rate)), jump_kw))[order]
+        rates = np.concatenate((rate, -rate))[order].cumsum()
+        gain_kw[1:] += rates[:-1] * (self._prices[1:] - self._prices[:-1])
+        return gain_kw.cumsum()
+
+    def clear(self, wanted_kw: float, ceiling: float = math.inf) -> tuple[float, Floats]:
+        """The price that brings out this much, and the share of each ramp that it fills.
+
+        The total falls short where the ramps, or those priced within the ceiling, run out.
+        """
+        if not len(self._prices):
+            return 0.0, self.width_kw
+        if ceiling < self._prices[-1]:
+            fill = self._fill_at(ceiling)
+            fill[self._high_price <= ceiling + (ceiling * _STEP + _LEAST_STEP)] = 1.0
+            if dot(fill, self.width_kw) <= wanted_kw:
+                return ceiling, fill
+        if wanted_kw <= 0:
+            return float(self._prices[0]), np.zeros(len(self.width_kw))
+        if wanted_kw >= self.capacity_kw * (1 - 1e-14):
+            return float(self._prices[-1]), np.ones(len(self.width_kw))
+        last = len(self._prices) - 1
+        guess = min(max(int(self._rough_kw.searchsorted(wanted_kw)), 1), last)
+        price, fill, missed_kw = self._interpolate(guess, wanted_kw)
+        if missed_kw > 1e-14 * wanted_kw:
+            index = bisect_left(self._prices, wanted_kw, 1, last, key=self._kw_at)
+            price, fill, _ = self._interpolate(index, wanted_kw)
+        return price, fill
+
+    def clear_groups(self, group: Indices, wanted_kw: Floats) -> tuple[Floats, Floats]:
+        """`clear` for each group of ramps on its own, bisecting for all groups at once."""
+
+        def offered(index: Indices) -> tuple[Floats, Floats]:
+            fill = self._fill_at(self._prices[index][group])
+            return fill, sum_by(group, fill * self.width_kw, len(wanted_kw))
+
+        low = np.zeros(len(wanted_kw), np.intp)
+        high = low + len(self._prices) - 1
+        for _ in range(len(self._prices).bit_length()):
+            middle = (low + high) // 2
+            enough = offered(middle)[1] >= wanted_kw
+            low, high = np.where(enough, low, middle), np.where(enough, middle, high)
+        (fill, low_kw), (above, high_kw) = offered(low), offered(high)
+        step_kw = high_kw - low_kw
+        share = (wanted_kw - low_kw).clip(0.0, step_kw) / np.where(step_kw > 0, step_kw, 1.0)
+        prices = self._prices[low] + share * (self._prices[high] - self._prices[low])
+        return prices, fill + share[group] * (above - fill)
+
+    def _fill_at(self, price: Floats | float) -> Floats:
+        fill: Floats = price - self._low_price
+        fill /= self._rise
+        return fill.clip(0.0, 1.0, out=fill)
+
+    def _kw_at(self, price: float) -> float:
+        return dot(self._fill_at(price), self.width_kw)
+
+    def _interpolate(self, index: int, wanted_kw: float) -> tuple[float, Floats, float]:
+        """Between two neighbouring prices every fill is linear in the total.
+
+        Also returns how far `wanted_kw` lies outside what those two prices bring out.
+        """
+        low, high = self._prices[index - 1 : index + 1].tolist()
+        fill, above = self._fill_at(low), self._fill_at(high)
+        low_kw, high_kw = dot(fill, self.width_kw), dot(above, self.width_kw)
+        if wanted_kw <= low_kw:
+            return low, fill, low_kw - wanted_kw
+        if wanted_kw >= high_kw:
+            return high, above, wanted_kw - high_kw
+        share = (wanted_kw - low_kw) / (high_kw - low_kw)
+        above -= fill
+        above *= share
+        fill += above
+        return low + share * (high - low), fill, 0.0

@@ -1,0 +1,115 @@
+"""The dispatch as OSQP sees it, factorised once for a fleet.
+
+Each variable is the filled share of one segment, so all lie between 0 and 1 whatever the sizes of
+the PCs. The rows are the segments' limits, the feeders' limits and the balance. Who runs, their
+caps and the shortage change only the bounds, which needs no new factorisation.
+
+Even one iteration over a large fleet takes longer than all the rest of a solve. So unless feeders
+are limited, OSQP is given only the widest segments, and the others are held where the clearing
+price puts them. The certificate covers them all.
+"""
+
+import signal
+import threading
+
+import numpy as np
+import osqp
+from scipy import sparse
+
+from gridrelief.model.arrays import PCArrays
+from gridrelief.model.clearing.certificate import Rejected
+from gridrelief.model.clearing.roster import Roster, Solution
+from gridrelief.model.vectors import Floats
+
+MOST_SEGMENTS = 256
+
+_SOLVED, _INTERRUPTED = osqp.SolverStatus.OSQP_SOLVED, osqp.SolverStatus.OSQP_SIGINT
+_SETTINGS = {
+    "verbose": False,
+    "eps_abs": 1e-9,
+    "eps_rel": 1e-9,
+    "max_iter": 1000,
+    "check_termination": 1,
+    "check_dualgap": False,  # The certificate does that, in the fleet's own units.
+    "scaling": 0,
+    "adaptive_rho": False,
+    "rho_is_vec": False,
+}
+# OSQP replaces the process's SIGINT handler while it runs, so two solves must not overlap.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+class Workspace:
+    def __init__(self, arrays: PCArrays) -> None:
+        segments = arrays.segments
+        self._given = np.arange(len(segments.owner))
+        if not arrays.has_feeders:
+            self._given = np.sort(segments.width_kw.argsort(kind="stable")[-MOST_SEGMENTS:])
+        count, feeders = len(self._given), len(arrays.limit_kw) - 1
+        self._price, self._slope = segments.price[self._given], segments.slope[self._given]
+        self._feeder = arrays.segment_feeder[self._given]
+
+        self._unit_kw = float(segments.width_kw.max()) or 1.0
+        self._unit_price = max(float(segments.end_price.max()), 1e-30)
+        self._span_kw = np.maximum(segments.width_kw[self._given], 1e-30 * self._unit_kw)
+        size = self._span_kw / self._unit_kw
+        self._cost_scale = size / self._unit_price
+
+        places = (self._feeder, np.arange(count))
+        on_feeder = sparse.csr_matrix((size, places), shape=(feeders + 1, count))[:feeders]
+        self._lower = np.concatenate((np.zeros(count), np.full(feeders, -np.inf), [0.0]))
+        self._upper = np.zeros(len(self._lower))
+        self._dual = np.zeros(len(self._lower))
+        self._bounded_for: Roster | None = None
+        self._solver = osqp.OSQP(algebra="builtin")
+        self._solver.setup(
+            P=sparse.diags(self._slope * self._span_kw * self._cost_scale, format="csc"),
+            q=self._price * self._cost_scale,
+            A=sparse.vstack([sparse.eye(count), on_feeder, sparse.csr_matrix(size)], format="csc"),
+            l=self._lower,
+            u=self._upper,
+            **_SETTINGS,
+        )
+
+    def solve(self, roster: Roster, shortage_kw: float, ceiling: float) -> Solution:
+        """Start OSQP from the clearing price, where it needs one iteration."""
+        price, used_kw = roster.clear(shortage_kw, ceiling)
+        start_kw = used_kw[self._given]
+        with _ONE_AT_A_TIME:
+            self._set_bounds(roster, float(start_kw.sum()))
+            self._set_duals(roster, price, start_kw)
+            self._solver.warm_start(start_kw / self._span_kw, self._dual)
+            result = self._solver.solve(raise_error=False)
+        if result.info.status_val == _INTERRUPTED:
+            signal.raise_signal(signal.SIGINT)  # It was meant for the program, not for OSQP.
+            return self.solve(roster, shortage_kw, ceiling)
+        if result.info.status_val != _SOLVED:
+            raise Rejected(f"OSQP ended with the status {result.info.status!r}")
+        # Where OSQP only added rounding noise, the start is the better copy of the same answer:
+        # it has PCs exactly at their limits.
+        if result.info.iter > 1:
+            used_kw[self._given] = (result.x * self._span_kw).clip(0, roster.width_kw[self._given])
+            price = -float(result.y[-1]) * self._unit_price
+        power_kw = roster.setpoints_kw(used_kw, shortage_kw)
+        return Solution(power_kw, price, roster.market.feeder_price)
+
+    def _set_bounds(self, roster: Roster, total_kw: float) -> None:
+        if roster is not self._bounded_for:
+            count = len(self._given)
+            self._upper[:count] = roster.width_kw[self._given] / self._span_kw
+            self._upper[count:-1] = roster.room_kw[:-1] / self._unit_kw
+            self._bounded_for = roster
+        self._lower[-1] = self._upper[-1] = total_kw / self._unit_kw
+        self._solver.update(l=self._lower, u=self._upper)
+
+    def _set_duals(self, roster: Roster, price: float, start_kw: Floats) -> None:
+        """Each limit is worth the difference between the prices on its two sides."""
+        count = len(self._given)
+        local_price: Floats | float = price
+        if roster.arrays.has_feeders:
+            behind = np.minimum(roster.market.feeder_price, price)
+            self._dual[count:-1] = (price - behind[:-1]) / self._unit_price
+            local_price = behind[self._feeder]
+        marginal = self._price + self._slope * start_kw
+        self._dual[:count] = (local_price - marginal) * self._cost_scale
+        self._dual[-1] = -price / self._unit_price

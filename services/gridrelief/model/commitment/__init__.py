@@ -1,0 +1,1 @@
+"""Who runs, when not every PC should."""

@@ -1,0 +1,1 @@
+"""Costs that are not given as coefficients: fuel charts and convex expressions."""

@@ -1,0 +1,51 @@
+"""What is worked out once for a fleet, and kept between solves."""
+
+import math
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from gridrelief.errors import InputError
+from gridrelief.model.arrays import PCArrays
+from gridrelief.model.cache import LastValueCache
+from gridrelief.model.commitment.chooser import Chooser
+from gridrelief.model.fleet import Fleet
+from gridrelief.model.vectors import Floats
+
+
+class PreparedFleet:
+    """A fleet's arrays, its sorted prices and OSQP's factorisation."""
+
+    def __init__(self, fleet: Fleet) -> None:
+        # Not at the top, so that code which only checks PCs does not import OSQP and scipy.
+        from gridrelief.model.clearing.workspace import Workspace
+
+        limits_kw = {
+            name: float(kw) for name, kw in fleet.feeder_limits_kw.items() if kw < math.inf
+        }
+        self._pcs = fleet.pcs
+        self.arrays = PCArrays.of(fleet.pcs, limits_kw)
+        self.workspace = Workspace(self.arrays) if fleet.pcs else None
+        self._uncapped = Chooser(self.arrays)
+        self._capped: LastValueCache[Chooser] = LastValueCache()
+
+    def chooser(self, cap_kw: Floats | None = None) -> Chooser:
+        """Chooses who runs among the PCs under these temporary ceilings."""
+        if cap_kw is None:
+            return self._uncapped
+
+        def build() -> Chooser:
+            if np.isnan(cap_kw).any():
+                pc_id = self._pcs[int(np.isnan(cap_kw).argmax())].pc_id
+                raise InputError(f"cap_kw of PC {pc_id!r} is NaN; use inf for no cap")
+            return Chooser(self.arrays.capped(cap_kw))
+
+        return self._capped.get(cap_kw.tobytes(), build)
+
+
+_PREPARED: WeakKeyDictionary[Fleet, PreparedFleet] = WeakKeyDictionary()
+
+
+def prepared(fleet: Fleet) -> PreparedFleet:
+    """Made at the fleet's first solve, and dropped with the fleet."""
+    return _PREPARED.get(fleet) or _PREPARED.setdefault(fleet, PreparedFleet(fleet))

@@ -1,0 +1,1 @@
+"""Plans over a range of weights or shortages."""

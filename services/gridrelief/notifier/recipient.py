@@ -1,0 +1,99 @@
+"""The rules of pushing to one PC: what to send, when to try again, and when to give up."""
+
+import hashlib
+from dataclasses import dataclass
+from datetime import datetime
+
+from gridrelief.backoff import backoff_s
+from gridrelief.state.fleet import RegisteredPC
+from gridrelief.state.records import Delivery
+from gridrelief.state.setpoint import WireSetpoint
+
+FIRST_RETRY_S = 0.25
+LONGEST_RETRY_S = 30.0
+LONGEST_RETRY_AFTER_S = 60.0
+"""A gateway may ask for a pause, but not for so long that it could miss a stop for good."""
+
+
+class Undelivered(Exception):
+    """The reason is shown to operators, so it never holds the endpoint, which may be secret."""
+
+    def __init__(self, reason: str, retry_after_s: float = 0.0) -> None:
+        super().__init__(reason)
+        self.retry_after_s = min(retry_after_s, LONGEST_RETRY_AFTER_S)
+
+
+@dataclass(slots=True, eq=False)
+class Recipient:
+    """Holds only the newest setpoint, so a retry can never carry an older one."""
+
+    pc: RegisteredPC
+    delivery: Delivery
+    setpoint: WireSetpoint | None = None
+    failures: int = 0
+    failed_sequence: int = 0
+    paused_until: float = 0.0
+
+    def address_to(self, pc: RegisteredPC) -> bool:
+        """Returns whether the endpoint changed, in which case nothing counts as delivered."""
+        self.pc = pc
+        route = hashlib.sha256(pc.endpoint.encode()).hexdigest()[:8] if pc.endpoint else ""
+        if route == self.delivery.route:
+            return False
+        self.delivery = Delivery(route, given_up_on=self.delivery.given_up_on)
+        self.failures, self.paused_until = 0, 0.0
+        return True
+
+    def offer(self, setpoint: WireSetpoint) -> bool:
+        if self.setpoint and setpoint.sequence <= self.setpoint.sequence:
+            return False
+        self.setpoint = setpoint
+        return True
+
+    @property
+    def outstanding(self) -> WireSetpoint | None:
+        if self.pc.endpoint and self.setpoint and self.setpoint.sequence > self.delivery.sequence:
+            return self.setpoint
+        return None
+
+    def on_delivered(self, sequence: int, now: float) -> None:
+        delivery = self.delivery
+        delivery.sequence, delivery.delivered_at = sequence, now
+        delivery.failing_since, delivery.error = 0.0, ""
+        self.failures = 0
+
+    def on_failed(self, sequence: int, failure: Undelivered, tried_at: float, now: float) -> float:
+        """Returns how long to wait."""
+        self.delivery.failing_since = self.delivery.failing_since or tried_at
+        self.delivery.error = str(failure)
+        self.failures += 1
+        self.failed_sequence = sequence
+        self.paused_until = now + failure.retry_after_s
+        if self.setpoint and self.setpoint.sequence > sequence and self.failures < 3:
+            return failure.retry_after_s
+        return max(backoff_s(self.failures, FIRST_RETRY_S, LONGEST_RETRY_S), failure.retry_after_s)
+
+    def reachability_news(self, now: float, patience_s: float) -> bool | None:
+        """What to tell the dispatcher, if anything: whether the PC can be reached."""
+        delivery = self.delivery
+        if not delivery.failing_since:
+            if delivery.given_up_on:
+                delivery.given_up_on = 0
+                return True
+            return None
+        # Said once, and again whenever the dispatcher counts on the PC all the same.
+        counted_on = self.setpoint is not None and self.setpoint.action == "run"
+        news = not delivery.given_up_on or (
+            counted_on and self.failed_sequence > delivery.given_up_on
+        )
+        if news and self.failed_sequence and now >= delivery.failing_since + patience_s:
+            delivery.given_up_on = self.failed_sequence
+            return False
+        return None
+
+
+def lease_left_s(setpoint: WireSetpoint, now: float) -> float | None:
+    """None for a stop, which never expires."""
+    if setpoint.action == "stop":
+        return None
+    return datetime.fromisoformat(setpoint.ends_at).timestamp() - now

@@ -1,0 +1,54 @@
+"""Tokens: stored hashed, revocable, and good for one role."""
+
+import hashlib
+import hmac
+import secrets
+from typing import Literal
+
+from msgspec import Struct
+
+from gridrelief.bus.store import Store
+from gridrelief.bus.transaction import to_json
+
+Role = Literal["operator", "viewer", "feed", "gateway"]
+
+
+class Grant(Struct, frozen=True):
+    token_id: str
+    role: Role
+    name: str
+    """Who holds it. For a gateway, the id of its PC."""
+    issued_at: float
+    digest: str
+
+
+async def issue_token(store: Store, role: Role, name: str, now: float) -> str:
+    """The token is returned once and never stored."""
+    token_id = secrets.token_hex(6)
+    token = f"grt_{token_id}_{secrets.token_urlsafe(32)}"
+    grant = Grant(token_id, role, name, now, _digest(token))
+    await store.redis.hset(store.keys.tokens, token_id, to_json(grant))
+    return token
+
+
+async def grant_of(store: Store, token: str) -> Grant | None:
+    grant = await store.record(store.keys.tokens, token_id_of(token), Grant)
+    return grant if grant and hmac.compare_digest(grant.digest, _digest(token)) else None
+
+
+async def grants(store: Store) -> list[Grant]:
+    stored = await store.records(store.keys.tokens, Grant)
+    return sorted(stored.values(), key=lambda grant: grant.issued_at)
+
+
+async def revoke_token(store: Store, token_id: str) -> bool:
+    return bool(await store.redis.hdel(store.keys.tokens, token_id))
+
+
+def token_id_of(token: str) -> str:
+    return token.removeprefix("grt_").partition("_")[0]
+
+
+def _digest(token: str) -> str:
+    """A token is 256 random bits, so a fast hash is as good as a slow one."""
+    return hashlib.sha256(token.encode()).hexdigest()

@@ -1,0 +1,189 @@
+"""What an operator can do, from the command line or the API. Each action is recorded."""
+
+import asyncio
+import secrets
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import datetime
+from typing import Any
+
+from pydantic import BaseModel
+from redis.exceptions import ResponseError
+
+from gridrelief.bus.dead_letters import refusal_of
+from gridrelief.bus.fleet import StoredFleet, revise_fleet
+from gridrelief.bus.group import Group
+from gridrelief.bus.store import DATA, Store
+from gridrelief.epoch import to_time
+from gridrelief.errors import InputError
+from gridrelief.operations.views import Action, Outcome
+from gridrelief.settings import refuse_both
+from gridrelief.state.commands import Declare, End, SetAvailability, SetPolicy
+from gridrelief.state.detection import Detection
+from gridrelief.state.fleet import RegisteredPC
+
+MAX_ACTIONS = 100_000
+MAX_DECLARATIONS = 100
+MAX_NOTICE_DAYS = 366
+WAIT_S = 5.0
+
+
+class NotFound(InputError):
+    pass
+
+
+class Conflict(InputError):
+    pass
+
+
+class Operator:
+    def __init__(self, store: Store, fleet: StoredFleet, by: str) -> None:
+        self._store = store
+        self._fleet = fleet
+        self._by = by
+
+    async def declare(
+        self, area: str, shortage_kw: float, starts_at: datetime | None, hours: float | None
+    ) -> Outcome:
+        command = Declare(
+            declaration_id=f"dec-{secrets.token_hex(4)}",
+            area=area,
+            shortage_kw=shortage_kw,
+            starts_at=starts_at,
+            hours=hours,
+            by=self._by,
+        )
+        await self._check_area(area)
+        if command.starts_at:
+            _check_window(command.starts_at.timestamp(), command.duration_s, time.time())
+        if len((await self._detection(area)).declarations) >= MAX_DECLARATIONS:
+            raise Conflict(f"area {area!r} has {MAX_DECLARATIONS} declarations; cancel some first")
+        summary = f"Declared {shortage_kw:,.10g} kW short in {area}"
+        summary += f" from {command.starts_at:%Y-%m-%d %H:%M} UTC" if command.starts_at else ""
+        summary += f" for {hours:g} h" if hours else ""
+        applied = await self._send("detector", command, summary)
+        detection = await self._detection(area)
+        return Outcome(
+            applied=applied,
+            declaration_id=command.declaration_id,
+            event_id=detection.event.event_id if applied and detection.event else None,
+        )
+
+    async def end(self, area: str, event_id: str | None = None) -> Outcome:
+        """Without `event_id`: the open event, or else the next one scheduled."""
+        summary = f"Ended {event_id} in {area}" if event_id else f"Asked to end any event in {area}"
+        applied = await self._send("detector", End(area=area, event_id=event_id), summary)
+        return Outcome(applied=applied, event_id=event_id)
+
+    async def cancel(self, declaration_id: str) -> Outcome:
+        for detection in (
+            await self._store.records(self._store.keys.detections, Detection)
+        ).values():
+            if any(each.declaration_id == declaration_id for each in detection.declarations):
+                command = End(area=detection.area, declaration_id=declaration_id)
+                summary = f"Cancelled declaration {declaration_id} in {detection.area}"
+                applied = await self._send("detector", command, summary)
+                return Outcome(applied=applied, declaration_id=declaration_id)
+        raise NotFound(f"no declaration {declaration_id!r} is in force or scheduled")
+
+    async def area_of_open_event(self, event_id: str) -> str:
+        for detection in (
+            await self._store.records(self._store.keys.detections, Detection)
+        ).values():
+            if detection.event and detection.event.event_id == event_id:
+                return detection.area
+        if await self._store.redis.exists(self._store.keys.event(event_id)):
+            raise Conflict(f"event {event_id} has already closed")
+        raise NotFound(f"there is no event {event_id!r}")
+
+    async def set_availability(self, pc_id: str, available: bool, reason: str = "") -> Outcome:
+        await self.check_members([pc_id])
+        command = SetAvailability(pc_id=pc_id, available=available, reason=reason)
+        summary = f"Marked PC {pc_id} {'available' if available else 'unavailable'}"
+        summary += f": {reason}" if reason else ""
+        return Outcome(applied=await self._send("dispatcher", command, summary))
+
+    async def set_policy(
+        self, area: str, weight: float | None, price_ceiling: float | None
+    ) -> Outcome:
+        refuse_both(weight, price_ceiling)
+        await self._check_area(area)
+        choice = "the configured weight" if weight is None else f"weight {weight:g}"
+        choice = choice if price_ceiling is None else f"a price ceiling of {price_ceiling:g}"
+        command = SetPolicy(area=area, weight=weight, price_ceiling=price_ceiling)
+        return Outcome(applied=await self._send("dispatcher", command, f"Set {area} to {choice}"))
+
+    async def import_fleet(self, pcs: Sequence[RegisteredPC]) -> None:
+        await revise_fleet(self._store, lambda _: pcs)
+        await self.record(f"Loaded a fleet of {len(pcs):,} PCs")
+
+    async def set_fuel_price(self, price: float) -> int:
+        """Returns how many PCs it applies to: those whose cost came from a datasheet."""
+        if not 0 < price < 1e9:
+            raise InputError(f"the fuel price is {price:g}; it must be above 0 and below 1e9")
+
+        def reprice(fleet: Sequence[RegisteredPC]) -> list[RegisteredPC]:
+            if all(pc.fuel_price is None for pc in fleet):
+                raise Conflict(
+                    "no PC's cost comes from a datasheet; change theta in the fleet file and "
+                    "import it again"
+                )
+            update = {"fuel_price": price}
+            return [pc if pc.fuel_price is None else pc.model_copy(update=update) for pc in fleet]
+
+        fleet = await revise_fleet(self._store, reprice, adjusting=True)
+        await self.record(f"Set the fuel price to {price:g} a litre")
+        return sum(pc.fuel_price is not None for pc in fleet)
+
+    async def record(self, summary: str) -> None:
+        await self._add_action(self._store.redis, summary)
+
+    async def check_members(self, pc_ids: Sequence[str]) -> None:
+        await self._fleet.refresh()
+        for pc_id in pc_ids:
+            if pc_id not in self._fleet.by_id:
+                raise NotFound(f"PC {pc_id!r} is not in the fleet")
+
+    async def _check_area(self, area: str) -> None:
+        await self._fleet.refresh()
+        areas = sorted({pc.area for pc in self._fleet.pcs})
+        if areas and area not in areas:
+            raise InputError(f"the fleet has no PC in area {area!r}; it has {', '.join(areas)}")
+
+    async def _detection(self, area: str) -> Detection:
+        return await self._store.record(self._store.keys.detections, area, Detection) or Detection(
+            area
+        )
+
+    async def _send(self, service: str, command: BaseModel, summary: str) -> bool:
+        """Returns whether the service has acted on it. If not, it stays queued."""
+        keys = self._store.keys
+        stream = keys.declarations if service == "detector" else keys.controls
+        async with self._store.redis.pipeline() as transaction:
+            transaction.xadd(stream, {DATA: command.model_dump_json()})
+            await self._add_action(transaction, summary)
+            entry_id = (await transaction.execute())[0].decode()
+        group, deadline = Group(self._store, service, [stream]), time.monotonic() + WAIT_S
+        while time.monotonic() < deadline:
+            with suppress(ResponseError):  # The stream has just been flushed away.
+                if await group.has_handled(stream, entry_id):
+                    if reason := await refusal_of(self._store, stream, entry_id):
+                        raise Conflict(f"the {service} refused the order: {reason}")
+                    return True
+            await asyncio.sleep(0.02)
+        return False
+
+    async def _add_action(self, redis: Any, summary: str) -> None:
+        action = Action(at=to_time(time.time()), by=self._by, summary=summary)
+        fields = {DATA: action.model_dump_json()}
+        await redis.xadd(self._store.keys.audit, fields, maxlen=MAX_ACTIONS)
+
+
+def _check_window(starts_at: float, duration_s: float, now: float) -> None:
+    if (over_s := now - starts_at - duration_s) >= 0:
+        raise InputError(
+            f"that event is already over: it would have ended {over_s / 3600:,.1f} h ago"
+        )
+    if starts_at > now + MAX_NOTICE_DAYS * 86_400:
+        raise InputError(f"that start is more than {MAX_NOTICE_DAYS} days ahead")

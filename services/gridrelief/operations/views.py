@@ -1,0 +1,245 @@
+"""What the API answers with."""
+
+from datetime import datetime
+from typing import Annotated, Any, Generic, Literal, TypeVar
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict
+
+from gridrelief.epoch import to_time
+from gridrelief.messages.event import Source
+from gridrelief.state.fleet import Transport
+from gridrelief.state.pc import Standing
+
+T = TypeVar("T")
+
+DeliveryState = Literal["none", "published", "sending", "failing", "delivered", "confirmed"]
+
+
+def _from_stored(value: Any) -> Any:
+    """Stored times are seconds since 1970, with 0 for never."""
+    return (to_time(value) if value else None) if isinstance(value, int | float) else value
+
+
+When = Annotated[datetime, BeforeValidator(_from_stored)]
+MaybeWhen = Annotated[datetime | None, BeforeValidator(_from_stored)]
+
+
+class View(BaseModel):
+    model_config = ConfigDict(
+        from_attributes=True,
+        use_attribute_docstrings=True,
+        json_schema_serialization_defaults_required=True,
+    )
+
+
+class Page(View, Generic[T]):
+    items: list[T]
+    total: int
+    next_cursor: str | None = None
+    """Pass it as `cursor` for the next page. Null on the last."""
+
+
+class Outcome(View):
+    applied: bool
+    """False if the service that must act has not yet done so. The order then stays queued."""
+    event_id: str | None = None
+    declaration_id: str | None = None
+
+
+class Action(View):
+    at: When
+    by: str
+    summary: str
+
+
+class EventView(View):
+    event_id: str
+    area: str
+    revision: int
+    source: Source
+    shortage_kw: float
+    opened_at: When
+    ends_at: When
+    closed_at: MaybeWhen
+    peak_shortage_kw: float
+    dispatched_kwh: float
+    unserved_kwh: float
+    cost: float
+    counted_to: When
+    """The three totals run up to this time."""
+
+
+class PlanView(View):
+    at: When
+    event_id: str
+    revision: int
+    shortage_kw: float
+    dispatched_kw: float
+    unserved_kw: float
+    unserved_by: dict[str, float]
+    cost_per_hour: float
+    marginal_price: float | None
+    weight: float
+    price_ceiling: float | None
+    solver: str
+    running: int
+    warnings: list[str]
+
+
+class SampleView(View):
+    """An area's power, from this time until the next sample."""
+
+    at: MaybeWhen
+    shortage_kw: float
+    dispatched_kw: float
+    unserved_kw: float
+    relief_kw: float
+    """What is flowing as far as we know: meters where there are any, else started setpoints."""
+    metered_kw: float | None
+    """Null where no running PC reports a meter."""
+
+
+class DeclarationView(View):
+    declaration_id: str
+    shortage_kw: float
+    starts_at: datetime
+    """Not rounded: declaring again with this very start replaces it."""
+    ends_at: When
+    by: str
+
+
+class FeedView(View):
+    shortage_kw: float
+    read_at: When
+    heard_at: When
+    stale: bool
+
+
+class AnnouncedView(View):
+    event_id: str
+    source: Source
+    starts_at: When
+    ends_at: When
+
+
+class ProblemView(View):
+    pc_id: str
+    name: str
+    standing: Standing
+    problem: str
+
+
+class AreaView(View):
+    area: str
+    announced_kw: float
+    """The shortage according to the detector. The dispatcher's `power` follows it."""
+    announced: AnnouncedView | None
+    """The open event according to the detector. The dispatcher's `event` follows it."""
+    event: EventView | None
+    plan: PlanView | None
+    power: SampleView
+    feed: FeedView | None
+    muted_until: MaybeWhen
+    declarations: list[DeclarationView]
+    weight: float | None
+    """An operator's choice; null where the configured weight applies."""
+    price_ceiling: float | None
+    pcs: int
+    pcs_running: int
+    pcs_unstopped: int
+    """Told to stop, but perhaps still running."""
+    pcs_metered: int
+    """How many of those running report a meter."""
+    pcs_with_problems: int
+    problems: list[ProblemView]
+    """The most urgent, up to 4."""
+    running_kw: float
+    """The setpoints whose leases still hold. Unlike `power`, true while the dispatcher is down."""
+    capacity_kw: float
+    """The maximums of the PCs that are not out."""
+
+
+class ServiceView(View):
+    name: str
+    active: bool
+    copies: int
+
+
+class Status(View):
+    now: When
+    timezone: str | None
+    areas: list[AreaView]
+    services: list[ServiceView]
+    dead_letters: int
+    configured_weight: float | None
+    """The dispatcher's setting. With neither this nor a price ceiling, the weight is 0."""
+    configured_price_ceiling: float | None
+
+
+class PCView(View):
+    pc_id: str
+    name: str
+    area: str
+    feeder: str | None
+    transport: Transport
+    confirms: bool
+    p_min_kw: float
+    p_max_kw: float
+    power_kw: float
+    """Its setpoint; 0 if stopped or if the lease has run out."""
+    sequence: int
+    lease_ends_at: MaybeWhen
+    metered_kw: float | None
+    cap_kw: float | None
+    """What it was derated to."""
+    standing: Standing
+    delivery: DeliveryState
+    """published: on its stream, for the gateway to read. confirmed: the gateway has answered."""
+    problem: str | None
+    """What an operator should know, in a few words."""
+
+
+class AccountLine(View):
+    pc_id: str
+    name: str
+    ordered_kwh: float
+    metered_kwh: float | None
+    """Null where nothing was metered."""
+    metered_hours: float | None
+    """How much of the running time the meter reports cover."""
+    cost: float
+    """Of the energy ordered."""
+    sent_at: When
+    confirmed_at: MaybeWhen
+    stopped_at: MaybeWhen
+
+
+class PreviewLine(View):
+    pc_id: str
+    name: str
+    power_kw: float
+    present_kw: float
+
+
+class FrontierPoint(View):
+    weight: float
+    price_ceiling: float | None
+    dispatched_kw: float
+    unserved_kw: float
+    cost: float
+
+
+class Preview(FrontierPoint):
+    """What the dispatcher would do now. Nothing is sent."""
+
+    shortage_kw: float
+    """The larger of the shortage asked about and the one that the feed shows."""
+    hours: float
+    marginal_price: float | None
+    unserved_by: dict[str, float]
+    warnings: list[str]
+    running: int
+    starting: int
+    stopping: int
+    setpoints: list[PreviewLine]
+    """Those that change most, up to 20."""

@@ -1,0 +1,1 @@
+"""What `solve`, `sweep` and `replay` read, print and draw."""

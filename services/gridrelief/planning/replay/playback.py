@@ -1,0 +1,108 @@
+"""One area's readings through the detector's and the dispatcher's rules."""
+
+from collections.abc import Callable, Sequence
+from datetime import timedelta
+
+import numpy as np
+
+from gridrelief.detector import rules as detector
+from gridrelief.dispatcher.area import AreaDispatch
+from gridrelief.dispatcher.changes import Changes
+from gridrelief.epoch import to_time
+from gridrelief.errors import OperationError
+from gridrelief.files.readings.reader import Floats, Series
+from gridrelief.messages.reading import Reading
+from gridrelief.settings import Settings
+from gridrelief.state.detection import Detection
+from gridrelief.state.fleet import RegisteredPC
+from gridrelief.state.pc import PCState
+from gridrelief.state.records import AreaRecord, EventRecord
+
+HOLD_STEPS = 2.5
+"""Long enough to ride over one missing reading, even on a day of 25 hours."""
+
+_BATCH = 200
+_FOREVER = timedelta(days=1000 * 365)
+
+
+def stretched(settings: Settings, step_s: float) -> Settings:
+    """The settings for a file of this step. A hold that was chosen, and can work, is kept."""
+    hold_s = settings.hold_s
+    if "hold_s" not in settings.model_fields_set or hold_s <= step_s:
+        hold_s = max(hold_s, HOLD_STEPS * step_s)
+    return settings.model_copy(
+        update={
+            "hold_s": hold_s,
+            "stale_after_s": max(settings.stale_after_s, step_s),
+            "lease_s": _FOREVER.total_seconds(),
+            "settle_s": 0.0,  # It only bounds the relief to add back to a live meter.
+        }
+    )
+
+
+def shortages_kw(series: Series, settings: Settings) -> Floats:
+    columns = [values.tolist() for values in series.values_kw.values()]
+    readings = (
+        Reading(**dict(zip(series.values_kw, row, strict=True)))
+        for row in zip(*columns, strict=True)
+    )
+    return np.fromiter((detector.shortage_of(reading, settings) for reading in readings), float)
+
+
+class Playback:
+    """Stands in for the streams and the clock between the two services."""
+
+    def __init__(self, area: str, pcs: Sequence[RegisteredPC], settings: Settings) -> None:
+        self.events: dict[str, EventRecord] = {}
+        self.changed_at_s: list[float] = []
+        self.relief_kw: list[float] = []
+        """From each of `changed_at_s` until the next."""
+        self._settings = settings
+        self._detection = Detection(area)
+        # Nobody answers in a replay, and silence would take a confirming PC out.
+        trusted = [pc.model_copy(update={"confirms": False}) for pc in pcs]
+        states = [PCState(pc.pc_id) for pc in trusted]
+        self._dispatch = AreaDispatch(AreaRecord(area), trusted, states, settings)
+        self._sequence = 0
+        self._now = 0.0
+
+    def play(
+        self, at_s: Floats, shortage_kw: Floats, until_s: float, advance: Callable[[int], None]
+    ) -> None:
+        for start in range(0, len(at_s), _BATCH):
+            times_s = at_s[start : start + _BATCH].tolist()
+            for now, kw in zip(times_s, shortage_kw[start : start + _BATCH].tolist(), strict=True):
+                self._fire_timers(before=now)
+                self._take(detector.on_reading(self._detection, kw, now, now, self._settings), now)
+            advance(len(times_s))
+        self._fire_timers(before=until_s)
+        self._dispatch.replan_now()  # Brings the totals of an event still open up to the end.
+        self._take((self._detection, None), until_s)
+
+    def _fire_timers(self, before: float) -> None:
+        while self._now:
+            timer = detector.next_timer(self._detection, self._now, self._settings)
+            now = min(timer, self._dispatch.due_at)
+            if now >= before:
+                return
+            self._take(detector.on_time(self._detection, now, self._settings), now)
+
+    def _take(self, step: detector.Step, now: float) -> None:
+        self._now = now
+        self._detection, event = step
+        if event is None and now < self._dispatch.due_at:
+            return
+        self._sequence += 1
+        changes = Changes(self._sequence)
+        if event:
+            # The end guards against a dead detector. This one always lives to close the event,
+            # so the end can lie far off, and no lease needs renewing.
+            lasting = event.model_copy(update={"ends_at": event.starts_at + _FOREVER})
+            self._dispatch.on_event(lasting, now, changes)
+        self._dispatch.settle(now, changes)
+        for area, reason in changes.failures:
+            raise OperationError(f"no plan for area {area!r} at {to_time(now)}: {reason}")
+        self.events |= changes.events
+        for _, sample in changes.samples:
+            self.changed_at_s.append(sample.at)
+            self.relief_kw.append(sample.relief_kw)

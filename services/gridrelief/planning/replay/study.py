@@ -1,0 +1,169 @@
+"""What a recorded feed would have cost, under one policy or several."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import timedelta
+from typing import Literal
+
+import numpy as np
+
+from gridrelief.errors import InputError
+from gridrelief.files.findings import counted, listed, shown
+from gridrelief.files.readings.reader import Floats, ReadingsFile, Series
+from gridrelief.messages.fields import DEFAULT_AREA
+from gridrelief.planning.replay.playback import Playback, shortages_kw, stretched
+from gridrelief.planning.replay.timeline import Timeline
+from gridrelief.settings import Settings
+from gridrelief.state.fleet import RegisteredPC
+from gridrelief.state.records import EventRecord
+
+ClosedBy = Literal["recovery", "silence", "end_of_file"]
+
+
+@dataclass(frozen=True)
+class ReplayedEvent:
+    """The shortage is the recorded one, not the detector's, which lags it by the deadband."""
+
+    event_id: str
+    area: str
+    opened_at: float
+    closed_at: float
+    closed_by: ClosedBy
+    peak_shortage_kw: float
+    shortage_kwh: float
+    dispatched_kwh: float
+    unserved_kwh: float
+    cost: float
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The whole file under one policy."""
+
+    settings: Settings
+    events: tuple[ReplayedEvent, ...]
+    timeline: Timeline
+
+    @property
+    def shortage_kwh(self) -> float:
+        return self.timeline.kwh(self.timeline.shortage_kw)
+
+    @property
+    def dispatched_kwh(self) -> float:
+        return sum(event.dispatched_kwh for event in self.events)
+
+    @property
+    def unserved_kwh(self) -> float:
+        """Inside events and outside them."""
+        return self.timeline.kwh(self.timeline.unserved_kw)
+
+    @property
+    def undetected_kwh(self) -> float:
+        """Shortage while no event was open, as in the wait for `open_after_s`."""
+        return max(self.shortage_kwh - sum(event.shortage_kwh for event in self.events), 0.0)
+
+    @property
+    def cost(self) -> float:
+        return sum(event.cost for event in self.events)
+
+
+@dataclass(frozen=True)
+class Study:
+    outcomes: tuple[Outcome, ...]
+    recording: ReadingsFile
+    warnings: tuple[str, ...]
+
+
+def study(
+    recording: ReadingsFile,
+    pcs: Sequence[RegisteredPC],
+    policies: Sequence[Settings],
+    advance: Callable[[int], None] = lambda readings: None,
+) -> Study:
+    """`policies` differ only in how they weigh cost. `advance` is told of the readings played."""
+    members: dict[str, list[RegisteredPC]] = defaultdict(list)
+    for pc in pcs:
+        members[pc.area].append(pc)
+    all_series = list(recording.series)
+    if not recording.has_areas and DEFAULT_AREA not in members:
+        if len(members) > 1:
+            raise InputError(
+                f"the readings name no area, and the fleet has {listed(members)}; "
+                "pass --area NAME or --column area=HEADER"
+            )
+        all_series = [replace(series, area=pcs[0].area) for series in all_series]
+    warnings = tuple(_doubts(all_series, members, policies[0]))
+    feeds = [(series, shortages_kw(series, policies[0])) for series in all_series]
+    outcomes = []
+    for policy in policies:
+        played = [_play(*feed, members[feed[0].area], policy, advance) for feed in feeds]
+        events = [event for area_events, _ in played for event in area_events]
+        events.sort(key=lambda event: (event.opened_at, event.area))
+        outcomes.append(Outcome(policy, tuple(events), Timeline.summed([t for _, t in played])))
+    return Study(tuple(outcomes), recording, warnings)
+
+
+def _play(
+    series: Series,
+    shortage_kw: Floats,
+    pcs: Sequence[RegisteredPC],
+    policy: Settings,
+    advance: Callable[[int], None],
+) -> tuple[list[ReplayedEvent], Timeline]:
+    settings = stretched(policy, series.step_s)
+    until_s = float(series.at_s[-1]) + series.step_s
+    playback = Playback(series.area, pcs, settings)
+    playback.play(series.at_s, shortage_kw, until_s, advance)
+    timeline = Timeline.of(
+        series.at_s,
+        shortage_kw,
+        np.array(playback.changed_at_s),
+        np.array(playback.relief_kw),
+        settings.hold_s,
+        until_s,
+    )
+    return [_event(record, timeline) for record in playback.events.values()], timeline
+
+
+def _event(record: EventRecord, timeline: Timeline) -> ReplayedEvent:
+    closed_at = record.closed_at or float(timeline.edges_s[-1])
+    closed_by: ClosedBy = "end_of_file"
+    if closed_at < timeline.edges_s[-1]:
+        after_kw = timeline.shortage_kw[np.searchsorted(timeline.edges_s, closed_at)]
+        closed_by = "silence" if np.isnan(after_kw) else "recovery"
+    during = timeline.between(record.opened_at - 0.001, closed_at)  # Events round to the ms.
+    return ReplayedEvent(
+        event_id=record.event_id,
+        area=record.area,
+        opened_at=record.opened_at,
+        closed_at=closed_at,
+        closed_by=closed_by,
+        peak_shortage_kw=during.peak_shortage_kw,
+        shortage_kwh=during.kwh(during.shortage_kw),
+        dispatched_kwh=record.dispatched_kwh,
+        unserved_kwh=during.kwh(during.unserved_kw),
+        cost=record.cost,
+    )
+
+
+def _doubts(
+    all_series: Sequence[Series], members: Mapping[str, Sequence[RegisteredPC]], settings: Settings
+) -> Iterator[str]:
+    if empty := [series.area for series in all_series if series.area not in members]:
+        yield (
+            f"the fleet has no PC in {listed(empty)}, so nothing is dispatched there; "
+            f"its areas are {listed(members)}"
+        )
+    for series in all_series:
+        hold_s = stretched(settings, series.step_s).hold_s
+        if silences := int((np.diff(series.at_s) > hold_s).sum()):
+            where = f" in area {shown(series.area)}" if len(all_series) > 1 else ""
+            yield (
+                f"{counted(silences, 'gap')}{where} outlasted the hold of "
+                f"{timedelta(seconds=round(hold_s))}; nothing is counted beyond it. "
+                "--hold-s holds a reading longer"
+            )
+    reserve = settings.reserve_margin_kw or settings.reserve_margin_percent
+    if reserve and "shortage_kw" in all_series[0].values_kw:
+        yield "the reserve margin is not used: it needs demand and supply, not a shortage"

@@ -1,0 +1,81 @@
+"""Orders to the detector and the dispatcher. These streams are ours; others use the HTTP API."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, TypeAdapter, model_validator
+
+from gridrelief.messages.fields import Kilowatts, Message, Name, Note, Time
+from gridrelief.settings import refuse_both
+
+DEFAULT_DECLARED_HOURS = 4.0
+MAX_DECLARED_HOURS = 24 * 14
+
+Hours = Annotated[float, Field(gt=0, le=MAX_DECLARED_HOURS)]
+
+
+class Declare(Message):
+    """Declare a shortage. With no starts_at, change the declaration in force if there is one."""
+
+    kind: Literal["declare"] = "declare"
+    declaration_id: Name
+    area: Name
+    shortage_kw: Annotated[Kilowatts, Field(gt=0)]
+    starts_at: Time | None = None
+    hours: Hours | None = None
+    by: Note = ""
+
+    @property
+    def duration_s(self) -> float:
+        return 3600 * (self.hours or DEFAULT_DECLARED_HOURS)
+
+
+class End(Message):
+    """End the area's open event, or cancel one declaration."""
+
+    kind: Literal["end"] = "end"
+    area: Name
+    event_id: Name | None = None
+    """If given, do nothing unless this event is still the open one."""
+    declaration_id: Name | None = None
+
+
+class SetAvailability(Message):
+    """Take a PC out until told otherwise, or put it back and forget why it was out."""
+
+    kind: Literal["availability"] = "availability"
+    pc_id: Name
+    available: bool
+    reason: Note = ""
+
+
+class SetPolicy(Message):
+    """Override the configured weight for an area. With neither value, go back to it."""
+
+    kind: Literal["policy"] = "policy"
+    area: Name
+    weight: float | None = Field(None, ge=0, le=1)
+    price_ceiling: float | None = Field(None, ge=0)
+
+    @model_validator(mode="after")
+    def _one_way_to_weigh(self) -> Self:
+        refuse_both(self.weight, self.price_ceiling)
+        return self
+
+
+class SetReachability(Message):
+    """The notifier has given up waiting for a gateway, or has reached it again."""
+
+    kind: Literal["reachability"] = "reachability"
+    pc_id: Name
+    reachable: bool
+
+
+DetectorCommand = Declare | End
+DispatcherCommand = SetAvailability | SetPolicy | SetReachability
+
+DETECTOR_COMMAND: TypeAdapter[DetectorCommand] = TypeAdapter(
+    Annotated[DetectorCommand, Field(discriminator="kind")]
+)
+DISPATCHER_COMMAND: TypeAdapter[DispatcherCommand] = TypeAdapter(
+    Annotated[DispatcherCommand, Field(discriminator="kind")]
+)

@@ -1,0 +1,63 @@
+"""A participating customer (PC) as the utility has registered it."""
+
+from typing import Literal
+from urllib.parse import urlsplit
+
+from pydantic import field_validator
+
+from gridrelief.messages.fields import DEFAULT_AREA, Kilowatts, Message, Name, Note
+from gridrelief.settings import Seconds
+
+MAX_AREAS = 200
+MAX_FLEET_SIZE = 100_000
+MQTT_ENDPOINT = "mqtt"
+RETIRED_FOR_S = 7 * 86_400
+"""A PC that leaves the fleet is remembered this long, so that its stop can still reach it."""
+
+Transport = Literal["webhook", "mqtt", "stream"]
+
+
+class RegisteredPC(Message):
+    """One row of the fleet file, in kW whatever unit the file used. The model's `PC` is the part
+    of it that a plan needs; `PCState` is what has happened to it since."""
+
+    pc_id: Name
+    p_min_kw: Kilowatts
+    p_max_kw: Kilowatts
+    a2: float = 0.0
+    a1: float = 0.0
+    a0: float = 0.0
+    theta: float = 1.0
+    offer: tuple[tuple[float, float], ...] = ()
+    """Blocks of (up to kW, price per kWh), in place of a2 and a1."""
+    fuel_price: float | None = None
+    """Set when the cost came from a datasheet: a2, a1 and a0 are then in litres an hour."""
+    name: Note = ""
+    area: Name = DEFAULT_AREA
+    feeder: Name | None = None
+    feeder_limit_kw: Kilowatts | None = None
+    endpoint: str | None = None
+    """An http(s) URL for webhooks, `mqtt` for the broker, or nothing for the PC's own stream."""
+    confirms: bool = False
+    start_s: Seconds = 0.0
+    min_run_s: Seconds = 0.0
+
+    @field_validator("endpoint")
+    @classmethod
+    def _deliverable(cls, endpoint: str | None) -> str | None:
+        if endpoint is None or endpoint == MQTT_ENDPOINT:
+            return endpoint
+        try:
+            url = urlsplit(endpoint)
+            usable = url.scheme in ("http", "https") and url.hostname and url.port != 0
+        except ValueError:
+            usable = False
+        if not usable or len(endpoint) > 2000 or not endpoint.isprintable() or " " in endpoint:
+            raise ValueError("must be an http:// or https:// URL, the word mqtt, or empty")
+        return endpoint
+
+    @property
+    def transport(self) -> Transport:
+        if self.endpoint is None:
+            return "stream"
+        return "mqtt" if self.endpoint == MQTT_ENDPOINT else "webhook"

@@ -1,0 +1,129 @@
+"""What the dispatcher stores for each PC. Times are seconds since 1970; 0 means never."""
+
+import math
+from typing import Literal
+
+from msgspec import Struct
+
+Fault = Literal["", "declined", "silent", "underdelivering"]
+Standing = Literal[
+    "ok",
+    "derated",
+    "resting",
+    "declined",
+    "silent",
+    "underdelivering",
+    "unreachable",
+    "unavailable",
+]
+
+METER_HOLD_S = 900.0
+"""A meter report stands for the generator's output until the next one, or at most this long."""
+
+
+class Tally(Struct, array_like=True, gc=False):
+    """A PC's line in the account of one event."""
+
+    sent_at: float = 0.0
+    confirmed_at: float = 0.0
+    stopped_at: float = 0.0
+    ordered_kwh: float = 0.0
+    cost: float = 0.0
+    metered_kwh: float = 0.0
+    metered_s: float | None = None
+    """How much running time the meter reports cover; None if there were none."""
+    counted_to: float = 0.0
+
+
+class PCState(Struct, array_like=True, gc=False):
+    """Stored as a JSON array, a third the size of an object: add fields at the end only."""
+
+    pc_id: str
+
+    # The last setpoint.
+    event_id: str = ""
+    sequence: int = 0
+    power_kw: float = 0.0
+    ordered_at: float = 0.0
+    lease_ends_at: float = 0.0
+    cost_per_hour: float = 0.0
+    started_at: float = 0.0
+    started_sequence: int = 0
+    tally: Tally | None = None
+    settles_at: float = 0.0
+    """Until then the engine may still be on its way to the setpoint, from between these two."""
+    from_low_kw: float = 0.0
+    from_high_kw: float = 0.0
+
+    # What the gateway has said.
+    confirmed_sequence: int = 0
+    confirmed_at: float = 0.0
+    owed_sequence: int = 0
+    """The oldest run order still to be answered."""
+    owed_since: float = 0.0
+    metered_kw: float = 0.0
+    metered_at: float = 0.0
+    metered_against_kw: float = 0.0
+    """The setpoint when the meter report arrived."""
+    short_since: float = 0.0
+
+    # Whether it may be dispatched.
+    unavailable: bool = False
+    unreachable: bool = False
+    fault: Fault = ""
+    note: str = ""
+    cap_kw: float | None = None
+    dropouts: int = 0
+    rests_until: float = 0.0
+    held_sequence: int = 0
+    """The setpoint that it was on when last taken out or derated."""
+    short_of_kw: float = 0.0
+    """The setpoint when `short_since` began."""
+    stopped_lease_ends_at: float = 0.0
+    """The end of its last run order: when it stops if it never hears the stop that followed."""
+
+    # Its place in the fleet.
+    left_at: float = 0.0
+    tallies_elsewhere: dict[str, Tally] | None = None
+    """Its lines in open events of areas that it has left, in case it returns."""
+
+    def standing(self, now: float) -> Standing:
+        if self.unavailable:
+            return "unavailable"
+        if self.unreachable:
+            return "unreachable"
+        if self.fault:
+            return self.fault
+        if now < self.rests_until:
+            return "resting"
+        return "ok" if self.cap_kw is None else "derated"
+
+    def ceiling_kw(self, now: float) -> float:
+        """The most that a plan may ask of it, apart from its own limits."""
+        if self.unavailable or self.unreachable or self.fault or now < self.rests_until:
+            return 0.0
+        return math.inf if self.cap_kw is None else self.cap_kw
+
+    def is_running(self, now: float) -> bool:
+        return self.power_kw > 0 and now < self.lease_ends_at
+
+    def is_metered(self, now: float) -> bool:
+        """Whether a meter report from the present run still stands."""
+        return self.metered_at >= self.started_at and now - self.metered_at < METER_HOLD_S
+
+    def count_to(self, now: float) -> None:
+        """Bring the tally up to now, or to where the lease ran out."""
+        tally = self.tally
+        if tally is None or not self.power_kw:
+            return
+        start, end = tally.counted_to, now if now < self.lease_ends_at else self.lease_ends_at
+        if end <= start:
+            return
+        hours = (end - start) / 3600
+        tally.ordered_kwh += self.power_kw * hours
+        tally.cost += self.cost_per_hour * hours
+        if tally.metered_s is not None and self.is_metered(start):
+            metered_s = min(end, self.metered_at + METER_HOLD_S) - start
+            tally.metered_kwh += self.metered_kw * metered_s / 3600
+            tally.metered_s += metered_s
+        tally.counted_to = end

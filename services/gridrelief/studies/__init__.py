@@ -1,1 +1,0 @@
-"""Plans and sweeps for people and for other programs: tables, JSON, CSV and plots."""

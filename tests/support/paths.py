@@ -1,0 +1,6 @@
+"""The repository, and the public data that may lie beside it."""
+
+from pathlib import Path
+
+ROOT = Path(__file__).parents[2]
+SHARED = ROOT.parent / "shared"
