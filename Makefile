@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo test lint schemas chaos bench
+.PHONY: demo test lint schemas chaos plant bench
 
 demo: $(VENV)/installed
 	@$(BIN)/gridrelief demo
@@ -22,6 +22,9 @@ schemas: $(VENV)/installed-dev
 
 chaos: $(VENV)/installed-dev
 	$(BIN)/python -m tests.chaos
+
+plant: $(VENV)/installed-dev
+	$(BIN)/python -m tests.plant
 
 bench: $(VENV)/installed-dev
 	$(BIN)/python -m tests.benchmarks.model

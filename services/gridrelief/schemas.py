@@ -29,10 +29,20 @@ def documents() -> dict[str, str]:
     payloads |= {
         name: model.model_json_schema(mode="serialization") for name, model in _SENT.items()
     }
+    payloads = {name: _inlined(each, each.pop("$defs", {})) for name, each in payloads.items()}
     dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
     written = {f"{name}.schema.json": dialect | schema for name, schema in payloads.items()}
     written |= {"asyncapi.json": _asyncapi(payloads), "openapi.json": _openapi()}
     return {name: json.dumps(document, indent=2) + "\n" for name, document in written.items()}
+
+
+def _inlined(schema: Any, definitions: dict[str, Any]) -> Any:
+    """A reference to `#/$defs` would not hold once the schema is part of the AsyncAPI file."""
+    if not isinstance(schema, dict):
+        return schema
+    if "$ref" in schema:
+        return definitions[schema["$ref"].rpartition("/")[2]]
+    return {key: _inlined(value, definitions) for key, value in schema.items()}
 
 
 def _openapi() -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """Every setting, with its default and its meaning."""
 
+import json
 import os
 from pathlib import Path
 from typing import Annotated, Literal, Self
@@ -8,12 +9,17 @@ from zoneinfo import ZoneInfo
 from pydantic import BaseModel, ConfigDict, Field, SecretStr, field_validator, model_validator
 
 from gridrelief.errors import InputError
-from gridrelief.messages.fields import Kilowatts
+from gridrelief.messages.fields import MAX_POWER_KW, Kilowatts, Name
 
 DEFAULT_PORTS = {"console": 8750, "detector": 8751, "dispatcher": 8752, "notifier": 8753}
 
 Seconds = Annotated[float, Field(ge=0, le=366 * 86_400)]
 PositiveSeconds = Annotated[Seconds, Field(gt=0)]
+Mode = Literal["automatic", "approval", "shadow"]
+
+_STRICT = ConfigDict(
+    frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True
+)
 
 
 def refuse_both(weight: float | None, price_ceiling: float | None) -> None:
@@ -25,10 +31,32 @@ def default_data_dir() -> Path:
     return Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state") / "gridrelief"
 
 
+class AreaSettings(BaseModel):
+    """What differs from one area to the next. A reading outside a limit is not acted on."""
+
+    model_config = _STRICT
+
+    sources: tuple[Name, ...] = ()
+    """The feeds' names: the primary, then its backups. Others follow, in the order first heard."""
+    mode: Mode | None = None
+    min_supply_kw: Kilowatts = 0
+    max_supply_kw: Kilowatts = MAX_POWER_KW
+    min_load_kw: Kilowatts = 0
+    max_load_kw: Kilowatts = MAX_POWER_KW
+    max_shortage_kw: Kilowatts = MAX_POWER_KW
+
+    @model_validator(mode="after")
+    def _limits_in_order(self) -> Self:
+        if self.min_supply_kw > self.max_supply_kw or self.min_load_kw > self.max_load_kw:
+            raise ValueError("a minimum is above its maximum, so no reading would be believed")
+        return self
+
+
+_ANY_AREA = AreaSettings()
+
+
 class Settings(BaseModel):
-    model_config = ConfigDict(
-        frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True
-    )
+    model_config = _STRICT
 
     redis_url: SecretStr | None = None
     """redis://, rediss://, unix:// or redis+sentinel:// URL. Without one, the embedded server."""
@@ -52,6 +80,15 @@ class Settings(BaseModel):
     """A shortage must last this long to open an event. 0 opens on the first such reading."""
     close_after_s: Seconds = 5
     """The feed must show no shortage this long to close it. 0 closes on the first such reading."""
+    confirm_after_s: Seconds | None = None
+    """A jump of over a fifth in the shortage is acted on once it has lasted this long. Without it,
+    open_after_s."""
+    release_s: Seconds = 0
+    """At an event's end, stop the engines in steps over this long. 0 stops them together."""
+    mode: Mode = "automatic"
+    """approval has a detected event wait for an operator; shadow plans and sends nothing."""
+    areas: dict[Name, AreaSettings] | None = None
+    """For each area: its feeds in order, its mode and its plausible limits. JSON outside a file."""
     deadband_kw: Kilowatts = 1
     """An event is revised when the shortage moves by more than this and deadband_percent."""
     deadband_percent: float = Field(1, ge=0, le=100)
@@ -61,7 +98,8 @@ class Settings(BaseModel):
     reserve_margin_percent: float = Field(0, ge=0, le=100)
     """More supply to keep spare, as a share of demand."""
     stale_after_s: PositiveSeconds = 600
-    """Older readings are ignored, and a feed silent this long is reported as stale."""
+    """Older readings are ignored. A feed silent or frozen this long is stale, and its backup is
+    followed."""
     clock_skew_s: Seconds = 60
     """Readings dated further ahead than this are ignored."""
     feed_delay_s: Seconds = 0
@@ -76,8 +114,8 @@ class Settings(BaseModel):
     price_ceiling: float | None = Field(None, ge=0)
     """The highest marginal price per kWh worth paying, in place of weight."""
     commit: Literal["all", "as-needed"] = "all"
-    """all runs every PC once the shortage reaches their summed minimums; as-needed always chooses
-    who runs."""
+    """all runs every PC when the shortage is above their summed minimums; as-needed starts only
+    the PCs that it takes."""
     lease_s: PositiveSeconds = 300
     """How long a run order holds unless renewed. It is renewed half way."""
     ack_timeout_s: PositiveSeconds = 30
@@ -115,10 +153,35 @@ class Settings(BaseModel):
         except (KeyError, ValueError, OSError):
             raise ValueError(f"{name!r} is not a time zone; write one like Asia/Manila") from None
 
+    @field_validator("areas", mode="before")
+    @classmethod
+    def _from_json(cls, areas: object) -> object:
+        try:
+            return json.loads(areas) if isinstance(areas, str) else areas
+        except (ValueError, RecursionError):
+            raise ValueError('write JSON such as {"north": {"max_shortage_kw": 90000}}') from None
+
     @model_validator(mode="after")
     def _one_way_to_weigh(self) -> Self:
         refuse_both(self.weight, self.price_ceiling)
         return self
+
+    def of_area(self, area: str) -> AreaSettings:
+        return self.areas.get(area, _ANY_AREA) if self.areas else _ANY_AREA
+
+    @property
+    def confirming_s(self) -> float:
+        return self.open_after_s if self.confirm_after_s is None else self.confirm_after_s
+
+    @property
+    def closing_s(self) -> float:
+        """A fall to nothing is a jump too."""
+        return max(self.close_after_s, self.confirm_after_s or 0.0)
+
+    @property
+    def late_s(self) -> float:
+        """When to start asking whether a PC's silence is shared, so as to know by the timeout."""
+        return self.ack_timeout_s / 3
 
     @property
     def settling_s(self) -> float:

@@ -25,7 +25,6 @@ SHARES = np.linspace(0.05, 0.95, 19)
 PEAK_MEMORY = """
 import pathlib, re, resource, sys
 from gridrelief import solve
-from gridrelief.model import prepared
 from tests.benchmarks.model_fleets import synthetic_fleet
 fleet = synthetic_fleet(int(sys.argv[1]))
 for share in (0.7, 0.1):

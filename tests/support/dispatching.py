@@ -5,6 +5,7 @@ import msgspec
 from gridrelief.dispatcher.changes import Changes, next_sequence
 from gridrelief.dispatcher.rules import FleetDispatch
 from gridrelief.epoch import to_time
+from gridrelief.errors import InputError
 from gridrelief.messages.event import Event
 from gridrelief.messages.report import Report
 from gridrelief.model import solve
@@ -22,8 +23,8 @@ class Rehearsal:
     def __init__(self, fleet, solver=solve, **chosen):
         self.settings = Settings(**chosen)
         self.now, self.solves = T0, 0
-        self.sent, self.samples, self.failures = [], [], []
-        self.events, self.accounts = {}, {}
+        self.sent, self.samples, self.failures, self.timeline = [], [], [], []
+        self.events, self.accounts, self.set_aside = {}, {}, []
         self._stored_states, self._stored_areas = {}, {}
         self._solver, self._sequence, self._revision = solver, 0, 0
         self.fleet = fleet
@@ -39,12 +40,16 @@ class Rehearsal:
     def step(self, rule=None, *messages):
         changes = Changes(next_sequence(self._sequence, self.now))
         for message in messages:
-            rule(message, self.now, changes)
+            try:
+                rule(message, self.now, changes)
+            except InputError as reason:
+                self.set_aside.append(str(reason))
         self.dispatch.settle(self.now, changes)
         self._sequence = changes.sequence
         self.sent += map(setpoint_of, changes.ordered.values())
         self.samples += [sample for _, sample in changes.samples]
         self.failures += changes.failures
+        self.timeline += [entry for _, entry in changes.timeline]
         self.events |= changes.events
         for event_id, tallies in changes.tallies.items():
             self.accounts.setdefault(event_id, {}).update(tallies)
@@ -56,7 +61,7 @@ class Rehearsal:
 
     def wait(self, seconds):
         until = self.now + seconds
-        while (due_at := min(area.due_at for area in self.dispatch.areas.values())) <= until:
+        while (due_at := self.dispatch.due_at) <= until:
             self.now = max(self.now, due_at)
             self.step()
         self.now = until
@@ -65,7 +70,9 @@ class Rehearsal:
         self.fleet = fleet
         self.step(self.dispatch.on_fleet, fleet)
 
-    def short(self, shortage_kw, event_id="e", lasts_s=86_400, starts_in_s=0, area="default"):
+    def short(
+        self, shortage_kw, event_id="e", lasts_s=86_400, starts_in_s=0, area="default", **more
+    ):
         self._revision += 1
         open_event = self.events.get(event_id)
         event = Event(
@@ -76,6 +83,7 @@ class Rehearsal:
             shortage_kw=shortage_kw,
             starts_at=to_time(open_event.opened_at if open_event else self.now + starts_in_s),
             ends_at=to_time(self.now + lasts_s),
+            **more,
         )
         self.step(self.dispatch.on_event, event)
 

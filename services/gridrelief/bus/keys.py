@@ -33,6 +33,7 @@ class Keys:
         self.dispatch = prefix + "dispatch"
         self.resend_at = prefix + "resend-at"
         self.deliveries = prefix + "deliveries"
+        self.polls = prefix + "polls"
         self.event_index = prefix + "event-index"
 
     def setpoints(self, pc_id: str) -> str:
@@ -49,6 +50,9 @@ class Keys:
 
     def plans(self, event_id: str) -> str:
         return f"{self.prefix}plans:{event_id}"
+
+    def timeline(self, event_id: str) -> str:
+        return f"{self.prefix}timeline:{event_id}"
 
     def account(self, event_id: str) -> str:
         return f"{self.prefix}account:{event_id}"

@@ -1,7 +1,7 @@
 """FastStream subscribers that hand over raw batches and report every failure.
 
-Two things here rest on more than FastStream's documented API: a subscriber's two ids, and the errors
-that it passes to its logger. tests/integration/test_subscription.py fails if either changes.
+Two things here rest on more than FastStream's documented API: a subscriber's two ids, and the
+errors passed to its logger. tests/integration/test_subscription.py fails if either changes.
 """
 
 import asyncio

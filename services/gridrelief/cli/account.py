@@ -9,7 +9,7 @@ import typer
 
 from gridrelief.bus.fleet import StoredFleet
 from gridrelief.cli.configuration import STORE, with_settings
-from gridrelief.cli.operating import Shell, local_time, operate
+from gridrelief.cli.operating import EventId, Shell, local_time, operate
 from gridrelief.cli.tables import print_table
 from gridrelief.errors import InputError
 from gridrelief.operations import history
@@ -20,7 +20,7 @@ from gridrelief.settings import Settings
 
 @with_settings(*STORE, "timezone")
 def account(
-    event_id: Annotated[str | None, typer.Argument(help="Default: the newest event.")] = None,
+    event_id: EventId = None,
     listing: Annotated[bool, typer.Option("--list", help="List the newest 100 events.")] = False,
     as_csv: Annotated[bool, typer.Option("--csv", help="Print it as CSV.")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print it as JSON.")] = False,
@@ -32,13 +32,12 @@ def account(
         raise InputError("--csv goes with neither --json nor --list")
 
     async def act(shell: Shell) -> None:
-        events = (await history.events(shell.store, None, 100)).items
         if listing:
-            _print_events(events, as_json, shell.settings)
+            _print_events(
+                (await history.events(shell.store, None, 100)).items, as_json, shell.settings
+            )
             return
-        if not (event_id or events):
-            raise InputError("there has been no event yet")
-        record = await history.event(shell.store, event_id or events[0].event_id)
+        record = await shell.event(event_id)
         lines = account_lines(
             await account_entries(shell.store, StoredFleet(shell.store), record, time.time())
         )
@@ -83,6 +82,11 @@ def print_account(event: EventView, lines: Sequence[AccountLine], settings: Sett
         f"at a cost of {sum(line.cost for line in lines):,.2f}; "
         f"{event.unserved_kwh:,.3f} kWh unserved."
     )
+    if event.planned_kwh > 1.1 * event.dispatched_kwh + 1:
+        print(
+            f"The plans, sent or not, came to {event.planned_kwh:,.3f} kWh "
+            f"at a cost of {event.planned_cost:,.2f}."
+        )
 
 
 def _print_events(events: Sequence[EventView], as_json: bool, settings: Settings) -> None:

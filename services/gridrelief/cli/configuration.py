@@ -22,13 +22,15 @@ SERVING = ("host", "port", "log_format", "takeover_s", "stream_retention_s")
 DETECTION = (
     "open_after_s",
     "close_after_s",
+    "confirm_after_s",
+    "release_s",
     "deadband_kw",
     "deadband_percent",
     "reserve_margin_kw",
     "reserve_margin_percent",
     "hold_s",
 )
-LIVE_FEED = ("stale_after_s", "clock_skew_s", "feed_delay_s", "mute_s")
+LIVE_FEED = ("stale_after_s", "clock_skew_s", "feed_delay_s", "mute_s", "mode", "areas")
 POLICY = ("weight", "price_ceiling", "commit")
 FOLLOW_UP = ("lease_s", "ack_timeout_s", "settle_s", "derate_below_percent", "derate_after_s")
 RETENTION = ("setpoint_history", "account_retention_days")
@@ -108,7 +110,7 @@ def _read_toml(path: Path) -> dict[str, Any]:
             near = difflib.get_close_matches(name, Settings.model_fields, n=1)
             advice = f"did you mean {near[0]}?" if near else "`gridrelief init` lists them all"
             if isinstance(value, dict):
-                advice = "the file has no [sections], so remove that line"
+                advice = "the only sections are [areas.NAME], so remove that line"
             unknown.append(f"{path}: {key!r} is not a setting; {advice}")
     if unknown:
         raise InputError("\n".join(unknown))

@@ -1,20 +1,25 @@
 import re
+import time
 from datetime import UTC, datetime, timedelta, tzinfo
 from typing import Annotated
 
 import typer
 
 from gridrelief.cli.configuration import STORE, with_settings
+from gridrelief.cli.fleet_options import print_warnings
 from gridrelief.cli.operating import Shell, is_applied, operate
 from gridrelief.errors import InputError
 from gridrelief.messages.fields import DEFAULT_AREA
+from gridrelief.operations.declarations import overriding
 from gridrelief.settings import Settings
-from gridrelief.state.detection import Detection
 
 
 @with_settings(*STORE, "timezone")
 def declare(
-    shortage_kw: Annotated[float, typer.Option(metavar="KW", help="How far supply falls short.")],
+    shortage_kw: Annotated[
+        float | None, typer.Option(metavar="KW", help="How far supply falls short.")
+    ] = None,
+    shortage_mw: Annotated[float | None, typer.Option(metavar="MW", help="The same in MW.")] = None,
     hours: Annotated[
         float | None,
         typer.Option(help="How long. Without it, 4; a change keeps the end it had."),
@@ -30,16 +35,17 @@ def declare(
     settings: Settings,
 ) -> None:
     """Declare a shortage, change the one declared, or schedule one ahead."""
+    if (shortage_kw is None) == (shortage_mw is None):
+        raise InputError("give --shortage-kw or --shortage-mw")
+    short_kw = round(1000 * (shortage_mw or 0.0), 6) if shortage_kw is None else shortage_kw
 
     async def act(shell: Shell) -> None:
         now = datetime.now(UTC)
         starts_at = None if starts is None else parse_start(starts, shell.settings.zone, now)
-        outcome = await shell.operator.declare(area, shortage_kw, starts_at, hours)
+        outcome = await shell.operator.declare(area, short_kw, starts_at, hours)
         if not is_applied(outcome, "detector"):
             return
-        detection = await shell.store.record(
-            shell.store.keys.detections, area, Detection
-        ) or Detection(area)
+        detection = await shell.operator.detection(area)
         for each in detection.declarations:
             if each.declaration_id == outcome.declaration_id:
                 print(
@@ -47,7 +53,10 @@ def declare(
                     f"from {shell.time(each.starts_at)} "
                     f"to {shell.time(each.ends_at)}."
                 )
-        if event := detection.event:
+                span = each.starts_at, each.ends_at
+                print_warnings(overriding(detection.declarations, *span, shell.settings.zone))
+        print_warnings(each.detail for each in detection.alarms if each.guard in ("held", "shadow"))
+        if (event := detection.event) and event.starts_at <= time.time():
             why = ", which the feed shows" if event.source == "detected" else ""
             print(f"Event {event.event_id} is open at {event.shortage_kw:,.10g} kW{why}.")
 

@@ -1,19 +1,16 @@
-from collections.abc import Mapping
 from typing import Annotated
 
 import typer
 
 from gridrelief.cli.configuration import STORE, with_settings
-from gridrelief.cli.operating import Shell, is_applied, local_time, operate
-from gridrelief.errors import InputError
-from gridrelief.messages.fields import DEFAULT_AREA
+from gridrelief.cli.operating import Area, Shell, is_applied, local_time, operate
 from gridrelief.settings import Settings
 from gridrelief.state.detection import Detection
 
 
 @with_settings(*STORE, "timezone")
 def end(
-    area: Annotated[str | None, typer.Option(help="Needed if several areas are short.")] = None,
+    area: Area = None,
     declaration: Annotated[
         str | None, typer.Option(metavar="ID", help="Cancel only this declaration.")
     ] = None,
@@ -27,9 +24,8 @@ def end(
             if is_applied(await shell.operator.cancel(declaration), "detector"):
                 print(f"Cancelled declaration {declaration}.")
             return
-        detections = await shell.store.records(shell.store.keys.detections, Detection)
-        name = _choose(area, detections)
-        before = detections.get(name) or Detection(name)
+        before = await shell.detection(area)
+        name = before.area
         if before.declarations and not before.event:
             outcome = await shell.operator.cancel(before.declarations[0].declaration_id)
         else:  # Even with none known: a declaration may be queued.
@@ -37,27 +33,17 @@ def end(
                 name, before.event.event_id if before.event else None
             )
         if is_applied(outcome, "detector"):
-            _tell(
-                before,
-                await shell.store.record(shell.store.keys.detections, name, Detection) or before,
-                shell.settings,
-            )
+            _tell(before, await shell.operator.detection(name), shell.settings)
 
     operate(settings, act, may_start=False)
 
 
-def _choose(area: str | None, detections: Mapping[str, Detection]) -> str:
-    busy = [name for name, detection in detections.items() if detection.event]
-    busy = busy or [name for name, detection in detections.items() if detection.declarations]
-    if area and area not in detections and busy:
-        raise InputError(f"nothing is known of area {area!r}; did you mean {' or '.join(busy)}?")
-    if not area and len(busy) > 1:
-        raise InputError(f"give --area: there are events in {', '.join(sorted(busy))}")
-    return area or (busy[0] if busy else DEFAULT_AREA)
-
-
 def _tell(before: Detection, after: Detection, settings: Settings) -> None:
-    if before.event:
+    if after.event and after.event.release:
+        until = local_time(after.event.ends_at, settings)
+        print(f"The PCs of {before.area} are stopped in steps until {until}.")
+        print("Run `gridrelief end` again to stop them all now.")
+    elif before.event:
         print(f"Ended event {before.event.event_id} in {before.area}; its PCs are told to stop.")
     elif before.declarations:
         start = local_time(before.declarations[0].starts_at, settings)

@@ -1,3 +1,5 @@
+import sys
+import time
 from pathlib import Path
 from typing import Annotated
 
@@ -5,8 +7,16 @@ import typer
 
 from gridrelief.cli.configuration import STORE, with_settings
 from gridrelief.cli.fleet_check import check
-from gridrelief.cli.fleet_options import FleetOptions, load_fleet, with_fleet_options
-from gridrelief.cli.operating import is_applied, operate
+from gridrelief.cli.fleet_options import (
+    FleetOptions,
+    load_fleet,
+    print_warnings,
+    with_fleet_options,
+)
+from gridrelief.cli.operating import Shell, is_applied, operate
+from gridrelief.cli.tables import print_table
+from gridrelief.errors import OperationError
+from gridrelief.operations.fleet_change import fleet_change
 from gridrelief.settings import Settings
 
 app = typer.Typer(help="Check, load and adjust the fleet of PCs.", no_args_is_help=True)
@@ -20,15 +30,35 @@ PcId = Annotated[str, typer.Argument(metavar="PC_ID")]
 @with_fleet_options
 def import_(
     file: Annotated[Path, typer.Argument(help="The fleet file.")],
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Say who would stop, and change nothing.")
+    ] = False,
+    yes: Annotated[bool, typer.Option("--yes", help="Do not ask before stopping engines.")] = False,
     *,
     settings: Settings,
     fleet_options: FleetOptions,
 ) -> None:
-    """Replace the stored fleet. It takes effect at once, during an event too."""
+    """Replace the stored fleet, at once. On a terminal, it asks before it stops any engine."""
     pcs = load_fleet(file, fleet_options).pcs
-    operate(settings, lambda shell: shell.operator.import_fleet(pcs))
-    capacity_kw = sum(pc.p_max_kw for pc in pcs)
-    print(f"Imported {len(pcs):,} PCs with {capacity_kw:,.10g} kW of capacity.")
+    size = f"{len(pcs):,} PCs with {sum(pc.p_max_kw for pc in pcs):,.10g} kW of capacity"
+
+    async def act(shell: Shell) -> None:
+        change = await fleet_change(shell.store, pcs, time.time())
+        if change.stops:
+            print_table(
+                ["Would stop", "Name", "Giving kW>", "Why"],
+                ([pc.pc_id, pc.name, f"{kw:,.1f}", reason] for pc, kw, reason in change.stops),
+            )
+        print_warnings(change.warnings())
+        if dry_run:
+            print(f"Dry run: {size}; {len(change.stops):,} running PC(s) would stop.")
+            return
+        if change.warnings() and not yes and sys.stdin.isatty() and not typer.confirm("Import it?"):
+            raise OperationError("the fleet was not imported")
+        await shell.operator.import_fleet(pcs)
+        print(f"Imported {size}.")
+
+    operate(settings, act)
 
 
 @app.command()

@@ -15,7 +15,8 @@ from gridrelief.errors import InputError, OperationError
 COMMANDS = {
     "Try it": ("demo", "init"),
     "Plan": ("solve", "sweep", "replay"),
-    "Operate": ("declare", "end", "status", "account", "resend", "fleet", "token", "dead-letters"),
+    "Operate": ("status", "declare", "approve", "hold", "release", "end", "timeline", "account"),
+    "Look after": ("fleet", "token", "resend", "dead-letters"),
     "Serve": ("run", "detector", "dispatcher", "notifier", "console", "gateway"),
 }
 

@@ -3,23 +3,30 @@
 import asyncio
 import getpass
 import sys
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import dataclass
 from datetime import datetime
-from typing import TypeVar
+from typing import Annotated, TypeVar
 
+import typer
 from pydantic import ValidationError
 
 from gridrelief.bus.fleet import StoredFleet
 from gridrelief.bus.store import Store
 from gridrelief.epoch import to_time
 from gridrelief.errors import InputError, explain
+from gridrelief.messages.fields import DEFAULT_AREA
+from gridrelief.operations import history
 from gridrelief.operations.operator import Operator
 from gridrelief.operations.views import Outcome
 from gridrelief.runtime.locating import connected
 from gridrelief.settings import Settings
+from gridrelief.state.detection import Detection
+from gridrelief.state.records import EventRecord
 
 T = TypeVar("T")
+Area = Annotated[str | None, typer.Option(help="Needed if several areas are short.")]
+EventId = Annotated[str | None, typer.Argument(help="Default: the newest event.")]
 
 _FLAGS = {
     "shortage_kw": "--shortage-kw",
@@ -41,6 +48,19 @@ class Shell:
 
     def time(self, moment: datetime | float) -> str:
         return local_time(moment, self.settings)
+
+    async def detection(self, area: str | None) -> Detection:
+        detections = await self.store.records(self.store.keys.detections, Detection)
+        name = _chosen_area(area, detections)
+        return detections.get(name) or Detection(name)
+
+    async def event(self, event_id: str | None) -> EventRecord:
+        """The one named, or else the newest."""
+        if not event_id:
+            if not (newest := (await history.events(self.store, None, 1)).items):
+                raise InputError("there has been no event yet")
+            event_id = newest[0].event_id
+        return await history.event(self.store, event_id)
 
 
 def operate(
@@ -81,3 +101,18 @@ def is_applied(outcome: Outcome, service: str) -> bool:
 def local_time(moment: datetime | float, settings: Settings) -> str:
     moment = moment if isinstance(moment, datetime) else to_time(moment)
     return f"{moment.astimezone(settings.zone):%Y-%m-%d %H:%M:%S %Z}"
+
+
+def _chosen_area(area: str | None, detections: Mapping[str, Detection]) -> str:
+    """The one named, or else the only one that is short, scheduled or held."""
+    busy = [name for name, detection in detections.items() if detection.event]
+    busy = busy or [
+        name
+        for name, detection in detections.items()
+        if detection.declarations or detection.held_by is not None
+    ]
+    if area and area not in detections and busy:
+        raise InputError(f"nothing is known of area {area!r}; did you mean {' or '.join(busy)}?")
+    if not area and len(busy) > 1:
+        raise InputError(f"give --area: there are events in {', '.join(sorted(busy))}")
+    return area or next(iter(busy or (detections if len(detections) == 1 else [DEFAULT_AREA])))

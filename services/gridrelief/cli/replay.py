@@ -52,6 +52,9 @@ def replay(
     plot: Annotated[
         Path | None, typer.Option(help="Draw the result to a PNG, SVG or PDF.", metavar="FILE")
     ] = None,
+    orders: Annotated[
+        Path | None, typer.Option(help="Write every change of a setpoint, as CSV.", metavar="FILE")
+    ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
     as_csv: Annotated[bool, typer.Option("--csv", help="Print the events as CSV.")] = False,
     column: Annotated[
@@ -84,6 +87,16 @@ def replay(
     """Show what a recorded feed would have cost. Sends nothing to any gateway."""
     check_output_flags(as_json, as_csv, plot)
     policies = _policies(settings, weights, price_ceilings)
+    if orders and len(policies) > 1:
+        raise InputError("--orders holds one policy's orders; give one weight or price ceiling")
+    if orders and not orders.parent.is_dir():
+        raise InputError(f"--orders: the folder {orders.parent} does not exist")
+    if (
+        orders
+        and orders.exists()
+        and any(x.exists() and orders.samefile(x) for x in (readings, fleet))
+    ):
+        raise InputError(f"--orders {orders} would overwrite a file that is being read")
     options = ReadingsOptions(
         columns=named_columns(column, "--column"),
         where=split_pairs(where, "--where", "HEADER=VALUE"),
@@ -103,8 +116,19 @@ def replay(
         print_warnings(recording.warnings)
         total = len(policies) * recording.count
         progress.update(task, description="Replaying", total=total)
-        result = study(recording, fleet_file.pcs, policies, lambda n: progress.advance(task, n))
+        result = study(
+            recording,
+            fleet_file.pcs,
+            policies,
+            lambda n: progress.advance(task, n),
+            orders is not None,
+        )
     print_warnings(result.warnings)
+    if orders:
+        try:
+            orders.write_text(report.orders_csv(result), encoding="utf-8")
+        except OSError as error:
+            raise InputError(f"{orders} cannot be written: {error.strerror}") from None
     if plot:
         from gridrelief.planning.replay.plot import draw  # Only a plot pays for matplotlib.
 

@@ -35,6 +35,10 @@ def solve(
     least_cost: Annotated[
         bool, typer.Option("--least-cost", help="Cover the shortage exactly, or fail.")
     ] = False,
+    allow_surplus: Annotated[
+        bool,
+        typer.Option("--allow-surplus", help="Exceed the shortage rather than leave any unserved."),
+    ] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
     as_csv: Annotated[bool, typer.Option("--csv", help="Print the setpoints as CSV.")] = False,
     settings: Settings,
@@ -47,6 +51,8 @@ def solve(
             "--least-cost covers the shortage at any price, so it takes no weight or price "
             "ceiling; --weight 0 overrides one that is configured"
         )
+    if least_cost and allow_surplus:
+        raise InputError("--least-cost covers the shortage exactly; leave out --allow-surplus")
     fleet_file = load_fleet(fleet, fleet_options)
     pcs = area_fleet(fleet_file.pcs, area, fleet)
     if least_cost:
@@ -59,6 +65,7 @@ def solve(
             weight=settings.weight,
             price_ceiling=settings.price_ceiling,
             commit=settings.commit,
+            allow_surplus=allow_surplus,
         )
 
     if as_json:

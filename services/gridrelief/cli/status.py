@@ -1,3 +1,5 @@
+from collections.abc import Iterator
+from datetime import datetime, timedelta
 from typing import Annotated
 
 import typer
@@ -6,8 +8,10 @@ from gridrelief.bus.fleet import StoredFleet
 from gridrelief.cli.configuration import STORE, with_settings
 from gridrelief.cli.operating import Shell, local_time, operate
 from gridrelief.cli.tables import print_table
-from gridrelief.operations.overview import Overview, pc_view
-from gridrelief.operations.views import AreaView, Status
+from gridrelief.logs import printable
+from gridrelief.operations.overview import Overview
+from gridrelief.operations.pcs import pc_view
+from gridrelief.operations.views import AreaView, PCView, Status
 from gridrelief.settings import Settings
 
 LISTED = 20
@@ -32,8 +36,8 @@ def status(
         pcs = [pc_view(row, present.now.timestamp()) for row in rows[:LISTED]]
         print()
         print_table(
-            ["PC", "Name", "Setpoint kW>", "Delivery", "Problem"],
-            ([p.pc_id, p.name, f"{p.power_kw:,.1f}", p.delivery, p.problem or ""] for p in pcs),
+            ["PC", "Name", "Setpoint kW>", "Delivery", "Problem", "Last heard"],
+            (_pc_row(pc, present.now) for pc in pcs),
         )
         if len(rows) > LISTED:
             print(f"... and {len(rows) - LISTED:,} more")
@@ -44,11 +48,20 @@ def status(
 def _print_areas(present: Status, settings: Settings) -> None:
     states = (f"{each.name} {'up' if each.active else 'DOWN'}" for each in present.services)
     print(f"{', '.join(states)}; {present.dead_letters} dead letters\n")
-    header = ["Area", "Event", "Short kW>", "Dispatched kW>", "Unserved kW>", "Feed"]
+    header = [
+        "Area",
+        "Event",
+        "Short kW>",
+        "Ordered kW>",
+        "Unserved kW>",
+        "Confirmed kW>",
+        "Metered kW>",
+        "Feed",
+    ]
     print_table(header, map(_area_row, present.areas))
     for area in present.areas:
-        for warning in area.plan.warnings if area.plan else ():
-            print(f"{area.area}: {warning}")
+        for note in _notes(area):
+            print(printable(f"{area.area}: {note}"))
         for each in area.declarations:
             state = "Scheduled" if each.starts_at > present.now else "Declared"
             print(
@@ -60,11 +73,29 @@ def _print_areas(present: Status, settings: Settings) -> None:
 
 def _area_row(area: AreaView) -> list[str]:
     short_kw = area.announced_kw or area.power.shortage_kw
-    powers_kw = short_kw, area.running_kw, max(short_kw - area.running_kw, 0.0)
+    powers_kw = short_kw, area.running_kw, max(short_kw - area.running_kw, 0.0), area.confirmed_kw
     feed = "none" if area.feed is None else "STALE" if area.feed.stale else "fresh"
     return [
         area.area,
         area.event.event_id if area.event else "none",
         *(f"{power_kw:,.1f}" for power_kw in powers_kw),
+        f"{area.power.metered_kw or 0:,.1f}" if area.pcs_metered else "-",
         feed + (", muted" if area.muted_until else ""),
     ]
+
+
+def _notes(area: AreaView) -> Iterator[str]:
+    yield from (alarm.detail for alarm in area.alarms)
+    if plan := area.plan:
+        yield from plan.warnings
+        if not plan.sent:
+            yield f"Not sent: a plan of {plan.dispatched_kw:,.1f} kW on {plan.running:,} PC(s)."
+    if area.announced_kw and area.running_kw and not area.covered:
+        yield f"There is evidence of {area.evidence_kw:,.1f} kW running."
+
+
+def _pc_row(pc: PCView, now: datetime) -> list[str]:
+    heard = "never"
+    if pc.heard_at:
+        heard = f"{timedelta(seconds=max(round((now - pc.heard_at).total_seconds()), 0))} ago"
+    return [pc.pc_id, pc.name, f"{pc.power_kw:,.1f}", pc.delivery, pc.problem or "", heard]

@@ -1,6 +1,7 @@
 """Gateways waiting over HTTP for their next setpoint. However many wait, one task watches Redis."""
 
 import asyncio
+import time
 from contextlib import suppress
 
 import msgspec
@@ -18,8 +19,18 @@ class LongPolls:
         self._store = store
         self._waiting: dict[asyncio.Future[None], tuple[str, int]] = {}
         self._newcomers: list[asyncio.Future[None]] = []
+        self._polled_at: dict[str, str] = {}
         self._closed = False
         self._watcher: asyncio.Task[None] | None = None
+
+    def note_poll(self, pc_id: str) -> None:
+        self._polled_at[pc_id] = str(round(time.time(), 3))
+
+    async def store_polls(self) -> None:
+        """Keep when each gateway last asked, as a sign of life. One write serves many polls."""
+        polled_at, self._polled_at = self._polled_at, {}
+        if polled_at:
+            await self._store.redis.hset(self._store.keys.polls, mapping=polled_at)
 
     async def wait(self, pc_id: str, after: int, timeout_s: float) -> None:
         """Until the PC has a sequence above `after`, or the time is up."""

@@ -8,6 +8,7 @@ detector left behind could neither change nor end what is running.
 from msgspec.structs import replace
 
 from gridrelief.detector import rules
+from gridrelief.detector.announcing import Step, announce_again
 from gridrelief.settings import Settings
 from gridrelief.state.detection import Announced, Declaration, Detection, Feed
 from gridrelief.state.records import AreaRecord
@@ -15,12 +16,11 @@ from gridrelief.state.records import AreaRecord
 _ROUNDING_S = 0.001
 
 
-def on_recall(
-    detection: Detection, recalled: AreaRecord, now: float, settings: Settings
-) -> rules.Step:
+def on_recall(detection: Detection, recalled: AreaRecord, now: float, settings: Settings) -> Step:
     """`recalled` is the area as the dispatcher knew it. Announces what it must take as news."""
     if _is_behind(detection, recalled):
         detection = _take_feed(_take_declaration(detection, recalled), recalled, settings)
+        detection = _take_control(detection, recalled)
     ours, theirs = detection.event, recalled.event
     if ours and ours.event_id in recalled.finished:
         ours = None
@@ -32,9 +32,10 @@ def on_recall(
             theirs.source,
             theirs.opened_at,
             theirs.ends_at,
+            theirs.control,
         )
     detection, event = rules.on_time(replace(detection, event=ours), now, settings)
-    return (detection, event) if event else rules.announce_again(detection, now)
+    return (detection, event) if event else announce_again(detection, now)
 
 
 def _is_behind(detection: Detection, recalled: AreaRecord) -> bool:
@@ -56,6 +57,14 @@ def _take_declaration(detection: Detection, recalled: AreaRecord) -> Detection:
         found = Declaration(name, theirs.shortage_kw, theirs.opened_at, theirs.ends_at, "recovery")
         kept = (found, *kept)
     return replace(detection, declarations=kept)
+
+
+def _take_control(detection: Detection, recalled: AreaRecord) -> Detection:
+    """A hold, or an approval, that the store has lost."""
+    if (theirs := recalled.event) is None:
+        return detection
+    held_by = (detection.held_by or "") if theirs.control == "held" else None
+    return replace(detection, held_by=held_by, is_approved=theirs.control == "automatic")
 
 
 def _take_feed(detection: Detection, recalled: AreaRecord, settings: Settings) -> Detection:

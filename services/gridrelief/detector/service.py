@@ -11,17 +11,19 @@ import msgspec
 from gridrelief.bus.entries import Entry
 from gridrelief.bus.service import Service
 from gridrelief.bus.store import Store, record_in
-from gridrelief.bus.transaction import Transaction
-from gridrelief.detector import metrics, rules
+from gridrelief.bus.transaction import Transaction, to_json
+from gridrelief.detector import alarms, metrics, rules
+from gridrelief.detector.announcing import Step, announce_again
 from gridrelief.detector.recall import on_recall
 from gridrelief.detector.relief import ReliefTimeline
 from gridrelief.errors import InputError
 from gridrelief.messages.event import Event
 from gridrelief.messages.reading import Reading
 from gridrelief.settings import Settings
-from gridrelief.state.commands import DETECTOR_COMMAND, Declare
+from gridrelief.state.commands import DETECTOR_COMMAND
 from gridrelief.state.detection import Detection
 from gridrelief.state.fleet import MAX_AREAS
+from gridrelief.state.guards import TIMELINE_ENTRIES, TimelineEntry
 from gridrelief.state.records import AreaRecord, Sample
 
 FORGET_AFTER_S = 7 * 86_400
@@ -29,8 +31,11 @@ FORGET_AFTER_S = 7 * 86_400
 
 BACKLOG_EVENTS = 500
 """With more revisions than this in one step, only those that can still matter are published."""
+LOGGED_ALARMS = 20
 
 log = logging.getLogger(__name__)
+_NO_RELIEF = ReliefTimeline()
+_USUAL = ("accepted", "backup")
 _validate_reading = Reading.__pydantic_validator__.validate_json
 
 
@@ -57,7 +62,7 @@ class Detector(Service):
         self._events += self._last_closes.values()  # The dispatcher may never have read them.
         for detection in list(self._detections.values()):
             self._changed[detection.area] = detection
-            self._apply(rules.announce_again(detection, time.time()))
+            self._apply(announce_again(detection, time.time()))
         self._end_step(transaction)
 
     async def step(self, entries: Sequence[Entry], transaction: Transaction) -> None:
@@ -73,6 +78,7 @@ class Detector(Service):
                     self._on_recall(entry, now)
             except InputError as reason:
                 transaction.dead_letter(entry, reason)
+        await self._learn_start_times()
         for detection in list(self._detections.values()):
             self._apply(rules.on_time(detection, now, self.settings))
             if now > _idle_since(self._detections[detection.area]) + FORGET_AFTER_S:
@@ -84,31 +90,22 @@ class Detector(Service):
 
     async def _on_reading(self, entry: Entry, now: float) -> None:
         reading: Reading = entry.parse(_validate_reading)
-        detection = self._detection(reading.area)
-        received_at = entry.received_at
-        read_at = reading.at.timestamp() if reading.at else received_at
-        heard_at = min(received_at, now)
-        ignored = rules.why_ignored(detection, read_at, heard_at, now, self.settings)
-        self._outcomes[ignored or "accepted"] += 1
-        if ignored:
-            self._last_ignored[ignored] = (
-                f"for {detection.area}, dated {read_at - now:+,.0f} s from now"
-            )
-            return
-        if reading.metered_kw is None:
-            shortage_kw = rules.shortage_of(reading, self.settings)
-        else:
-            relief_kw = await self._relief_kw(detection.area, read_at - self.settings.feed_delay_s)
-            shortage_kw = rules.metered_shortage_of(reading, self.settings, relief_kw, detection)
-        self._apply(rules.on_reading(detection, shortage_kw, read_at, heard_at, self.settings))
+        detection, received_at = self._detection(reading.area), entry.received_at
+        relief = _NO_RELIEF if reading.metered_kw is None else await self._relief_of(reading.area)
+        outcome, step = rules.on_reading(
+            detection, reading, received_at, now, relief.range_kw, self.settings
+        )
+        self._outcomes[outcome] += 1
+        if outcome not in _USUAL:
+            ahead_s = (reading.at.timestamp() if reading.at else received_at) - now
+            self._last_ignored[outcome] = f"for {reading.area}, dated {ahead_s:+,.0f} s from now"
+        if step[0] is not detection:
+            self._apply(step)
 
     def _on_command(self, entry: Entry, now: float) -> None:
         command = entry.parse(DETECTOR_COMMAND.validate_json)
         detection, sent_at = self._detection(command.area), min(entry.received_at, now)
-        if isinstance(command, Declare):
-            self._apply(rules.on_declare(detection, command, sent_at, self.settings))
-        else:
-            self._apply(rules.on_end(detection, command, sent_at, self.settings))
+        self._apply(rules.on_command(detection, command, sent_at, self.settings))
 
     def _on_recall(self, entry: Entry, now: float) -> None:
         try:
@@ -117,15 +114,26 @@ class Detector(Service):
             raise InputError("only the dispatcher may write recalls") from None
         self._apply(on_recall(self._detection(recalled.area), recalled, now, self.settings))
 
-    async def _relief_kw(self, area: str, at: float) -> tuple[float, float]:
+    async def _relief_of(self, area: str) -> ReliefTimeline:
         timeline, last_id = self._relief.get(area) or (ReliefTimeline(), "0-0")
         if area not in self._relief_is_current:
             newer = await self.store.redis.xrange(self.keys.samples(area), f"({last_id}")
             timeline.extend(record_in(fields, Sample) for _, fields in newer)
-            timeline.forget_before(at)
+            oldest_s = self.settings.stale_after_s + self.settings.feed_delay_s
+            timeline.forget_before(time.time() - 2 * oldest_s)
             self._relief[area] = timeline, newer[-1][0].decode() if newer else last_id
             self._relief_is_current.add(area)
-        return timeline.range_kw(at)
+        return timeline
+
+    async def _learn_start_times(self) -> None:
+        """How far ahead a scheduled shortage must be announced. The dispatcher knows the fleet."""
+        areas = [each.area for each in self._detections.values() if each.declarations]
+        stored = await self.store.redis.hmget(self.keys.areas, areas) if areas else ()
+        for record in (msgspec.json.decode(each, type=AreaRecord) for each in stored if each):
+            known = self._detections[record.area]
+            if (known.start_s, known.restart_s) != (record.start_s, record.restart_s):
+                times = {"start_s": record.start_s, "restart_s": record.restart_s}
+                self._apply((msgspec.structs.replace(known, **times), None))
 
     def _detection(self, area: str) -> Detection:
         if known := self._detections.get(area):
@@ -146,10 +154,14 @@ class Detector(Service):
             held.pop(area, None)
         self._forgotten.append(area)
 
-    def _apply(self, step: rules.Step) -> None:
+    def _apply(self, step: Step) -> None:
         detection, event = step
-        if detection is not self._detections.get(detection.area):
+        before = self._detections.get(detection.area)
+        if detection is not before:
             self._detections[detection.area] = self._changed[detection.area] = detection
+        if before is None or detection.alarms is not before.alarms:
+            for summary in alarms.news(before or Detection(detection.area), detection):
+                self._news.append((detection, TimelineEntry(time.time(), summary)))
         if event:
             self._events.append(event)
             if event.status == "closed":
@@ -159,6 +171,7 @@ class Detector(Service):
         self._changed: dict[str, Detection] = {}
         self._forgotten: list[str] = []
         self._events: list[Event] = []
+        self._news: list[tuple[Detection, TimelineEntry]] = []
         self._outcomes: Counter[str] = Counter()
         self._last_ignored: dict[str, str] = {}
         self._relief_is_current: set[str] = set()
@@ -169,6 +182,10 @@ class Detector(Service):
         if len(self._events) > BACKLOG_EVENTS:
             self._events = _without_superseded(self._events)
         transaction.append(self.keys.events, [event.model_dump_json() for event in self._events])
+        for detection, entry in self._news:
+            if detection.event:
+                timeline = self.keys.timeline(detection.event.event_id)
+                transaction.append(timeline, [to_json(entry)], keep=TIMELINE_ENTRIES)
         transaction.afterwards(self._tell)
 
     def _tell(self) -> None:
@@ -177,9 +194,11 @@ class Detector(Service):
         metrics.show(self._detections.values(), time.time())
         for outcome, count in self._outcomes.items():
             metrics.READINGS.labels(outcome).inc(count)
-            if outcome != "accepted":
+            if outcome not in _USUAL:
                 why, last = outcome.replace("_", " "), self._last_ignored[outcome]
                 log.warning("Ignored %d reading(s) as %s; the last was %s", count, why, last)
+        for detection, entry in self._news[-LOGGED_ALARMS:]:
+            log.warning("In %s: %s", detection.area, entry.summary)
         for status, count in Counter(event.status for event in self._events).items():
             metrics.EVENTS.labels(status).inc(count)
         for event in {(event.event_id, event.status): event for event in self._events}.values():
@@ -199,6 +218,7 @@ def _without_superseded(events: Sequence[Event]) -> list[Event]:
 
 
 def _idle_since(detection: Detection) -> float:
-    if detection.event or detection.declarations or detection.muted_until:
+    if detection.event or detection.declarations or detection.muted_until or detection.held_by:
         return math.inf
-    return max(detection.announced_at, detection.feed.heard_at if detection.feed else 0.0)
+    heard = (each.heard_at for each in (*detection.sources, detection.feed) if each)
+    return max([detection.announced_at, *heard, *(each.since for each in detection.alarms)])

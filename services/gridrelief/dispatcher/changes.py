@@ -4,6 +4,7 @@ from copy import copy
 from dataclasses import dataclass, field
 
 from gridrelief.state.fleet import RegisteredPC
+from gridrelief.state.guards import TimelineEntry
 from gridrelief.state.pc import PCState, Tally
 from gridrelief.state.records import AreaRecord, EventRecord, PlanRecord, Sample
 
@@ -26,38 +27,57 @@ class Changes:
     events: dict[str, EventRecord] = field(default_factory=dict)
     plans: list[PlanRecord] = field(default_factory=list)
     samples: list[tuple[str, Sample]] = field(default_factory=list)
+    timeline: list[tuple[str, TimelineEntry]] = field(default_factory=list)
+    """By event."""
     failures: list[tuple[str, str]] = field(default_factory=list)
     """Areas for which no plan passed its check, and why. Their last setpoints stand."""
 
     def run(
         self, state: PCState, event_id: str, power_kw: float, now: float, lease_ends_at: float
-    ) -> None:
-        """Give a PC a run order, and keep its account."""
+    ) -> bool:
+        """Give a PC a run order, and keep its account. Returns whether this starts its engine."""
         state.count_to(now)
-        if state.tally is None or state.event_id != event_id:
-            resumed = state.tallies_elsewhere and state.tallies_elsewhere.pop(event_id, None)
-            state.event_id, state.tally = event_id, resumed or Tally(sent_at=now)
-        if not state.power_kw or now >= state.lease_ends_at:
-            state.tally.counted_to, state.tally.stopped_at = now, 0.0
+        starts = not state.power_kw or now >= state.lease_ends_at
+        if starts or state.event_id != event_id or state.tally is None:
+            self._open_line(state, event_id, now)
+        if starts:
+            _end_run(state, now)
             state.started_at, state.started_sequence, state.short_since = now, self.sequence, 0.0
-        self._send(state, power_kw, now, lease_ends_at)
+        state.sequence, state.power_kw = self.sequence, power_kw
+        state.ordered_at, state.lease_ends_at = now, lease_ends_at
+        self.ordered[state.pc_id] = state
+        return starts
 
     def stop(self, state: PCState, now: float, lease_ends_at: float) -> None:
         """Give a PC a stop, and close its line in the account."""
-        state.count_to(now)
-        if state.tally and state.power_kw:
+        if state.power_kw:
+            state.count_to(now)
             state.stopped_lease_ends_at = state.lease_ends_at
+            self._close_line(state, now)
+            _end_run(state, now)
+        state.owed_sequence, state.owed_since, state.cost_per_hour = 0, 0.0, 0.0
+        state.sequence, state.power_kw = self.sequence, 0.0
+        state.ordered_at, state.lease_ends_at = now, lease_ends_at
+        self.ordered[state.pc_id] = state
+
+    def _open_line(self, state: PCState, event_id: str, now: float) -> None:
+        if state.tally is None or state.event_id != event_id:
+            if state.power_kw:  # It runs on from the event before.
+                self._close_line(state, now)
+            resumed = state.tallies_elsewhere and state.tallies_elsewhere.pop(event_id, None)
+            state.event_id, state.tally = event_id, resumed or Tally(sent_at=now)
+        state.tally.counted_to, state.tally.stopped_at = now, 0.0
+
+    def _close_line(self, state: PCState, now: float) -> None:
+        if state.tally:
             state.tally.stopped_at = min(now, state.lease_ends_at)
             self.tallies.setdefault(state.event_id, {})[state.pc_id] = copy(state.tally)
-        state.owed_sequence, state.owed_since, state.cost_per_hour = 0, 0.0, 0.0
-        self._send(state, 0.0, now, lease_ends_at)
 
-    def _send(self, state: PCState, power_kw: float, now: float, lease_ends_at: float) -> None:
-        state.sequence = self.sequence
-        state.power_kw = power_kw
-        state.ordered_at = now
-        state.lease_ends_at = lease_ends_at
-        self.ordered[state.pc_id] = state
+
+def _end_run(state: PCState, now: float) -> None:
+    if state.power_kw:
+        state.stopped_at = min(now, state.lease_ends_at)
+        state.run_s = round(state.run_s + state.stopped_at - state.started_at, 3)
 
 
 def next_sequence(last: int, now: float) -> int:

@@ -10,14 +10,51 @@ from gridrelief.state.fleet import RegisteredPC
 from gridrelief.state.pc import Fault, PCState
 
 MAX_REST_S = 3600.0
+OVERLOAD = 1.5
+"""No generator gives this many times its maximum."""
+
+
+def on_heard(state: PCState, report: Report, received_at: float) -> None:
+    """For every report, whatever becomes of it."""
+    state.heard_at = round(received_at, 3)
+    if report.at:
+        state.clock_ahead_s = round(report.at.timestamp() - received_at)
+
+
+def on_refusal(state: PCState, reason: str, now: float) -> None:
+    state.heard_at, state.refusals, state.refusal = now, state.refusals + 1, reason
+
+
+def why_impossible(pc: RegisteredPC, state: PCState, metered_kw: float) -> str | None:
+    """Catches a meter in the wrong unit, either way: watts, or megawatts."""
+    if metered_kw > OVERLOAD * pc.p_max_kw + 1:
+        return f"its maximum is {pc.p_max_kw:,.10g} kW; is the meter in watts?"
+    in_megawatts = state.power_kw / OVERLOAD < metered_kw * 1000 < pc.p_max_kw * OVERLOAD
+    if state.power_kw and in_megawatts:
+        return f"its setpoint is {state.power_kw:,.10g} kW; is the meter in MW?"
+    if metered_kw and state.impossible_kw and metered_kw < state.power_kw / OVERLOAD**2:
+        return "its meter has not given a believable figure since an impossible one"
+    return None
+
+
+def on_impossible(state: PCState, metered_kw: float, now: float) -> None:
+    """With its meter in doubt, a PC is taken at its word, as one with no meter is."""
+    state.count_to(now)
+    state.impossible_kw, state.metered_at, state.short_since = metered_kw, 0.0, 0.0
 
 
 def on_report(
     state: PCState, pc: RegisteredPC, report: Report, now: float, settings: Settings
 ) -> bool:
+    state.refusals = 0
+    if report.status == "alive":
+        return False
+    state.heard_sequence = max(state.heard_sequence, report.sequence)
     metered_kw = report.power_kw if report.status == "metered" else None
     if metered_kw is not None:
         _record_meter(state, metered_kw, report.sequence, now)
+        if metered_kw:
+            state.impossible_kw = None
     if report.status == "available":  # It speaks of the PC, and may have crossed with our stop.
         return report.sequence >= state.held_sequence and _clear(state)
     if report.sequence < state.sequence:
@@ -36,6 +73,7 @@ def on_report(
         return state.power_kw > 0
 
     state.confirmed_sequence, state.confirmed_at = state.sequence, now
+    state.confirmed_kw = state.power_kw
     if state.tally and state.power_kw and not state.tally.confirmed_at:
         state.tally.confirmed_at = now
     if state.fault == "silent":
@@ -52,6 +90,8 @@ def on_silence(state: PCState) -> None:
 
 
 def on_reachability(state: PCState, reachable: bool, now: float, settings: Settings) -> bool:
+    if reachable:
+        state.push_failing_since = 0.0
     if state.unreachable != reachable:
         return False
     state.unreachable = not reachable

@@ -1,8 +1,11 @@
 """An area's events: which revision is the true one, what was planned, and the totals."""
 
+import numpy as np
+
 from gridrelief.messages.event import Event
 from gridrelief.model import Plan
 from gridrelief.state.records import AreaRecord, EventRecord, PlanRecord
+from gridrelief.state.to_model import MARGIN, keep_kw
 
 _REMEMBERED_EVENTS = 32
 
@@ -20,13 +23,25 @@ def follow(area: AreaRecord, event: Event, now: float) -> EventRecord:
     record = area.event or EventRecord(
         event.event_id, area.area, 0, event.source, 0.0, starts_at, ends_at, counted_to=now
     )
-    record.revision, record.source = event.revision, event.source
+    record.revision, record.source, record.control = event.revision, event.source, event.control
+    record.rises = tuple((each.at.timestamp(), each.shortage_kw) for each in event.rises)
+    _note_swing(record, event.shortage_kw, now)
     record.opened_at, record.ends_at = starts_at, ends_at
     record.shortage_kw = event.shortage_kw
     record.peak_shortage_kw = max(record.peak_shortage_kw, event.shortage_kw)
     area.event = record
     area.newest_start = max(area.newest_start, min(starts_at, now))
     return record
+
+
+def _note_swing(record: EventRecord, shortage_kw: float, now: float) -> None:
+    if (rise_kw := shortage_kw - record.shortage_kw) <= 0:
+        record.fallen_kw -= rise_kw
+        return
+    rebound_kw = min(rise_kw, record.fallen_kw, MARGIN[1] * shortage_kw)
+    if record.shortage_kw + rebound_kw > keep_kw(record, now):
+        record.rebound_kw, record.rebound_at = rebound_kw, now
+    record.fallen_kw = 0.0
 
 
 def finish(area: AreaRecord, record: EventRecord, now: float) -> None:
@@ -37,16 +52,22 @@ def finish(area: AreaRecord, record: EventRecord, now: float) -> None:
 
 
 def count_to(area: AreaRecord, now: float) -> None:
-    """Add the time since the last count to the event's totals, at the rates of the last plan."""
+    """Add the time since the last count to the event's totals, at the rates then in force."""
     record, plan = area.event, area.plan
     if record is None or now <= record.counted_to:
         return
     if plan:
+        power = area.sample
         short_h = max(min(now, record.ends_at) - record.counted_to, 0.0) / 3600
         leased_h = min(max(area.leased_until - record.counted_to, 0.0) / 3600, short_h)
-        record.dispatched_kwh += plan.dispatched_kw * leased_h
-        record.cost += plan.cost_per_hour * leased_h
-        record.unserved_kwh += plan.unserved_kw * leased_h + plan.shortage_kw * (short_h - leased_h)
+        cost_per_hour = plan.cost_per_hour if power.cost_per_hour is None else power.cost_per_hour
+        record.dispatched_kwh += power.dispatched_kw * leased_h
+        record.cost += cost_per_hour * leased_h
+        record.unserved_kwh += power.unserved_kw * leased_h + power.shortage_kw * (
+            short_h - leased_h
+        )
+        record.planned_kwh += plan.dispatched_kw * short_h
+        record.planned_cost += plan.cost_per_hour * short_h
     record.counted_to = now
 
 
@@ -55,17 +76,18 @@ def plan_record(plan: Plan, event: EventRecord, now: float) -> PlanRecord:
         at=now,
         event_id=event.event_id,
         revision=event.revision,
-        shortage_kw=event.shortage_kw,
+        shortage_kw=plan.shortage_kw,
         dispatched_kw=round(plan.dispatched_kw, 6),
         unserved_kw=round(plan.unserved_kw, 6),
         unserved_by=dict(plan.unserved_by),
-        cost_per_hour=plan.cost,
+        cost_per_hour=float(plan.cost_per_hour.sum()),
         marginal_price=plan.marginal_price,
         weight=plan.weight,
         price_ceiling=plan.price_ceiling,
         solver=plan.solver,
-        running=int((plan.power_kw > 0).sum()),
+        running=int(np.count_nonzero(plan.power_kw)),
         warnings=plan.warnings,
+        sent=event.control == "automatic",
     )
 
 

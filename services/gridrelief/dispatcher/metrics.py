@@ -1,11 +1,13 @@
 """What the dispatcher shows Prometheus. No label names a PC."""
 
-from typing import Any
+from typing import Any, get_args
 
 from prometheus_client import Counter, Gauge, Histogram
 
 from gridrelief.dispatcher.area import AreaDispatch
 from gridrelief.model import Fleet, Plan, solve
+from gridrelief.state.guards import FleetGuard
+from gridrelief.state.troubles import confirmed_kw, fleet_alarms, ready_kw
 
 _DECADES = [step * 10.0**power for power in range(-4, 1) for step in (1, 2.5, 5)]
 
@@ -28,12 +30,15 @@ SHORTAGE = Gauge("gridrelief_shortage_kilowatts", "The open event's shortage.", 
 DISPATCHED = Gauge("gridrelief_dispatched_kilowatts", "The sum of the setpoints.", ["area"])
 UNSERVED = Gauge("gridrelief_unserved_kilowatts", "Shortage that no setpoint covers.", ["area"])
 RELIEF = Gauge("gridrelief_relief_kilowatts", "What is flowing, as far as we know.", ["area"])
-CAPACITY = Gauge("gridrelief_capacity_kilowatts", "Maximums of the PCs that are in.", ["area"])
+CAPACITY = Gauge("gridrelief_capacity_kilowatts", "What the PCs that are in can give.", ["area"])
 PCS_OUT = Gauge("gridrelief_pcs_out", "PCs that are taken out or unavailable.", ["area"])
+CONFIRMED = Gauge("gridrelief_confirmed_kilowatts", "Setpoints that were accepted.", ["area"])
+METERED = Gauge("gridrelief_metered_kilowatts", "What running PCs' meters show.", ["area"])
+GUARD = Gauge("gridrelief_fleet_guard", "1 while a guard acts on some PCs.", ["area", "guard"])
 
 for _action in ("run", "stop"):
     SETPOINTS.labels(_action)
-for _status in ("accepted", "declined", "metered", "available"):
+for _status in ("accepted", "declined", "metered", "available", "alive"):
     REPORTS.labels(_status)
 
 
@@ -50,11 +55,26 @@ def show(area: AreaDispatch) -> None:
     DISPATCHED.labels(name).set(sample.dispatched_kw)
     UNSERVED.labels(name).set(sample.unserved_kw)
     RELIEF.labels(name).set(sample.relief_kw)
-    ceilings = [state.ceiling_kw(sample.at) for state in area.states]
-    CAPACITY.labels(name).set(sum(map(min, ceilings, (pc.p_max_kw for pc in area.pcs))))
-    PCS_OUT.labels(name).set(ceilings.count(0.0))
+    now, members = sample.at, area.members
+    CONFIRMED.labels(name).set(sum(confirmed_kw(s, now) for s in area.states if s.confirmed_at))
+    METERED.labels(name).set(sample.metered_kw or 0.0)
+    CAPACITY.labels(name).set(ready_kw(members, now))
+    PCS_OUT.labels(name).set([state.ceiling_kw(now) for state in area.states].count(0.0))
+    acting = {alarm.guard for alarm in fleet_alarms(members, now)}
+    for guard in get_args(FleetGuard):
+        GUARD.labels(name, guard).set(guard in acting)
 
 
 def withdraw() -> None:
-    for gauge in (SHORTAGE, DISPATCHED, UNSERVED, RELIEF, CAPACITY, PCS_OUT):
+    for gauge in (
+        SHORTAGE,
+        DISPATCHED,
+        CONFIRMED,
+        METERED,
+        UNSERVED,
+        RELIEF,
+        CAPACITY,
+        PCS_OUT,
+        GUARD,
+    ):
         gauge.clear()

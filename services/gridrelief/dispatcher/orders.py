@@ -1,50 +1,58 @@
 """Giving an area's PCs their setpoints, and keeping the leases on them alive."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from gridrelief.dispatcher import relief
 from gridrelief.dispatcher.changes import Changes, Order
 from gridrelief.settings import Settings
-from gridrelief.state.fleet import RegisteredPC
-from gridrelief.state.pc import PCState
 from gridrelief.state.records import AreaRecord
+from gridrelief.state.troubles import Member
 
 
 class Orders:
-    def __init__(
-        self,
-        record: AreaRecord,
-        members: Sequence[tuple[RegisteredPC, PCState]],
-        settings: Settings,
-    ) -> None:
+    def __init__(self, record: AreaRecord, members: Sequence[Member], settings: Settings) -> None:
         self._record = record
         self._members = members
+        self._confirming = [(pc, state) for pc, state in members if pc.confirms]
         self._settings = settings
 
     def give(self, orders: Sequence[Order], now: float, changes: Changes) -> None:
         """With no open event, or at 0 kW, an order is a stop."""
+        if not orders:
+            return
         event, full_lease = self._record.event, now + self._settings.lease_s
         lease_ends_at = min(full_lease, event.ends_at) if event else full_lease
-        relief.note_departures(orders, now, self._settings.settling_s)
+        if self._settings.settling_s or self._record.start_s:
+            relief.note_departures(orders, now, self._settings.settling_s)
         for pc, state, power_kw in orders:
-            if event and power_kw:
-                changes.run(state, event.event_id, power_kw, now, lease_ends_at)
-                self._record.leased_until = lease_ends_at
-                if pc.confirms and not state.owed_sequence:
-                    state.owed_sequence, state.owed_since = state.sequence, now
-            else:
+            if not (event and power_kw):
                 changes.stop(state, now, full_lease)
+                continue
+            if changes.run(state, event.event_id, power_kw, now, lease_ends_at):
+                event.starts += 1
+                if pc.start_cost and state.tally:
+                    event.cost += pc.start_cost
+                    state.tally.cost += pc.start_cost
+            self._record.leased_until = lease_ends_at
+            if pc.confirms and not state.owed_sequence:
+                state.owed_sequence, state.owed_since = state.sequence, now
 
     def stop_everyone(self, now: float, changes: Changes) -> None:
-        self.give([(pc, u, 0.0) for pc, u in self._members if u.power_kw], now, changes)
+        self.give([(pc, s, 0.0) for pc, s in self._members if s.power_kw], now, changes)
 
     def stop_those_out(self, now: float, changes: Changes) -> None:
-        out = [(pc, u, 0.0) for pc, u in self._members if u.power_kw and not u.ceiling_kw(now)]
+        """And any that still runs for an earlier event."""
+        event_id = self._record.event and self._record.event.event_id
+        out = [
+            (pc, state, 0.0)
+            for pc, state in self._members
+            if state.power_kw and (state.is_out(now) or state.event_id != event_id)
+        ]
         self.give(out, now, changes)
 
-    def repeat_all(self, now: float, changes: Changes) -> None:
-        orders = [(pc, u, u.power_kw if u.is_running(now) else 0.0) for pc, u in self._members]
+    def repeat(self, members: Iterable[Member], now: float, changes: Changes) -> None:
+        orders = [(pc, s, s.power_kw if s.is_running(now) else 0.0) for pc, s in members]
         self.give(orders, now, changes)
 
     def renew(self, ends_at: float, now: float, changes: Changes) -> float:
@@ -52,17 +60,15 @@ class Orders:
 
         Returns the first end of a lease that can still be renewed.
         """
-        leased = [(pc, u) for pc, u in self._members if u.lease_ends_at != ends_at and u.power_kw]
+        leased = [(pc, s) for pc, s in self._members if s.lease_ends_at != ends_at and s.power_kw]
         half_way = now + self._settings.lease_s / 2
         due = [
             (pc, state, state.power_kw)
             for pc, state in leased
-            if not half_way < state.lease_ends_at < ends_at and state.ceiling_kw(now)
+            if not half_way < state.lease_ends_at < ends_at and not state.is_out(now)
         ]
         self.give(due, now, changes)
-        ends = [
-            state.lease_ends_at for _, state in leased if half_way < state.lease_ends_at < ends_at
-        ]
+        ends = [s.lease_ends_at for _, s in leased if half_way < s.lease_ends_at < ends_at]
         return min(ends, default=math.inf)
 
     def ask_the_silent_again(self, now: float, changes: Changes) -> float:
@@ -71,6 +77,6 @@ class Orders:
         Returns when the next is to be asked.
         """
         pause_s = self._settings.lease_s / 2
-        silent = [(pc, u, 0.0) for pc, u in self._members if u.fault == "silent"]
+        silent = [(pc, s, 0.0) for pc, s in self._confirming if s.fault == "silent"]
         self.give([each for each in silent if now >= each[1].ordered_at + pause_s], now, changes)
         return min((state.ordered_at + pause_s for _, state, _ in silent), default=math.inf)

@@ -9,6 +9,7 @@ from gridrelief.dispatcher.changes import Changes
 from gridrelief.dispatcher.rules import FleetDispatch
 from gridrelief.settings import Settings
 from gridrelief.state.fleet import RegisteredPC
+from gridrelief.state.guards import TIMELINE_ENTRIES
 from gridrelief.state.records import EventRecord
 from gridrelief.state.setpoint import setpoint_of
 
@@ -34,11 +35,14 @@ def publish(
         transaction.append(keys.plans(plan.event_id), [to_json(plan)], keep=PLANS_PER_EVENT)
     for area, sample in changes.samples:
         transaction.append(keys.samples(area), [to_json(sample)], keep=SAMPLES_PER_AREA)
+    for event_id, entry in changes.timeline:
+        transaction.append(keys.timeline(event_id), [to_json(entry)], keep=TIMELINE_ENTRIES)
     for event in changes.events.values():
         _store_event(event, transaction, keys, settings.account_retention_days * 86_400)
     for pc_id in changes.forgotten_pcs:
         transaction.run("HDEL", keys.pc_states, pc_id)
         transaction.run("HDEL", keys.retired, pc_id)
+        transaction.run("HDEL", keys.polls, pc_id)
         transaction.run("DEL", keys.setpoints(pc_id), keys.own_reports(pc_id))
     for area in changes.forgotten_areas:
         transaction.run("HDEL", keys.areas, area)
@@ -100,8 +104,8 @@ def _store_event(
     transaction.run("SET", keys.event(event_id), to_json(event))
     transaction.run("ZADD", keys.event_index, str(event.opened_at), event_id)
     if event.closed_at:
-        for key in (keys.event(event_id), keys.plans(event_id), keys.account(event_id)):
-            transaction.run("EXPIRE", key, str(retention_s))
+        for key in (keys.event, keys.plans, keys.account, keys.timeline):
+            transaction.run("EXPIRE", key(event_id), str(retention_s))
         # The index is by opening time: a month's grace lets a long event's records expire first.
         oldest = event.closed_at - retention_s - 31 * 86_400
         transaction.run("ZREMRANGEBYSCORE", keys.event_index, "-inf", str(oldest))

@@ -14,6 +14,7 @@ from gridrelief.settings import Settings
 from gridrelief.state.fleet import RegisteredPC
 from gridrelief.state.pc import METER_HOLD_S, PCState
 from gridrelief.state.records import Sample
+from gridrelief.state.troubles import Member
 
 
 def note_departures(orders: Iterable[Order], now: float, settle_s: float) -> None:
@@ -31,22 +32,23 @@ def note_departures(orders: Iterable[Order], now: float, settle_s: float) -> Non
         elif from_kw > state.from_high_kw:
             state.from_high_kw = from_kw
         ready_at = (state.started_at if from_kw else now) + pc.start_s
-        if not power_kw and (state.unreachable or state.fault == "silent"):
+        if not power_kw and (state.unreachable or state.unheard_since or state.fault == "silent"):
             ready_at = state.lease_ends_at  # It may never hear this stop.
         state.settles_at = (ready_at if ready_at > now else now) + settle_s
 
 
 def survey(
-    members: Iterable[tuple[RegisteredPC, PCState]],
+    members: Iterable[Member],
     shortage_kw: float,
     now: float,
     settings: Settings,
 ) -> tuple[Sample, float]:
     """An area's power now, and the next time at which it changes with no message arriving."""
-    obeyed_kw = ordered_kw = low_kw = relief_kw = high_kw = 0.0
+    cost_per_hour = obeyed_kw = ordered_kw = low_kw = relief_kw = high_kw = 0.0
     meters_kw, changes_at = [], {math.inf}
     for pc, state in members:
-        if now >= state.settles_at and not (state.metered_at or pc.confirms):
+        cost_per_hour += state.cost_per_hour
+        if now >= state.settles_at and not (state.metered_at or state.unheard_since or pc.confirms):
             obeyed_kw += state.power_kw  # There is nothing to go by but the order.
             continue
         setpoint_kw = least_kw = likely_kw = most_kw = state.power_kw
@@ -55,9 +57,12 @@ def survey(
             if now < state.settles_at or falls_short(likely_kw, setpoint_kw, settings):
                 # It may reach its setpoint before its next report.
                 least_kw, most_kw = sorted((likely_kw, setpoint_kw))
-        if now < state.settles_at:
+        # An unheard PC may still be on an earlier order.
+        if now < state.settles_at or (setpoint_kw and 0 < state.unheard_since < state.settles_at):
             least_kw = least_kw if least_kw < state.from_low_kw else state.from_low_kw
             most_kw = most_kw if most_kw > state.from_high_kw else state.from_high_kw
+        if state.unheard_since and state.is_lost(now):
+            setpoint_kw = least_kw = likely_kw = 0.0
         ordered_kw += setpoint_kw
         low_kw += least_kw
         relief_kw += likely_kw
@@ -65,7 +70,7 @@ def survey(
         changes_at.add(state.settles_at)
         if pc.start_s:
             changes_at.add(state.started_at + pc.start_s)
-        if state.metered_at and state.power_kw and state.is_metered(now):
+        if state.metered_at and setpoint_kw and state.is_metered(now):
             meters_kw.append(state.metered_kw)
             changes_at.add(state.metered_at + METER_HOLD_S)
     ordered_kw += obeyed_kw
@@ -78,6 +83,7 @@ def survey(
         metered_kw=round(sum(meters_kw), 3) if meters_kw else None,
         relief_low_kw=round(obeyed_kw + low_kw, 3),
         relief_high_kw=round(obeyed_kw + high_kw, 3),
+        cost_per_hour=cost_per_hour,
     )
     return sample, min(time for time in changes_at if time > now)
 
@@ -88,6 +94,6 @@ def _likely_kw(state: PCState, pc: RegisteredPC, now: float, settings: Settings)
         moved_since = state.metered_against_kw != state.power_kw
         was_following = not falls_short(state.metered_kw, state.metered_against_kw, settings)
         return state.power_kw if moved_since and was_following else state.metered_kw
-    if now < ready_at or (pc.confirms and state.confirmed_at < state.started_at):
+    if now < ready_at or (pc.confirms and not state.has_confirmed_run()):
         return 0.0
     return state.power_kw

@@ -4,16 +4,27 @@ from collections import defaultdict
 from collections.abc import Container, Iterable, Sequence
 from copy import copy
 
-from gridrelief.dispatcher import feedback
-from gridrelief.dispatcher.area import AreaDispatch, Solver
+from gridrelief.dispatcher import feedback, timeline
+from gridrelief.dispatcher.area import AreaDispatch
 from gridrelief.dispatcher.changes import Changes
+from gridrelief.dispatcher.silence import Silence
+from gridrelief.dispatcher.targets import Solver
 from gridrelief.errors import InputError
 from gridrelief.messages.event import Event
 from gridrelief.messages.report import Report
 from gridrelief.model import solve
 from gridrelief.settings import Settings
-from gridrelief.state.commands import DispatcherCommand, SetAvailability, SetPolicy
+from gridrelief.state.commands import (
+    DispatcherCommand,
+    PushFailing,
+    ReportRefused,
+    SetAvailability,
+    SetPolicy,
+    SetReachability,
+    policy_text,
+)
 from gridrelief.state.fleet import MAX_AREAS, RETIRED_FOR_S, RegisteredPC
+from gridrelief.state.guards import TimelineEntry
 from gridrelief.state.pc import PCState
 from gridrelief.state.records import AreaRecord
 
@@ -32,6 +43,7 @@ class FleetDispatch:
         self.fleet: dict[str, RegisteredPC] = {}
         self.states = {state.pc_id: state for state in states}
         self.areas = {record.area: self._area(record, []) for record in records}
+        self._silence = Silence([], self.areas, settings, 0.0)
 
     def on_fleet(self, pcs: Sequence[RegisteredPC], now: float, changes: Changes) -> None:
         """Replace the fleet. A running PC that left it, or left its event's area, is stopped."""
@@ -45,12 +57,19 @@ class FleetDispatch:
         records = {name: AreaRecord(name) for name in members}
         records |= {name: area.record for name, area in self.areas.items()}
         self.areas = {name: self._area(record, members[name]) for name, record in records.items()}
+        everyone = [member for area in self.areas.values() for member in area.members]
+        self._silence = Silence(everyone, self.areas, self._settings, self._listening_since)
         open_events = {r.event.event_id: r.area for r in records.values() if r.event}
         for state in list(self.states.values()):
             pc, was = self.fleet.get(state.pc_id), before.get(state.pc_id)
             in_its_event = pc is not None and open_events.get(state.event_id) == pc.area
             if state.power_kw and not in_its_event:
                 changes.stop(state, now, now + self._settings.lease_s)
+                if state.event_id in open_events:
+                    entry = TimelineEntry(
+                        now, "Stopped: a new fleet has it elsewhere, or not at all", state.pc_id
+                    )
+                    changes.timeline.append((state.event_id, entry))
             if pc is None and state.left_at and now > state.left_at + RETIRED_FOR_S:
                 changes.forgotten_pcs.append(self.states.pop(state.pc_id).pc_id)
             elif pc != was or not (pc or state.left_at):
@@ -62,62 +81,107 @@ class FleetDispatch:
     def on_event(self, event: Event, now: float, changes: Changes) -> bool:
         return self._named(event.area, changes).on_event(event, now, changes)
 
-    def on_report(self, report: Report, now: float, changes: Changes) -> None:
+    def on_report(
+        self, report: Report, now: float, changes: Changes, received_at: float | None = None
+    ) -> None:
+        """Raises InputError for a report to set aside, having taken from it what can be trusted."""
         if report.pc_id in self.states and report.pc_id not in self.fleet:
             return  # It is answering the stop that it was sent when it left the fleet.
         pc, state = self._member(report.pc_id)
+        feedback.on_heard(state, report, received_at or now)
         if report.sequence > state.sequence:
-            raise InputError(f"sequence {report.sequence} was never sent to PC {pc.pc_id!r}")
+            reason = f"sequence {report.sequence} was never sent to PC {pc.pc_id!r}"
+            self.on_command(ReportRefused.of(pc.pc_id, reason), now, changes)
+            raise InputError(reason)
+        metered_kw = (report.power_kw or 0.0) if report.status == "metered" else 0.0
+        if impossible := metered_kw and feedback.why_impossible(pc, state, metered_kw):
+            feedback.on_impossible(state, metered_kw, now)
+            report = report.model_copy(update={"status": "accepted"})
         area = self.areas[pc.area]
         if feedback.on_report(state, pc, report, now, self._settings):
             area.replan_after_lull(now)
         if state.fault and state.power_kw:
             area.orders.give([(pc, state, 0.0)], now, changes)
-        if area.record.event:
-            area.resample()
-        changes.touched[pc.pc_id] = state
+        if state.unheard_since:
+            self._silence.look_soon(now)
+        self._touch(pc, state, now, changes)
+        if impossible:
+            raise InputError(
+                f"PC {pc.pc_id!r} cannot be giving {metered_kw:,.10g} kW: {impossible}"
+            )
 
     def on_command(self, command: DispatcherCommand, now: float, changes: Changes) -> None:
         if isinstance(command, SetPolicy):
             area = self._named(command.area, changes)
             area.record.weight, area.record.price_ceiling = command.weight, command.price_ceiling
             area.replan_now()
-        elif isinstance(command, SetAvailability):
+            choice = policy_text(command.weight, command.price_ceiling)
+            timeline.note(area.record.event, f"Set to {choice}", now, changes)
+        elif isinstance(command, SetAvailability) or command.pc_id in self.fleet:
             pc, state = self._member(command.pc_id)
-            feedback.on_availability(state, command)
-            changes.touched[pc.pc_id] = state
-            self.areas[pc.area].replan_now()
-        elif known := self.states.get(command.pc_id):
-            changed = feedback.on_reachability(known, command.reachable, now, self._settings)
-            changes.touched[known.pc_id] = known
-            if changed and known.pc_id in self.fleet:
-                self.areas[self.fleet[known.pc_id].area].replan_after_lull(now)
+            self._on_news_of(pc, state, command, now)
+            self._touch(pc, state, now, changes)
+        elif isinstance(command, SetReachability) and (left := self.states.get(command.pc_id)):
+            feedback.on_reachability(left, command.reachable, now, self._settings)
+            changes.touched[left.pc_id] = left
 
-    def is_due(self, now: float) -> bool:
-        return any(now >= area.due_at for area in self.areas.values())
+    @property
+    def due_at(self) -> float:
+        """`settle` has nothing to do before this."""
+        return min([self._silence.due_at, *(area.due_at for area in self.areas.values())])
 
     def settle(self, now: float, changes: Changes) -> None:
+        self._silence.settle(now, changes)
         for area in self.areas.values():
             area.settle(now, changes)
+        if changes.ordered:
+            self._silence.on_orders(now)
 
     def send_again(self, now: float, changes: Changes) -> None:
         """For when gateways may hold setpoints that the store has forgotten."""
         for state in self.states.values():
-            state.unreachable = False  # The notifier may have forgotten too; it will say so again.
+            # The notifier may have forgotten too; it will say so again.
+            state.unreachable, state.push_failing_since = False, 0.0
         for area in self.areas.values():
             area.replan_now()
             area.settle(now, changes)
-            area.orders.repeat_all(now, changes)
+            event = area.record.event
+            in_shadow = event is not None and event.control == "shadow"
+            told = (each for each in area.members if each[1].sequence or not in_shadow)
+            area.orders.repeat(told, now, changes)
             area.replan_now()
         for state in self.states.values():
             if state.pc_id not in self.fleet and state.sequence:
                 changes.stop(state, now, now + self._settings.lease_s)
+        self._silence.on_orders(now)
+
+    def _on_news_of(
+        self, pc: RegisteredPC, state: PCState, command: DispatcherCommand, now: float
+    ) -> None:
+        match command:
+            case SetAvailability():
+                feedback.on_availability(state, command)
+                self.areas[pc.area].replan_now()
+            case ReportRefused():
+                feedback.on_refusal(state, command.reason, now)
+            case PushFailing():
+                self._silence.on_push_failing(state, now)
+            case SetReachability(reachable=False):
+                self._silence.on_given_up(pc, state, command, now)
+            case SetReachability():
+                self._silence.look_soon(now)
+                if feedback.on_reachability(state, True, now, self._settings):
+                    self.areas[pc.area].replan_after_lull(now)
+
+    def _touch(self, pc: RegisteredPC, state: PCState, now: float, changes: Changes) -> None:
+        area = self.areas[pc.area]
+        if timeline.note_trouble(state, area.record.event, now, changes) or area.record.event:
+            area.resample()
+        changes.touched[pc.pc_id] = state
 
     def _area(self, record: AreaRecord, pcs: Sequence[RegisteredPC]) -> AreaDispatch:
         states = [self.states[pc.pc_id] for pc in pcs]
-        return AreaDispatch(
-            record, pcs, states, self._settings, self._solver, self._listening_since
-        )
+        return AreaDispatch(record, pcs, states, self._settings, self._solver)
 
     def _named(self, name: str, changes: Changes) -> AreaDispatch:
         if name not in self.areas:
@@ -128,7 +192,7 @@ class FleetDispatch:
 
     def _forget_an_idle_area(self, wanted: str, changes: Changes) -> None:
         for name, area in self.areas.items():
-            if not area.pcs and area.record.event is None:
+            if not area.members and area.record.event is None:
                 del self.areas[name]
                 changes.areas.pop(name, None)
                 changes.forgotten_areas.append(name)
@@ -149,6 +213,10 @@ def _follow_fleet(
     now: float,
 ) -> None:
     state.left_at = 0.0 if pc else state.left_at or now
+    if not (pc and pc.endpoint):
+        state.push_failing_since = 0.0
+    if pc is None:
+        state.unheard_since, state.planned_kw = 0.0, None
     if not (pc and pc.confirms):
         state.owed_sequence, state.owed_since = 0, 0.0
     if not in_its_event:

@@ -20,15 +20,21 @@ from gridrelief.dispatcher.publishing import publish, put_back, remind_notifier
 from gridrelief.dispatcher.rules import FleetDispatch
 from gridrelief.errors import InputError
 from gridrelief.messages.event import Event
+from gridrelief.messages.fields import Message, Name
 from gridrelief.messages.report import Report
 from gridrelief.settings import Settings
-from gridrelief.state.commands import DISPATCHER_COMMAND
+from gridrelief.state.commands import DISPATCHER_COMMAND, ReportRefused
 from gridrelief.state.pc import PCState
 from gridrelief.state.records import AreaRecord, EventRecord
 
 OUTBOX_KEPT_S = 30.0
+LOGGED_ENTRIES = 20
 
 log = logging.getLogger(__name__)
+
+
+class _Sender(Message):
+    pc_id: Name
 
 
 class Dispatcher(Service):
@@ -77,7 +83,7 @@ class Dispatcher(Service):
         if not entries:
             self._resend_at = float(await self.store.redis.get(self.keys.resend_at) or 0)
         now = round(time.time(), 3)  # Each stored PC holds several times: keep them short.
-        if entries or self._fleet_is_new or self._dispatch.is_due(now) or self._must_resend(now):
+        if entries or self._fleet_is_new or now >= self._dispatch.due_at or self._must_resend(now):
             await off_loop(lambda: self._decide(entries, now, transaction))
 
     async def background(self) -> None:
@@ -111,8 +117,8 @@ class Dispatcher(Service):
         for entry in entries:
             try:
                 if entry.stream == self.keys.reports:
-                    report = entry.parse(Report.model_validate_json)
-                    self._dispatch.on_report(report, now, changes)
+                    report = self._report_in(entry, now, changes)
+                    self._dispatch.on_report(report, now, changes, min(entry.received_at, now))
                     reports[report.status] += 1
                 elif entry.stream == self.keys.controls:
                     command = entry.parse(DISPATCHER_COMMAND.validate_json)
@@ -137,6 +143,16 @@ class Dispatcher(Service):
             self._last_closed.pop(name, None)
         publish(changes, self._dispatch.fleet, transaction, self.keys, self.settings)
         transaction.afterwards(lambda: self._tell(changes, list(causes.values()), reports))
+
+    def _report_in(self, entry: Entry, now: float, changes: Changes) -> Report:
+        """A malformed report counts against the PC that it names."""
+        try:
+            return entry.parse(Report.model_validate_json)
+        except InputError as reason:
+            with suppress(InputError):
+                pc_id = entry.parse(_Sender.model_validate_json).pc_id
+                self._dispatch.on_command(ReportRefused.of(pc_id, reason), now, changes)
+            raise
 
     def _must_resend(self, now: float) -> bool:
         return bool(self._resend_at and now >= self._resend_at and self._fleet.pcs)
@@ -181,13 +197,17 @@ class Dispatcher(Service):
         for plan in changes.plans:
             log.log(
                 logging.WARNING if plan.unserved_kw else logging.INFO,
-                "Plan: %s of %s kW on %d PC(s). %s",
+                "Plan%s: %s of %s kW on %d PC(s). %s",
+                "" if plan.sent else ", not sent",
                 f"{plan.dispatched_kw:,.1f}",
                 f"{plan.shortage_kw:,.1f}",
                 plan.running,
                 " ".join(plan.warnings),
                 extra={"event_id": plan.event_id, "revision": plan.revision},
             )
+        for event_id, entry in changes.timeline[:LOGGED_ENTRIES]:
+            context = {"event_id": event_id} | ({"pc_id": entry.pc_id} if entry.pc_id else {})
+            log.info("%s", entry.summary, extra=context)
         for record in changes.events.values():
             if record.closed_at:
                 log.info("Stopped every PC in %s", record.area, extra={"event_id": record.event_id})

@@ -12,6 +12,7 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from gridrelief.backoff import backoff_s
+from gridrelief.epoch import to_time
 from gridrelief.errors import InputError, explain
 from gridrelief.gateway.engine import SimulatedEngine
 from gridrelief.messages.report import Report
@@ -21,6 +22,7 @@ from gridrelief.tasks import run_together
 SendReport = Callable[[Report], Awaitable[None]]
 
 CHECK_S = 0.05
+ALIVE_EVERY_S = 60.0
 
 log = logging.getLogger(__name__)
 
@@ -103,18 +105,25 @@ class Controller:
                 self._say(Report(pc_id=self.pc_id, sequence=self.sequence, status="available"))
 
     async def _report(self, send: SendReport) -> None:
-        failures = 0
+        failures, alive_at = 0, 0.0
+        self._has_answer.set()  # So that the utility hears at once that we are here.
         while True:
             with suppress(TimeoutError):
-                async with asyncio.timeout(self._meter_every_s):
+                async with asyncio.timeout(
+                    min(self._meter_every_s or ALIVE_EVERY_S, ALIVE_EVERY_S)
+                ):
                     await self._has_answer.wait()
             self._has_answer.clear()
             answer = self._answer
+            reports = [answer] if answer else []
+            if self._meter_every_s and self.engine.target_kw:
+                reports.append(self._meter())
+            if not reports and time.monotonic() >= alive_at:
+                reports.append(Report(pc_id=self.pc_id, sequence=self.sequence, status="alive"))
             try:
-                if answer:
-                    await send(answer)
-                if self._meter_every_s and self.engine.target_kw:
-                    await send(self._meter())
+                for report in reports:
+                    await send(report.model_copy(update={"at": to_time(time.time())}))
+                    alive_at = time.monotonic() + ALIVE_EVERY_S - 1
             except ConnectionError as error:
                 failures += 1
                 log.warning("Cannot report: %s", error)

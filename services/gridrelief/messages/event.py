@@ -8,6 +8,12 @@ from gridrelief.messages.fields import DEFAULT_AREA, Kilowatts, Message, Name, T
 
 EventStatus = Literal["opened", "updated", "closed"]
 Source = Literal["detected", "declared"]
+Control = Literal["automatic", "held", "awaiting_approval", "shadow"]
+
+
+class ScheduledRise(Message):
+    at: Time
+    shortage_kw: Kilowatts
 
 
 class Event(Message):
@@ -21,9 +27,16 @@ class Event(Message):
     shortage_kw: Kilowatts
     """0 once closed."""
     starts_at: Time
+    """A scheduled event is opened ahead of this by as long as its slowest engine takes to start."""
     ends_at: Time
     """Nothing runs past this unless a later revision moves it. Once closed, when it closed."""
     source: Source = "detected"
     """Whether the feed or an operator set shortage_kw."""
     caused_at: Time | None = None
     """When the reading, command or timer behind this revision arrived."""
+    control: Control = "automatic"
+    """Unless automatic, the dispatcher plans but changes no setpoint."""
+    rises: tuple[ScheduledRise, ...] = ()
+    """Scheduled rises that are near enough for engines to be started for them."""
+    releasing: bool = False
+    """The shortage is over, and shortage_kw is stepping down so that the load returns gradually."""

@@ -1,10 +1,18 @@
 """What a gateway sends back."""
 
-from typing import Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import model_validator
+from pydantic import ValidationError, ValidatorFunctionWrapHandler, WrapValidator, model_validator
 
-from gridrelief.messages.fields import Kilowatts, Message, Name, Note, Sequence
+from gridrelief.messages.fields import Kilowatts, Message, Name, Note, Sequence, Time
+
+
+def _or_nothing(value: Any, validate: ValidatorFunctionWrapHandler) -> Any:
+    """An answer must not be lost for the sake of its time."""
+    try:
+        return validate(value)
+    except ValidationError:
+        return None
 
 
 class Report(Message):
@@ -12,12 +20,15 @@ class Report(Message):
 
     pc_id: Name
     sequence: Sequence
-    status: Literal["accepted", "declined", "metered", "available"]
-    """available asks to be dispatched again after being taken out or derated."""
+    status: Literal["accepted", "declined", "metered", "available", "alive"]
+    """available asks to be dispatched again after being taken out or derated. alive says only
+    that the gateway is there, and answers no setpoint."""
     power_kw: Kilowatts | None = None
     """What the generator is producing; required when metered."""
     reason: Note = ""
     """Shown to the operator when declined."""
+    at: Annotated[Time | None, WrapValidator(_or_nothing)] = None
+    """The gateway's clock as it sends this, so that a wrong one is noticed."""
 
     @model_validator(mode="after")
     def _meter_has_a_value(self) -> Self:

@@ -4,6 +4,7 @@ A running PC gives its minimum for `min_cost`. Above that it has segments: one f
 linear cost, one for each block of an offer. Along a segment the marginal cost rises evenly.
 """
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -62,6 +63,7 @@ class PCArrays:
     p_min_kw: Floats
     p_max_kw: Floats
     min_cost: Floats
+    start_cost: Floats
     segments: Segments
     available: Flags
     feeder: Indices
@@ -86,6 +88,7 @@ class PCArrays:
             p_min_kw=np.array([pc.p_min_kw for pc in pcs]),
             p_max_kw=np.array([pc.p_max_kw for pc in pcs]),
             min_cost=np.array([pc.cost_per_hour(pc.p_min_kw) for pc in pcs]),
+            start_cost=np.array([pc.start_cost for pc in pcs]),
             segments=Segments(owner.astype(np.intp), start_kw, width_kw, price, slope, len(pcs)),
             available=np.ones(len(pcs), bool),
             feeder=np.array(feeder, np.intp),
@@ -111,12 +114,32 @@ class PCArrays:
         return len(self.limit_kw) > 1
 
     @cached_property
+    def has_start_costs(self) -> bool:
+        return bool(self.start_cost.any())
+
+    @cached_property
     def segment_feeder(self) -> Indices:
         return self.feeder[self.segments.owner]
 
     @cached_property
     def capacity_kw(self) -> float:
         return float(self.p_max_kw[self.available].sum())
+
+    def cost_at(self, power_kw: Floats) -> Floats:
+        """What each PC would cost an hour at this power, or at its nearer limit."""
+        segments = self.segments
+        used_kw = (segments.spread(power_kw) - segments.start_kw).clip(0.0, segments.width_kw)
+        return self.min_cost + segments.gather(segments.cost(used_kw))
+
+    def worth_kw(self, ceiling: float) -> Floats:
+        """The most that each PC gives, once running, before its marginal cost passes a ceiling."""
+        if ceiling == math.inf:
+            return self.p_max_kw
+        segments = self.segments
+        level_kw = np.where(segments.price <= ceiling, np.inf, 0.0)
+        rising_kw = (ceiling - segments.price) * segments.kw_per_price
+        used_kw = np.where(segments.slope > 0, rising_kw, level_kw).clip(0.0, segments.width_kw)
+        return self.p_min_kw + segments.gather(used_kw)
 
     def by_feeder(self, power_kw: Floats) -> Floats:
         return sum_by(self.feeder, power_kw, len(self.limit_kw))
@@ -143,7 +166,7 @@ class PCArrays:
     def could_join(self, on: Flags, total_kw: float) -> Flags:
         """The PCs whose minimum fits beside those of `on`, in this total and on their feeder."""
         low_kw = self.p_min_kw * on
-        fits: Flags = self.p_min_kw <= total_kw * (1 + ROUNDING) - low_kw.sum()
+        fits: Flags = self.p_min_kw <= max(total_kw * (1 + ROUNDING) - low_kw.sum(), 0.0)
         if self.has_feeders:
             room_kw = self.limit_kw * (1 + ROUNDING) - self.by_feeder(low_kw)
             fits &= self.p_min_kw <= room_kw[self.feeder]

@@ -16,7 +16,8 @@ def explain(
     choice: Choice,
     certified: Certified,
     solver: str,
-    rejection: str | None = None,
+    rejection: str | None,
+    surplus_is_usual: bool,
 ) -> Plan:
     """`rejection` says why OSQP's answer was not used."""
     shortage_kw, dispatched_kw = request.shortage_kw, certified.total_kw
@@ -30,7 +31,7 @@ def explain(
             warnings.append(_idle_capacity(unserved_by["price_ceiling"], request))
         if "minimums" in unserved_by:
             warnings.append(_no_fit(unserved_by["minimums"], shortage_kw, chooser, choice))
-    else:
+    elif not surplus_is_usual:
         warnings.append(
             f"Generation is {_kw(dispatched_kw - shortage_kw)} above the shortage, "
             "because some engines have not yet run for their minimum time."
@@ -89,7 +90,7 @@ def _idle_capacity(unserved_kw: float, request: Request) -> str:
 def _no_fit(unserved_kw: float, shortage_kw: float, chooser: Chooser, choice: Choice) -> str:
     arrays = chooser.arrays
     smallest_kw = float(arrays.p_min_kw[arrays.available & (arrays.p_max_kw > 0)].min())
-    if shortage_kw < smallest_kw:
+    if shortage_kw < smallest_kw and choice.cover_proven:
         return (
             f"Nobody runs: the shortage of {_kw(shortage_kw)} is below the smallest minimum, "
             f"{_kw(smallest_kw)}."

@@ -27,6 +27,7 @@ class PC:
     """A generator that is off, or runs at P kW for `theta * (a2*P^2 + a1*P + a0)` an hour.
 
     `offer` replaces a2 and a1 with blocks of (up to kW, price per kWh), counted from 0 kW.
+    Each start costs `start_cost`, which `theta` does not multiply.
     """
 
     pc_id: str
@@ -38,9 +39,10 @@ class PC:
     theta: float = 1.0
     offer: tuple[tuple[float, float], ...] = ()
     feeder: str | None = None
+    start_cost: float = 0.0
 
     def __post_init__(self) -> None:
-        for field in ("p_min_kw", "p_max_kw", "a2", "a1", "a0", "theta"):
+        for field in ("p_min_kw", "p_max_kw", "a2", "a1", "a0", "theta", "start_cost"):
             object.__setattr__(self, field, self._number(field, getattr(self, field)))
         object.__setattr__(self, "offer", self._blocks())
         self._check_limits()
@@ -89,6 +91,8 @@ class PC:
         if self.theta < 0:
             reason = "must not be negative: the cost would fall as power rises"
             raise InvalidPC(self.pc_id, "theta", reason)
+        if self.start_cost < 0:
+            raise InvalidPC(self.pc_id, "start_cost", "must not be negative")
         if self.a2 < 0:
             raise InvalidPC(self.pc_id, "a2", "must not be negative: the cost would be concave")
         if 2 * self.a2 * self.p_min_kw + self.a1 < -1e-12 * abs(self.a1):

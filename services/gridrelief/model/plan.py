@@ -39,6 +39,10 @@ class Conditions:
     """The engines that are on. They are not swapped for a trivial saving."""
     must_run: Flags | None = None
     """The engines that may not stop yet, even if their minimums exceed the shortage."""
+    run_hours: Floats | None = None
+    """With `allow_surplus`: how long each has run so far. Of equal costs, the least used runs."""
+    keep_kw: float = 0.0
+    """With `allow_surplus`: no engine stops if the rest could then not give this much."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,9 +57,9 @@ class Plan:
     dispatched_kw: float
     unserved_kw: float
     surplus_kw: float
-    """Generation beyond the shortage, from engines that may not stop yet."""
+    """Generation beyond the shortage, from engines that cannot run lower."""
     cost: float
-    """For all PCs over `hours`."""
+    """For all PCs over `hours`, with the start costs of those that were not running."""
     marginal_price: float | None
     """The cost of the dearest kWh above the minimums; None if there is none."""
     weight: float

@@ -1,6 +1,7 @@
 """What is worked out once for a fleet, and kept between solves."""
 
 import math
+from dataclasses import replace
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -28,6 +29,7 @@ class PreparedFleet:
         self.workspace = Workspace(self.arrays) if fleet.pcs else None
         self._uncapped = Chooser(self.arrays)
         self._capped: LastValueCache[Chooser] = LastValueCache()
+        self._charged: LastValueCache[Chooser] = LastValueCache()
 
     def chooser(self, cap_kw: Floats | None = None) -> Chooser:
         """Chooses who runs among the PCs under these temporary ceilings."""
@@ -41,6 +43,14 @@ class PreparedFleet:
             return Chooser(self.arrays.capped(cap_kw))
 
         return self._capped.get(cap_kw.tobytes(), build)
+
+    def charged(self, chooser: Chooser, surcharge: Floats) -> Chooser:
+        """The same choice, with this added to the hourly cost of each PC that runs."""
+        arrays = chooser.arrays
+        key = b"".join(each.tobytes() for each in (surcharge, arrays.p_max_kw, arrays.available))
+        return self._charged.get(
+            key, lambda: Chooser(replace(arrays, min_cost=arrays.min_cost + surcharge))
+        )
 
 
 _PREPARED: WeakKeyDictionary[Fleet, PreparedFleet] = WeakKeyDictionary()

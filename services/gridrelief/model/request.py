@@ -1,14 +1,15 @@
 """Checking the arguments of a solve."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gridrelief.errors import InputError
 from gridrelief.model.pc import LARGEST
 from gridrelief.model.plan import Conditions
-from gridrelief.model.vectors import Flags, Floats
+
+_NO_CONDITIONS = Conditions()
 
 
 class Request(NamedTuple):
@@ -36,21 +37,29 @@ def checked_commit(commit: str) -> bool:
     return commit == "as-needed"
 
 
-def checked_conditions(
-    conditions: Conditions | None, pc_count: int
-) -> tuple[Floats | None, Flags | None, Flags | None]:
+def checked_conditions(conditions: Conditions | None, pc_count: int) -> Conditions:
+    """With each sequence as an array of the right type."""
     if conditions is None:
-        return None, None, None
-    cap_kw, running, must_run = conditions.cap_kw, conditions.running, conditions.must_run
-    arrays = (
-        None if cap_kw is None else np.asarray(cap_kw, np.float64),
-        None if running is None else np.asarray(running, bool),
-        None if must_run is None else np.asarray(must_run, bool),
+        return _NO_CONDITIONS
+
+    def array(name: str, kind: type) -> Any:
+        if (given := getattr(conditions, name)) is None:
+            return None
+        values: Any = np.asarray(given, kind)
+        if values.shape != (pc_count,):
+            size = values.size
+            raise InputError(f"{name} needs one value for each of {pc_count} PCs, not {size}")
+        return values
+
+    if not conditions.keep_kw >= 0:
+        raise InputError(f"keep_kw must be 0 or more, not {conditions.keep_kw}")
+    return Conditions(
+        array("cap_kw", np.float64),
+        array("running", bool),
+        array("must_run", bool),
+        array("run_hours", np.float64),
+        conditions.keep_kw,
     )
-    for name, array in zip(("cap_kw", "running", "must_run"), arrays, strict=True):
-        if array is not None and array.shape != (pc_count,):
-            raise InputError(f"{name} needs one value for each of {pc_count} PCs, not {array.size}")
-    return arrays
 
 
 def _weighing(weight: float | None, price_ceiling: float | None) -> tuple[float, float]:

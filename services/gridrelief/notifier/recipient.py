@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from gridrelief.backoff import backoff_s
+from gridrelief.settings import Settings
+from gridrelief.state.commands import PushFailing, SetReachability
 from gridrelief.state.fleet import RegisteredPC
 from gridrelief.state.records import Delivery
 from gridrelief.state.setpoint import WireSetpoint
@@ -38,9 +40,14 @@ class Recipient:
         """Returns whether the endpoint changed, in which case nothing counts as delivered."""
         self.pc = pc
         route = hashlib.sha256(pc.endpoint.encode()).hexdigest()[:8] if pc.endpoint else ""
-        if route == self.delivery.route:
+        if route == (old := self.delivery).route:
             return False
-        self.delivery = Delivery(route, given_up_on=self.delivery.given_up_on)
+        self.delivery = Delivery(
+            route,
+            given_up_on=old.given_up_on,
+            reached_sequence=old.reached_sequence,
+            warned=old.warned,
+        )
         self.failures, self.paused_until = 0, 0.0
         return True
 
@@ -58,7 +65,8 @@ class Recipient:
 
     def on_delivered(self, sequence: int, now: float) -> None:
         delivery = self.delivery
-        delivery.sequence, delivery.delivered_at = sequence, now
+        delivery.sequence = delivery.reached_sequence = sequence
+        delivery.delivered_at = now
         delivery.failing_since, delivery.error = 0.0, ""
         self.failures = 0
 
@@ -73,22 +81,28 @@ class Recipient:
             return failure.retry_after_s
         return max(backoff_s(self.failures, FIRST_RETRY_S, LONGEST_RETRY_S), failure.retry_after_s)
 
-    def reachability_news(self, now: float, patience_s: float) -> bool | None:
-        """What to tell the dispatcher, if anything: whether the PC can be reached."""
-        delivery = self.delivery
+    def news(self, now: float, settings: Settings) -> PushFailing | SetReachability | None:
+        """What to tell the dispatcher, if anything. The early warning lets it find out, before we
+        give up, whether the fault is this gateway's or its path's."""
+        delivery, pc_id = self.delivery, self.pc.pc_id
         if not delivery.failing_since:
-            if delivery.given_up_on:
-                delivery.given_up_on = 0
-                return True
-            return None
+            if not (delivery.given_up_on or delivery.warned):
+                return None
+            delivery.given_up_on, delivery.warned = 0, False
+            return SetReachability(pc_id=pc_id, reachable=True)
+        failing_s = now - delivery.failing_since
         # Said once, and again whenever the dispatcher counts on the PC all the same.
         counted_on = self.setpoint is not None and self.setpoint.action == "run"
-        news = not delivery.given_up_on or (
+        is_news = not delivery.given_up_on or (
             counted_on and self.failed_sequence > delivery.given_up_on
         )
-        if news and self.failed_sequence and now >= delivery.failing_since + patience_s:
+        if is_news and self.failed_sequence and failing_s >= settings.ack_timeout_s:
             delivery.given_up_on = self.failed_sequence
-            return False
+            reached = max(delivery.sequence, delivery.reached_sequence)
+            return SetReachability(pc_id=pc_id, reachable=False, delivered_sequence=reached)
+        if not (delivery.warned or delivery.given_up_on) and failing_s >= settings.late_s:
+            delivery.warned = True
+            return PushFailing(pc_id=pc_id)
         return None
 
 

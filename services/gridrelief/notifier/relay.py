@@ -7,6 +7,9 @@ place of its own, and the name of that place vouches for it.
 import asyncio
 import time
 from collections.abc import Iterable
+from contextlib import suppress
+
+from pydantic import ValidationError
 
 from gridrelief.bus.entries import Entry
 from gridrelief.bus.store import DATA, Store
@@ -14,6 +17,7 @@ from gridrelief.bus.transaction import Transaction
 from gridrelief.errors import InputError
 from gridrelief.messages.report import Report
 from gridrelief.messages.topics import reporter_of
+from gridrelief.state.commands import ReportRefused
 
 MAX_WAITING = 100_000
 _PER_STREAM = 100
@@ -76,5 +80,8 @@ class Relay:
                 raise InputError(f"PC {sender!r} may not report for PC {report.pc_id!r}")
         except InputError as reason:
             transaction.dead_letter(entry, reason, source="reports")
+            with suppress(ValidationError):  # A topic can name what no PC could be called.
+                refused = ReportRefused.of(sender, reason)
+                transaction.append(self._store.keys.controls, [refused.model_dump_json()])
         else:
             transaction.append(self._store.keys.reports, [report.model_dump_json()])

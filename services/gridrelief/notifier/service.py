@@ -26,7 +26,6 @@ from gridrelief.notifier.recipient import Recipient
 from gridrelief.notifier.relay import Relay
 from gridrelief.notifier.webhook import Webhooks
 from gridrelief.settings import Settings
-from gridrelief.state.commands import SetReachability
 from gridrelief.state.fleet import RegisteredPC
 from gridrelief.state.pc import PCState
 from gridrelief.state.records import Delivery
@@ -152,10 +151,9 @@ class Notifier(Service):
         changed, self._pusher.changed = self._pusher.changed, set()
         news = []
         for recipient in changed | self._troubled:
-            reachable = recipient.reachability_news(now, self.settings.ack_timeout_s)
-            if reachable is not None:
+            if command := recipient.news(now, self.settings):
                 changed.add(recipient)
-                news.append(SetReachability(pc_id=recipient.pc.pc_id, reachable=reachable))
+                news.append(command)
         self._troubled = {
             each
             for each in changed | self._troubled

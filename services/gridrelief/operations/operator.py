@@ -19,7 +19,15 @@ from gridrelief.epoch import to_time
 from gridrelief.errors import InputError
 from gridrelief.operations.views import Action, Outcome
 from gridrelief.settings import refuse_both
-from gridrelief.state.commands import Declare, End, SetAvailability, SetPolicy
+from gridrelief.state.commands import (
+    Approve,
+    Declare,
+    End,
+    SetAvailability,
+    SetHold,
+    SetPolicy,
+    policy_text,
+)
 from gridrelief.state.detection import Detection
 from gridrelief.state.fleet import RegisteredPC
 
@@ -57,13 +65,13 @@ class Operator:
         await self._check_area(area)
         if command.starts_at:
             _check_window(command.starts_at.timestamp(), command.duration_s, time.time())
-        if len((await self._detection(area)).declarations) >= MAX_DECLARATIONS:
+        if len((await self.detection(area)).declarations) >= MAX_DECLARATIONS:
             raise Conflict(f"area {area!r} has {MAX_DECLARATIONS} declarations; cancel some first")
         summary = f"Declared {shortage_kw:,.10g} kW short in {area}"
         summary += f" from {command.starts_at:%Y-%m-%d %H:%M} UTC" if command.starts_at else ""
         summary += f" for {hours:g} h" if hours else ""
         applied = await self._send("detector", command, summary)
-        detection = await self._detection(area)
+        detection = await self.detection(area)
         return Outcome(
             applied=applied,
             declaration_id=command.declaration_id,
@@ -87,6 +95,21 @@ class Operator:
                 return Outcome(applied=applied, declaration_id=declaration_id)
         raise NotFound(f"no declaration {declaration_id!r} is in force or scheduled")
 
+    async def set_hold(self, area: str, held: bool) -> Outcome:
+        if held and not (await self.detection(area)).event:
+            await self._check_area(area)
+        summary = f"{'Held' if held else 'Released'} the plan of {area}"
+        command = SetHold(area=area, held=held, by=self._by)
+        return Outcome(applied=await self._send("detector", command, summary))
+
+    async def approve(self, event_id: str) -> Outcome:
+        area = await self.area_of_open_event(event_id)
+        if all(each.guard != "awaiting_approval" for each in (await self.detection(area)).alarms):
+            raise Conflict(f"event {event_id} is not waiting for approval")
+        command = Approve(area=area, event_id=event_id)
+        applied = await self._send("detector", command, f"Approved {event_id} in {area}")
+        return Outcome(applied=applied, event_id=event_id)
+
     async def area_of_open_event(self, event_id: str) -> str:
         for detection in (
             await self._store.records(self._store.keys.detections, Detection)
@@ -109,8 +132,7 @@ class Operator:
     ) -> Outcome:
         refuse_both(weight, price_ceiling)
         await self._check_area(area)
-        choice = "the configured weight" if weight is None else f"weight {weight:g}"
-        choice = choice if price_ceiling is None else f"a price ceiling of {price_ceiling:g}"
+        choice = policy_text(weight, price_ceiling)
         command = SetPolicy(area=area, weight=weight, price_ceiling=price_ceiling)
         return Outcome(applied=await self._send("dispatcher", command, f"Set {area} to {choice}"))
 
@@ -151,7 +173,7 @@ class Operator:
         if areas and area not in areas:
             raise InputError(f"the fleet has no PC in area {area!r}; it has {', '.join(areas)}")
 
-    async def _detection(self, area: str) -> Detection:
+    async def detection(self, area: str) -> Detection:
         return await self._store.record(self._store.keys.detections, area, Detection) or Detection(
             area
         )

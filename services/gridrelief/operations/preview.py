@@ -3,18 +3,21 @@
 import asyncio
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from datetime import tzinfo
+from typing import Any, NamedTuple, Self
 
 from msgspec import structs
 
 from gridrelief.bus.store import Store
-from gridrelief.model import Conditions, Fleet, frontier, solve
+from gridrelief.model import Conditions, Plan, frontier, solve
+from gridrelief.operations.declarations import overriding
 from gridrelief.operations.operator import NotFound
-from gridrelief.operations.overview import Row, dispatcher_policy
+from gridrelief.operations.overview import dispatcher_policy
+from gridrelief.operations.pcs import Row
 from gridrelief.operations.views import FrontierPoint, Preview, PreviewLine
 from gridrelief.state.detection import Detection
 from gridrelief.state.records import AreaRecord
-from gridrelief.state.to_model import Policy, model_conditions, model_fleet, model_policy
+from gridrelief.state.to_model import MARGIN, AreaModel, Policy, model_policy
 
 LISTED = 20
 
@@ -32,36 +35,42 @@ class _Change(NamedTuple):
 @dataclass(frozen=True)
 class Situation:
     rows: Sequence[Row]
-    fleet: Fleet
-    conditions: Conditions
+    model: AreaModel
     policy: Policy
-    detected_kw: float
+    detection: Detection
     now: float
 
     def without(self, pc_id: str) -> Self:
         """As if this PC were marked unavailable."""
-        pcs = [row.pc for row in self.rows]
-        if all(pc.pc_id != pc_id for pc in pcs):
-            raise NotFound(f"PC {pc_id!r} is not in area {pcs[0].area!r}")
-        states = [
-            structs.replace(row.state, unavailable=True) if row.pc.pc_id == pc_id else row.state
-            for row in self.rows
-        ]
-        return replace(self, conditions=model_conditions(pcs, states, self.now))
+        if all(row.pc.pc_id != pc_id for row in self.rows):
+            raise NotFound(f"PC {pc_id!r} is not in area {self.detection.area!r}")
+        rows = [_with(row, unavailable=True) if row.pc.pc_id == pc_id else row for row in self.rows]
+        return replace(self, rows=rows)
 
     def later(self) -> Self:
         """For a time to come: the same PCs are out, but the present event is over."""
-        stopped = [
-            row._replace(state=structs.replace(row.state, power_kw=0.0)) for row in self.rows
-        ]
-        conditions = Conditions(cap_kw=self.conditions.cap_kw)
-        return replace(self, rows=stopped, conditions=conditions, detected_kw=0.0)
+        rows = [_with(row, power_kw=0.0, stopped_at=0.0) for row in self.rows]
+        detection = structs.replace(self.detection, detected_kw=0.0, held_by=None)
+        return replace(self, rows=rows, detection=detection)
 
-    def preview(self, shortage_kw: float, hours: float) -> Preview:
-        shortage_kw = max(shortage_kw, self.detected_kw)
-        plan = solve(
-            self.fleet, shortage_kw, hours=hours, conditions=self.conditions, **self.policy
+    def plan(self, shortage_kw: float, hours: float) -> Plan:
+        conditions = self._conditions(keep_kw=shortage_kw * (1 + MARGIN[0]))
+        return solve(
+            self.model.fleet, shortage_kw, hours=hours, conditions=conditions, **self.policy
         )
+
+    def cautions(self, starts_at: float, hours: float, zone: tzinfo | None) -> list[str]:
+        """Why a declaration for this time might not do what its plan shows."""
+        found = overriding(self.detection.declarations, starts_at, starts_at + 3600 * hours, zone)
+        if self.detection.held_by is not None:
+            found.append("The plan is held, so no setpoint changes until it is released.")
+        if any(alarm.guard == "shadow" for alarm in self.detection.alarms):
+            found.append("This area is in shadow mode, so nothing will be sent.")
+        return found
+
+    def preview(self, shortage_kw: float, hours: float, cautions: Sequence[str] = ()) -> Preview:
+        shortage_kw = max(shortage_kw, self.detection.detected_kw)
+        plan = self.plan(shortage_kw, hours)
         now_kw = [
             row.state.power_kw if row.state.is_running(self.now) else 0.0 for row in self.rows
         ]
@@ -74,7 +83,7 @@ class Situation:
             hours=hours,
             marginal_price=plan.marginal_price,
             unserved_by=dict(plan.unserved_by),
-            warnings=list(plan.warnings),
+            warnings=[*cautions, *plan.warnings],
             running=sum(change.power_kw > 0 for change in involved),
             starting=sum(not change.present_kw for change in involved),
             stopping=sum(not change.power_kw for change in involved),
@@ -88,22 +97,29 @@ class Situation:
 
     def frontier(self, shortage_kw: float) -> list[FrontierPoint]:
         commit = self.policy["commit"]
-        plans = frontier(self.fleet, shortage_kw, commit=commit, conditions=self.conditions)
+        plans = frontier(
+            self.model.fleet, shortage_kw, commit=commit, conditions=self._conditions()
+        )
         return [FrontierPoint.model_validate(plan) for plan in plans]
+
+    def _conditions(self, keep_kw: float = 0.0) -> Conditions:
+        return self.model.conditions([row.state for row in self.rows], self.now, keep_kw)
+
+
+def _with(row: Row, **changes: Any) -> Row:
+    return row._replace(state=structs.replace(row.state, **changes))
 
 
 async def situation(store: Store, all_rows: Sequence[Row], area: str, now: float) -> Situation:
     rows = [row for row in all_rows if row.pc.area == area]
     if not rows:
         raise NotFound(f"the fleet has no PC in area {area!r}")
-    pcs, states = [row.pc for row in rows], [row.state for row in rows]
     record = await store.record(store.keys.areas, area, AreaRecord) or AreaRecord(area)
     detection = await store.record(store.keys.detections, area, Detection) or Detection(area)
     return Situation(
         rows=rows,
-        fleet=await asyncio.to_thread(model_fleet, pcs),
-        conditions=model_conditions(pcs, states, now),
+        model=await asyncio.to_thread(AreaModel, [row.pc for row in rows]),
         policy=model_policy(record, await dispatcher_policy(store)),
-        detected_kw=detection.detected_kw,
+        detection=detection,
         now=now,
     )

@@ -3,11 +3,12 @@
 from datetime import datetime
 from typing import Annotated, Any, Generic, Literal, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator
 
 from gridrelief.epoch import to_time
-from gridrelief.messages.event import Source
+from gridrelief.messages.event import Control, Source
 from gridrelief.state.fleet import Transport
+from gridrelief.state.guards import FeedGuard, FleetGuard
 from gridrelief.state.pc import Standing
 
 T = TypeVar("T")
@@ -65,8 +66,12 @@ class EventView(View):
     dispatched_kwh: float
     unserved_kwh: float
     cost: float
+    starts: int = 0
+    planned_kwh: float = 0.0
+    planned_cost: float = 0.0
+    """These two count what the plans called for, sent or not."""
     counted_to: When
-    """The three totals run up to this time."""
+    """The totals run up to this time."""
 
 
 class PlanView(View):
@@ -84,6 +89,20 @@ class PlanView(View):
     solver: str
     running: int
     warnings: list[str]
+    sent: bool = True
+    """False for a plan made under a hold, before an approval, or in shadow mode."""
+
+
+class TimelineView(View):
+    at: When
+    summary: str
+    pc_id: str | None
+
+
+class AlarmView(View):
+    guard: FeedGuard | FleetGuard
+    detail: str
+    since: When
 
 
 class SampleView(View):
@@ -113,13 +132,25 @@ class FeedView(View):
     read_at: When
     heard_at: When
     stale: bool
+    """Silent, or frozen."""
+    source: str
+    """The feed being followed. Empty if its readings name none."""
 
 
 class AnnouncedView(View):
     event_id: str
     source: Source
     starts_at: When
+    """In the future while engines are being started for a scheduled shortage."""
     ends_at: When
+    shortage_kw: float
+    control: Control
+    releasing: bool = Field(validation_alias="release")
+
+    @field_validator("releasing", mode="before")
+    @classmethod
+    def _is_under_way(cls, release: object) -> bool:
+        return bool(release)
 
 
 class ProblemView(View):
@@ -156,7 +187,16 @@ class AreaView(View):
     running_kw: float
     """The setpoints whose leases still hold. Unlike `power`, true while the dispatcher is down."""
     capacity_kw: float
-    """The maximums of the PCs that are not out."""
+    """What the PCs that are not out could give, within their feeders' limits."""
+    confirmed_kw: float
+    """The part of `running_kw` that gateways have accepted."""
+    evidence_kw: float
+    """What is known to run: meters, and confirmed engines that have had time to start."""
+    covered: bool
+    """Whether there is a shortage, and evidence for at least 95% of it."""
+    held_by: str | None
+    alarms: list[AlarmView]
+    """The guards that are acting, or have just acted."""
 
 
 class ServiceView(View):
@@ -197,6 +237,14 @@ class PCView(View):
     """published: on its stream, for the gateway to read. confirmed: the gateway has answered."""
     problem: str | None
     """What an operator should know, in a few words."""
+    planned_kw: float | None
+    """What the plan wants of it, while that is not its setpoint: in a handover, or under a hold."""
+    heard_at: MaybeWhen
+    """Its gateway's last report, poll, or taking of a webhook."""
+    clock_ahead_s: float
+    """By its last report that gave the time."""
+    rests_until: MaybeWhen
+    """While `min_off_s` keeps it from starting."""
 
 
 class AccountLine(View):

@@ -21,7 +21,7 @@ _PROOF = ("solver", "fell_back", "duality_gap", "commitment_gap")
 
 def plan_json(fleet: Fleet, plan: Plan) -> dict[str, Any]:
     return {
-        **_fields(plan, (*_TOTALS, "hours", "unserved_by", *_PROOF)),
+        **_fields(plan, (*_TOTALS, "hours", "surplus_kw", "unserved_by", *_PROOF)),
         "warnings": list(plan.warnings),
         "setpoints": [
             dict(zip(_SETPOINT_FIELDS, row, strict=True)) for row in setpoint_rows(fleet, plan)

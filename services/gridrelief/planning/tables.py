@@ -70,6 +70,7 @@ def _totals(plan: Plan) -> Iterator[str]:
         ("Dispatched", f"{plan.dispatched_kw:,.3f} kW"),
         ("Unserved", f"{plan.unserved_kw:,.3f} kW"),
         *(("", f"{kw:,.3f} kW {_REASONS[reason]}") for reason, kw in plan.unserved_by.items()),
+        *([("Surplus", f"{plan.surplus_kw:,.3f} kW")] if plan.surplus_kw else []),
         ("Cost", f"{plan.cost:,.3f} over {plan.hours:g} h"),
         ("Marginal price", _marginal_price(plan)),
         ("Solved at", weighing(plan)),

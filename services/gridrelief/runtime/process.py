@@ -4,6 +4,7 @@ import asyncio
 import importlib
 import logging
 import socket
+import time
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import partial
@@ -94,6 +95,8 @@ class Process:
                 same = await came_from(self.store, fleet)
                 if same is False:
                     log.warning("The stored fleet differs from the fleet file, which replaces it")
+                    for warning in await _warnings_of_change(self.store, fleet):
+                        log.warning("Take care: %s", warning)
                 if not same:  # Else a fuel price set since then stands.
                     await revise_fleet(self.store, lambda _: fleet)
                 return
@@ -102,7 +105,7 @@ class Process:
                 await asyncio.sleep(CHECK_S)
 
     async def _keep_console(self) -> None:
-        """Its readiness, and what it keeps in the store: the time zone, and the fleet of `run`."""
+        """Its readiness, and what it stores: the time zone, the polls, and the fleet of `run`."""
         checks_without_fleet = 0
         while self._has_console:
             try:
@@ -110,6 +113,7 @@ class Process:
                     await self.store.check_format()
                     await self.store.check_writable()
                     await self.store.share_timezone(self._timezone)
+                    await self._app.state.parts.long_polls.store_polls()
                     has_fleet = await self.store.redis.exists(self.store.keys.fleet)
             except (RedisError, OSError) as error:
                 if self._store_answers or not self._workers:
@@ -137,3 +141,9 @@ class Process:
     def _on_stop(self) -> None:
         if self._has_console:
             self._app.state.parts.long_polls.close()
+
+
+async def _warnings_of_change(store: Store, fleet: Sequence[RegisteredPC]) -> list[str]:
+    from gridrelief.operations.fleet_change import fleet_change  # It loads the solver.
+
+    return (await fleet_change(store, fleet, time.time())).warnings()

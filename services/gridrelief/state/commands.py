@@ -39,6 +39,23 @@ class End(Message):
     declaration_id: Name | None = None
 
 
+class SetHold(Message):
+    """Freeze an area's setpoints and keep its event open, or let the dispatch go on."""
+
+    kind: Literal["hold"] = "hold"
+    area: Name
+    held: bool
+    by: Note = ""
+
+
+class Approve(Message):
+    """Let a detected event be dispatched, if it is still the open one."""
+
+    kind: Literal["approve"] = "approve"
+    area: Name
+    event_id: Name
+
+
 class SetAvailability(Message):
     """Take a PC out until told otherwise, or put it back and forget why it was out."""
 
@@ -62,16 +79,44 @@ class SetPolicy(Message):
         return self
 
 
+def policy_text(weight: float | None, price_ceiling: float | None) -> str:
+    if price_ceiling is not None:
+        return f"a price ceiling of {price_ceiling:g}"
+    return "the configured weight" if weight is None else f"weight {weight:g}"
+
+
 class SetReachability(Message):
     """The notifier has given up waiting for a gateway, or has reached it again."""
 
     kind: Literal["reachability"] = "reachability"
     pc_id: Name
     reachable: bool
+    delivered_sequence: int | None = None
+    """The newest setpoint that did reach the gateway, or its broker."""
 
 
-DetectorCommand = Declare | End
-DispatcherCommand = SetAvailability | SetPolicy | SetReachability
+class PushFailing(Message):
+    """Pushes to a gateway have begun to fail. The notifier has not yet given up."""
+
+    kind: Literal["push-failing"] = "push-failing"
+    pc_id: Name
+
+
+class ReportRefused(Message):
+    """A gateway's report was turned away before it could reach the dispatcher."""
+
+    kind: Literal["report-refused"] = "report-refused"
+    pc_id: Name
+    reason: Note
+
+    @classmethod
+    def of(cls, pc_id: str, reason: object) -> Self:
+        text = "".join(char if char.isprintable() else " " for char in str(reason)[:200])
+        return cls(pc_id=pc_id, reason=text)
+
+
+DetectorCommand = Declare | End | SetHold | Approve
+DispatcherCommand = SetAvailability | SetPolicy | SetReachability | PushFailing | ReportRefused
 
 DETECTOR_COMMAND: TypeAdapter[DetectorCommand] = TypeAdapter(
     Annotated[DetectorCommand, Field(discriminator="kind")]

@@ -2,11 +2,54 @@
 
 from msgspec import Struct
 
-from gridrelief.messages.event import Source
+from gridrelief.messages.event import Control, Source
+from gridrelief.state.guards import Alarm
+
+Range = tuple[float, float]
+Lasted = tuple[tuple[float, float], ...]
+"""Pairs of (seconds, kW), longest first: how long the shortage has been on one side of each kW."""
+
+
+class MeteredLoad(Struct, frozen=True):
+    """How one source's `metered_kw` has behaved."""
+
+    last_kw: float
+    changed_at: float
+    last_relief_kw: Range
+    level_kw: float
+    """The load when it last moved by enough to matter."""
+    level_since: float
+    level_relief_kw: Range
+    """The relief that was flowing then."""
+    jitters: int = 0
+    """How often it has changed while the relief did not, as a live measurement does."""
+
+
+class FeedSource(Struct, frozen=True):
+    """One of the feeds that send readings for an area."""
+
+    name: str
+    dated_at: float
+    """Its last reading's time, as sent."""
+    read_at: float
+    """The same, corrected for a clock that is ahead."""
+    heard_at: float
+    keeps_pace: bool = False
+    """Whether its last two readings were about as far apart by its clock as by ours."""
+    believed_at: float = 0.0
+    """When its last good and plausible reading arrived."""
+    gap_kw: Range = (0.0, 0.0)
+    """The least and the most shortage that this reading allows. Negative for a surplus."""
+    is_moving: bool = False
+    """Whether this reading differed from the one before."""
+    load: MeteredLoad | None = None
+    is_frozen: bool = False
+    is_outvoted: bool = False
+    """It jumped away from a backup that it had agreed with."""
 
 
 class Feed(Struct, frozen=True):
-    """The last accepted reading."""
+    """The last reading that was acted on."""
 
     shortage_kw: float
     read_at: float
@@ -17,6 +60,11 @@ class Feed(Struct, frozen=True):
     """When, on the feed's clock, the present run of short or not-short readings began."""
     stale_at: float = 0.0
     """When silence since then becomes worth an alarm."""
+    source: str = ""
+    at_least: Lasted = ()
+    at_most: Lasted = ()
+    stands: bool = True
+    """False once a bad reading has followed it. Time that passes then confirms nothing."""
 
 
 class Declaration(Struct, frozen=True):
@@ -36,6 +84,11 @@ class Announced(Struct, frozen=True):
     source: Source
     starts_at: float
     ends_at: float
+    control: Control = "automatic"
+    rises: tuple[tuple[float, float], ...] = ()
+    """Pairs of (time, kW)."""
+    release: tuple[float, float] | None = None
+    """When a staggered release began, and from how many kW."""
 
 
 class Detection(Struct, frozen=True):
@@ -51,3 +104,24 @@ class Detection(Struct, frozen=True):
     event: Announced | None = None
     announced_at: float = 0.0
     events_opened: int = 0
+    sources: tuple[FeedSource, ...] = ()
+    """In the order first heard."""
+    alarms: tuple[Alarm, ...] = ()
+    doubted_kw: float | None = None
+    """What the feed shows, while that is too far from `detected_kw` to be believed yet."""
+    disagree_since: float = 0.0
+    held_by: str | None = None
+    """The operator who holds the area's plan."""
+    is_approved: bool = False
+    """Whether an operator has approved the open event."""
+    start_s: float = 0.0
+    """The longest that one of the area's engines takes to start, as the dispatcher last said."""
+    restart_s: float = 0.0
+    """The same from a stop, its shortest rest included."""
+
+    def feed_is_stale(self, now: float) -> bool:
+        """Whether the feed being followed is silent, or frozen however fresh its times."""
+        if (feed := self.feed) is None:
+            return False
+        frozen = (each.is_frozen and each.name == feed.source for each in self.sources)
+        return now > feed.stale_at or any(frozen)

@@ -41,6 +41,8 @@ class RegisteredPC(Message):
     confirms: bool = False
     start_s: Seconds = 0.0
     min_run_s: Seconds = 0.0
+    min_off_s: Seconds = 0.0
+    start_cost: float = 0.0
 
     @field_validator("endpoint")
     @classmethod

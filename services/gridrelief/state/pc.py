@@ -10,6 +10,7 @@ Standing = Literal[
     "ok",
     "derated",
     "resting",
+    "unheard",
     "declined",
     "silent",
     "underdelivering",
@@ -35,7 +36,7 @@ class Tally(Struct, array_like=True, gc=False):
     counted_to: float = 0.0
 
 
-class PCState(Struct, array_like=True, gc=False):
+class PCState(Struct, array_like=True, omit_defaults=True, gc=False):
     """Stored as a JSON array, a third the size of an object: add fields at the end only."""
 
     pc_id: str
@@ -87,6 +88,32 @@ class PCState(Struct, array_like=True, gc=False):
     tallies_elsewhere: dict[str, Tally] | None = None
     """Its lines in open events of areas that it has left, in case it returns."""
 
+    # Its gateway.
+    confirmed_kw: float = 0.0
+    heard_at: float = 0.0
+    heard_sequence: int = 0
+    clock_ahead_s: float = 0.0
+    refusals: int = 0
+    """How many of its reports in a row were refused."""
+    refusal: str = ""
+    impossible_kw: float | None = None
+    """Its meter's last figure, if that cannot be true."""
+    push_failing_since: float = 0.0
+    unheard_since: float = 0.0
+    """While set, its silence is put down to a path that many PCs share."""
+    counted_until: float = 0.0
+    """While unheard: until when it is sure to hold a lease."""
+
+    # Its engine.
+    planned_kw: float | None = None
+    """What the plan wants of it, while that is not what it has been told."""
+    stopped_at: float = 0.0
+    run_s: float = 0.0
+    """The length of all its finished runs."""
+
+    noted: str = ""
+    """Its trouble as the open event's timeline last had it."""
+
     def standing(self, now: float) -> Standing:
         if self.unavailable:
             return "unavailable"
@@ -96,13 +123,28 @@ class PCState(Struct, array_like=True, gc=False):
             return self.fault
         if now < self.rests_until:
             return "resting"
+        if self.unheard_since:
+            return "unheard"
         return "ok" if self.cap_kw is None else "derated"
 
     def ceiling_kw(self, now: float) -> float:
         """The most that a plan may ask of it, apart from its own limits."""
         if self.unavailable or self.unreachable or self.fault or now < self.rests_until:
             return 0.0
+        if self.unheard_since and now >= self.counted_until:
+            return 0.0
         return math.inf if self.cap_kw is None else self.cap_kw
+
+    def is_out(self, now: float) -> bool:
+        """Whether it must be stopped. A PC that is merely unheard never is."""
+        return bool(self.unavailable or self.unreachable or self.fault or now < self.rests_until)
+
+    def is_lost(self, now: float) -> bool:
+        """Whether it has been unheard for so long that its engine may have stopped."""
+        return bool(self.unheard_since) and now >= self.counted_until
+
+    def has_confirmed_run(self) -> bool:
+        return self.confirmed_at >= self.started_at
 
     def is_running(self, now: float) -> bool:
         return self.power_kw > 0 and now < self.lease_ends_at

@@ -5,7 +5,7 @@ Times are seconds since 1970.
 
 from msgspec import Struct
 
-from gridrelief.messages.event import Source
+from gridrelief.messages.event import Control, Source
 
 
 class EventRecord(Struct):
@@ -24,6 +24,18 @@ class EventRecord(Struct):
     dispatched_kwh: float = 0.0
     unserved_kwh: float = 0.0
     cost: float = 0.0
+    starts: int = 0
+    planned_kwh: float = 0.0
+    planned_cost: float = 0.0
+    """These two count what the plans called for, sent or not."""
+    control: Control = "automatic"
+    rises: tuple[tuple[float, float], ...] = ()
+    """Pairs of (time, kW)."""
+    fallen_kw: float = 0.0
+    """How far the shortage has fallen since it last rose."""
+    rebound_kw: float = 0.0
+    rebound_at: float = 0.0
+    """How far it came back after a fall, and when."""
 
 
 class PlanRecord(Struct, frozen=True):
@@ -41,6 +53,8 @@ class PlanRecord(Struct, frozen=True):
     solver: str
     running: int
     warnings: tuple[str, ...] = ()
+    sent: bool = True
+    """False for a plan made under a hold, before an approval, or in shadow mode."""
 
 
 class Sample(Struct, frozen=True):
@@ -58,6 +72,7 @@ class Sample(Struct, frozen=True):
     """Bounds on the relief, apart only while engines are on their way to their setpoints."""
     lapses_between: tuple[float, float] | None = None
     """If no later sample follows, the leases run out: when the first and last engines stop."""
+    cost_per_hour: float | None = None
 
 
 class AreaRecord(Struct):
@@ -71,6 +86,10 @@ class AreaRecord(Struct):
     newest_start: float = 0.0
     finished: tuple[str, ...] = ()
     """The last few events to close, which no late revision may open again."""
+    start_s: float = 0.0
+    """The longest that one of its engines takes to start."""
+    restart_s: float = 0.0
+    """The same from a stop, its shortest rest included."""
 
 
 class Delivery(Struct, array_like=True, gc=False):
@@ -85,3 +104,7 @@ class Delivery(Struct, array_like=True, gc=False):
     error: str = ""
     given_up_on: int = 0
     """The sequence for which the dispatcher was last told that the PC is unreachable."""
+    reached_sequence: int = 0
+    """Like `sequence`, but not forgotten when a broker must be sent everything again."""
+    warned: bool = False
+    """Whether the dispatcher has been told that pushes are failing."""

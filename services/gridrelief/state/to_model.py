@@ -1,5 +1,6 @@
 """From the fleet as it is stored to the fleet as the dispatch model sees it."""
 
+import math
 from collections.abc import Sequence
 from typing import Literal, TypedDict
 
@@ -9,13 +10,18 @@ from gridrelief.model import PC, Conditions, Fleet
 from gridrelief.settings import Settings
 from gridrelief.state.fleet import RegisteredPC
 from gridrelief.state.pc import PCState
-from gridrelief.state.records import AreaRecord
+from gridrelief.state.records import AreaRecord, EventRecord
+from gridrelief.state.troubles import rested_at
+
+MARGIN = (0.01, 0.08)
+REBOUND_HALF_LIFE_S = 900.0
 
 
 class Policy(TypedDict):
     weight: float | None
     price_ceiling: float | None
     commit: Literal["all", "as-needed"]
+    allow_surplus: bool
 
 
 def model_pc(pc: RegisteredPC) -> PC:
@@ -30,6 +36,7 @@ def model_pc(pc: RegisteredPC) -> PC:
         theta=pc.theta if pc.fuel_price is None else pc.theta * pc.fuel_price,
         offer=pc.offer,
         feeder=pc.feeder,
+        start_cost=pc.start_cost,
     )
 
 
@@ -42,19 +49,58 @@ def model_fleet(pcs: Sequence[RegisteredPC]) -> Fleet:
     return Fleet([model_pc(pc) for pc in pcs], feeder_limits_kw=limits_kw)
 
 
-def model_conditions(
-    pcs: Sequence[RegisteredPC], states: Sequence[PCState], now: float
-) -> Conditions:
-    """Who is out, derated, running, or bound to keep running."""
-    cap_kw = np.array([state.ceiling_kw(now) for state in states], float)
-    running = np.array([state.is_running(now) for state in states], bool) & (cap_kw > 0)
-    locked = [now < u.started_at + pc.min_run_s for pc, u in zip(pcs, states, strict=True)]
-    return Conditions(cap_kw=cap_kw, running=running, must_run=running & np.array(locked, bool))
+class AreaModel:
+    """An area's PCs for the model: built once for a fleet, and asked at every plan."""
+
+    def __init__(self, pcs: Sequence[RegisteredPC]) -> None:
+        self.fleet = model_fleet(pcs)
+        self._resting = [(i, pc) for i, pc in enumerate(pcs) if pc.min_off_s]
+        self._min_run_s = np.array([pc.min_run_s for pc in pcs])
+        self._any_min_run = bool(self._min_run_s.any())
+
+    def conditions(self, states: Sequence[PCState], now: float, keep_kw: float = 0.0) -> Conditions:
+        """Who is out, derated, resting, running, or bound to keep running."""
+        cap_kw = np.array([state.ceiling_kw(now) for state in states], float)
+        for place, pc in self._resting:
+            if now < rested_at(pc, states[place], now):
+                cap_kw[place] = 0.0
+        running = np.array([s.power_kw > 0 and now < s.lease_ends_at for s in states], bool)
+        running &= cap_kw > 0
+        locked = np.array([state.unheard_since for state in states], bool)
+        if self._any_min_run:
+            locked |= now < np.array([state.started_at for state in states]) + self._min_run_s
+        run_hours = np.array([state.run_s for state in states], float) / 3600
+        return Conditions(cap_kw, running, running & locked, run_hours, keep_kw)
+
+    def next_change(self, states: Sequence[PCState], now: float) -> float:
+        """When an engine next becomes free to stop, or to start."""
+        times = [rested_at(pc, states[place], now) for place, pc in self._resting]
+        if self._any_min_run:
+            runs = zip(states, self._min_run_s.tolist(), strict=True)
+            times += [state.started_at + run_s for state, run_s in runs if state.power_kw]
+        return min((time for time in times if time > now), default=math.inf)
+
+
+def keep_kw(event: EventRecord, now: float) -> float:
+    """No engine stops unless the rest could give this. The margin over the shortage follows how far
+    the shortage has lately bounced back, so that noise does not stop and restart an engine."""
+    rebound_kw = event.rebound_kw * 0.5 ** (max(now - event.rebound_at, 0.0) / REBOUND_HALF_LIFE_S)
+    least_kw, most_kw = (share * event.shortage_kw for share in MARGIN)
+    return event.shortage_kw + min(max(rebound_kw, least_kw), most_kw)
+
+
+def plan_hours(event: EventRecord, now: float) -> float:
+    """The time over which a start's cost is spread: what is left of a declaration, or an hour."""
+    left_s = event.ends_at - max(now, event.opened_at) if event.source == "declared" else 3600
+    return min(max(left_s / 3600, 0.25), 24.0)
 
 
 def model_policy(area: AreaRecord, settings: Settings) -> Policy:
     """An operator's choice for the area, or else the configured one."""
     chooser = settings if area.weight is None and area.price_ceiling is None else area
     return Policy(
-        weight=chooser.weight, price_ceiling=chooser.price_ceiling, commit=settings.commit
+        weight=chooser.weight,
+        price_ceiling=chooser.price_ceiling,
+        commit=settings.commit,
+        allow_surplus=True,
     )

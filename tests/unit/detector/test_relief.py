@@ -7,6 +7,7 @@ import pytest
 
 from gridrelief.detector import rules
 from gridrelief.detector.relief import ReliefTimeline
+from gridrelief.epoch import to_time
 from gridrelief.gateway.engine import SimulatedEngine
 from gridrelief.messages.reading import Reading
 from gridrelief.state.commands import End, SetReachability
@@ -38,7 +39,7 @@ class Grid:
 
     def end(self):
         command, dispatcher = End(area="default"), self.dispatcher
-        self._take(rules.on_end(self._detection, command, dispatcher.now, dispatcher.settings))
+        self._take(rules.on_command(self._detection, command, dispatcher.now, dispatcher.settings))
 
     @property
     def levels_kw(self):
@@ -79,10 +80,11 @@ class Grid:
 
     def _detect(self, read_at, reading):
         detection, now, settings = self._detection, self.dispatcher.now, self.dispatcher.settings
-        relief_kw = self._timeline.range_kw(read_at) if self.adds_back else (0, 0)
-        shortage_kw = rules.metered_shortage_of(reading, settings, relief_kw, detection)
-        assert rules.why_ignored(detection, read_at, now, now, settings) is None
-        self._take(rules.on_reading(detection, shortage_kw, read_at, now, settings))
+        relief_at = self._timeline.range_kw if self.adds_back else lambda _: (0, 0)
+        dated = reading.model_copy(update={"at": to_time(read_at)})
+        outcome, step = rules.on_reading(detection, dated, now, now, relief_at, settings)
+        assert outcome == "accepted"
+        self._take(step)
 
     def _take(self, step):
         self._detection, event = step

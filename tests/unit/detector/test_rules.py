@@ -5,68 +5,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gridrelief.detector import rules
+from gridrelief.detector.sources import gap_kw
 from gridrelief.epoch import to_time
 from gridrelief.messages.reading import Reading
 from gridrelief.settings import Settings
-from gridrelief.state.commands import Declare, End
-from gridrelief.state.detection import Detection
-
-T0 = 1_800_000_000.0
-HOUR = 3600
-
-
-class Detector:
-    """Times are seconds after T0. Timers fire on their own as time passes."""
-
-    def __init__(self, **chosen):
-        self.settings = Settings(**{"close_after_s": 0, **chosen})
-        self.detection, self.events, self.now = Detection("default"), [], T0
-
-    def take(self, step):
-        self.detection, event = step
-        self.events += [event] if event else []
-
-    def wait_until(self, at_s):
-        while (timer := rules.next_timer(self.detection, self.now, self.settings)) <= T0 + at_s:
-            self.now = timer
-            self.take(rules.on_time(self.detection, timer, self.settings))
-        self.now = T0 + at_s
-
-    def read(self, at_s, shortage_kw, late_s=0):
-        self.wait_until(at_s)
-        read_at = self.now - late_s
-        ignored = rules.why_ignored(self.detection, read_at, self.now, self.now, self.settings)
-        if not ignored:
-            self.take(
-                rules.on_reading(self.detection, shortage_kw, read_at, self.now, self.settings)
-            )
-        return ignored
-
-    def declare(self, at_s, shortage_kw, starts_s=None, hours=None):
-        self.wait_until(at_s)
-        command = Declare(
-            declaration_id=f"d{shortage_kw}",
-            area="default",
-            shortage_kw=shortage_kw,
-            starts_at=None if starts_s is None else to_time(T0 + starts_s),
-            hours=hours,
-        )
-        self.take(rules.on_declare(self.detection, command, self.now, self.settings))
-
-    def end(self, at_s, **which):
-        self.wait_until(at_s)
-        self.take(
-            rules.on_end(self.detection, End(area="default", **which), self.now, self.settings)
-        )
-
-    def story(self, until_s=100 * HOUR):
-        """(when, shortage) for each change of shortage."""
-        self.wait_until(until_s)
-        told = []
-        for event in self.events:
-            if not told or told[-1][1] != event.shortage_kw:
-                told.append((event.caused_at.timestamp() - T0, event.shortage_kw))
-        return told
+from tests.support.detecting import HOUR, T0, Detector
 
 
 def test_an_event_opens_only_after_the_shortage_has_lasted():
@@ -105,7 +48,7 @@ def test_a_reading_from_the_wrong_time_is_ignored(late_s, reason):
     detector.read(0, 300)
     before = detector.detection
     assert detector.read(10, 0, late_s=late_s) == reason
-    assert detector.detection is before
+    assert (detector.detection.feed, detector.detection.sources) == (before.feed, before.sources)
 
 
 @pytest.mark.parametrize(
@@ -120,7 +63,7 @@ def test_a_reading_from_the_wrong_time_is_ignored(late_s, reason):
 )
 def test_reserve_is_added_to_demand_and_relief_to_metered_load(reading, relief_kw, expected_kw):
     chosen = Settings(reserve_margin_kw=20, reserve_margin_percent=5)
-    assert rules.shortage_of(Reading(**reading), chosen, relief_kw) == expected_kw
+    assert gap_kw(Reading(**reading), chosen, relief_kw) == expected_kw
 
 
 def test_a_silent_feed_holds_the_event_for_hold_s_after_its_last_reading():

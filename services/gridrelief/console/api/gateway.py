@@ -1,19 +1,52 @@
 """For gateways. The token says which PC is asking, so none can name another."""
 
 import time
-from typing import Annotated
+from collections.abc import Callable, Coroutine
+from typing import Annotated, Any
 
 import msgspec
-from fastapi import APIRouter, Depends, HTTPException, Query, Response
+from fastapi import APIRouter, Depends, HTTPException, Query, Request, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi.routing import APIRoute
 
 from gridrelief.console.api.context import Console, allow
+from gridrelief.errors import describe
 from gridrelief.messages.report import Report
 from gridrelief.messages.setpoint import Setpoint
-from gridrelief.operations.access import Grant
+from gridrelief.operations.access import Grant, grant_of
+from gridrelief.state.commands import ReportRefused
 from gridrelief.state.pc import PCState
 from gridrelief.state.setpoint import setpoint_of
 
-router = APIRouter(prefix="/gateway", tags=["gateway"])
+
+class _CountingRefusals(APIRoute):
+    """Tells the dispatcher of a report that was refused here, so that its PC can be flagged."""
+
+    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+        handle = super().get_route_handler()
+
+        async def handle_and_count(request: Request) -> Response:
+            try:
+                return await handle(request)
+            except RequestValidationError as error:
+                await _count_refusal(request, describe(error.errors()[:3]))
+                raise
+            except HTTPException as error:
+                if error.status_code == 403:
+                    await _count_refusal(request, error.detail)
+                raise
+
+        return handle_and_count if "POST" in (self.methods or ()) else handle
+
+
+async def _count_refusal(request: Request, reason: str) -> None:
+    store = request.app.state.parts.store
+    grant = await grant_of(store, request.headers.get("Authorization", "").partition(" ")[2])
+    if grant and grant.role == "gateway":
+        await store.append(store.keys.controls, ReportRefused.of(grant.name, reason))
+
+
+router = APIRouter(prefix="/gateway", tags=["gateway"], route_class=_CountingRefusals)
 
 Gateway = Annotated[Grant, Depends(allow("gateway"))]
 
@@ -31,6 +64,7 @@ async def get_setpoint(
 ) -> Response:
     """This PC's current setpoint."""
     store = console.store
+    console.long_polls.note_poll(grant.name)
     state = await store.record(store.keys.pc_states, grant.name, PCState)
     if wait_s and not _is_news(state, after):
         await console.long_polls.wait(

@@ -37,6 +37,11 @@ class Availability(Order):
     reason: Note = ""
 
 
+class Hold(Order):
+    area: Name = DEFAULT_AREA
+    held: bool
+
+
 class Policy(Order):
     area: Name = DEFAULT_AREA
     weight: float | None = Field(None, ge=0, le=1)
@@ -64,6 +69,18 @@ async def change_event(event_id: str, order: Change, operator: SignedInOperator)
 async def end_event(event_id: str, operator: SignedInOperator) -> Outcome:
     """End an open event and stop its PCs."""
     return await operator.end(await operator.area_of_open_event(event_id), event_id)
+
+
+@router.post("/events/{event_id}/approve", status_code=202)
+async def approve_event(event_id: str, operator: SignedInOperator) -> Outcome:
+    """In approval mode, let a detected event be dispatched until it closes."""
+    return await operator.approve(event_id)
+
+
+@router.put("/hold", status_code=202)
+async def set_hold(order: Hold, operator: SignedInOperator) -> Outcome:
+    """Keep an area's setpoints as they are, whatever its feed says; or release them."""
+    return await operator.set_hold(order.area, order.held)
 
 
 @router.delete("/declarations/{declaration_id}", status_code=202)

@@ -11,7 +11,7 @@ from gridrelief.messages.fields import DEFAULT_AREA, MAX_POWER_KW, Time
 from gridrelief.operations import history
 from gridrelief.operations.access import Grant, Role
 from gridrelief.operations.account import Entry, account_csv, account_entries, account_lines
-from gridrelief.operations.overview import pc_view
+from gridrelief.operations.pcs import pc_view
 from gridrelief.operations.preview import situation
 from gridrelief.operations.views import (
     AccountLine,
@@ -24,6 +24,7 @@ from gridrelief.operations.views import (
     Preview,
     SampleView,
     Status,
+    TimelineView,
     View,
 )
 from gridrelief.state.commands import MAX_DECLARED_HOURS
@@ -111,6 +112,16 @@ async def list_plans(
     return await history.stream_page(store, store.keys.plans(event_id), PlanView, cursor, limit)
 
 
+@router.get("/events/{event_id}/timeline")
+async def get_timeline(
+    event_id: str, console: Console, cursor: Cursor = None, limit: Limit = 100
+) -> Page[TimelineView]:
+    """Who was taken out, derated or flagged, and which guards acted. Newest first."""
+    store, stream = console.store, console.store.keys.timeline(event_id)
+    await history.event(store, event_id)
+    return await history.stream_page(store, stream, TimelineView, cursor, limit)
+
+
 @router.get("/events/{event_id}/account")
 async def get_account(
     event_id: str, console: Console, cursor: Cursor = None, limit: Limit = 100
@@ -141,14 +152,18 @@ async def get_preview(
     hours: Annotated[float, Query(gt=0, le=MAX_DECLARED_HOURS)] = 1,
     without_pc: Annotated[str | None, Query(description="As if it were unavailable.")] = None,
     scheduled: Annotated[bool, Query(description="Leave the present event out of it.")] = False,
+    starts_at: Annotated[Time | None, Query(description="Of a scheduled shortage.")] = None,
 ) -> Preview:
     """The plan and cost that declaring this shortage now would lead to."""
     present = await situation(console.store, await console.overview.rows(), area, time.time())
     if without_pc is not None:
         present = present.without(without_pc)
-    if scheduled:
+    if scheduled or starts_at:
         present = present.later()
-    return await asyncio.to_thread(present.preview, shortage_kw, hours)
+    start = starts_at.timestamp() if starts_at else present.now
+    is_dated = starts_at or not (scheduled or without_pc)
+    cautions = present.cautions(start, hours, console.settings.zone) if is_dated else []
+    return await asyncio.to_thread(present.preview, shortage_kw, hours, cautions)
 
 
 @router.get("/frontier")

@@ -10,7 +10,26 @@ _OPENING = """\
 ## A flag outranks GRIDRELIEF_<NAME>, which outranks this file.
 ## A setting behind one # shows its default, or an example where there is none.
 """
-_ADVICE = {"open_after_s": 60, "close_after_s": 300}
+_FEED = "a real feed needs longer than its period"
+_ADVICE: dict[str, tuple[object, str]] = {
+    "open_after_s": (90, _FEED),
+    "close_after_s": (300, _FEED),
+    "confirm_after_s": (90, _FEED),
+    "hold_s": (14_400, "a lost feed should not stop engines before an operator has decided"),
+    "commit": ("as-needed", "every start disturbs a business"),
+    "lease_s": (900, "engines should ride out a broken link, and are sure to for half of this"),
+}
+_AREAS = """\
+## For each area: its primary feed and backup, and the limits of a believable reading.
+## Keep these sections last, since every line under a heading belongs to it.
+# [areas.default]
+# sources = ["scada", "market"]
+# min_supply_kw = 2000
+# max_supply_kw = 9000
+# min_load_kw = 2000
+# max_load_kw = 9000
+# max_shortage_kw = 1500
+"""
 _EXAMPLES = {
     "redis_url": "redis://127.0.0.1:6379/0",
     "data_dir": "/var/lib/gridrelief",
@@ -29,14 +48,15 @@ def settings_template() -> str:
     entries = [_OPENING]
     for name, field in Settings.model_fields.items():
         text = " ".join((field.description or "").split())
+        if name == "areas":
+            continue
         if name in _ADVICE:
-            text += (
-                f" The default is {field.default}, but a real feed needs longer than its period."
-            )
-            line = f"{name} = {_ADVICE[name]}"
+            advised, reason = _ADVICE[name]
+            text += f" Set here because {reason}."
+            line = f"{name} = {json.dumps(advised)}"
         else:
             value = _EXAMPLES.get(name, "") if field.default is None else field.default
             line = f"# {name} = {json.dumps(value, default=str)}"
         comment = textwrap.fill(text, 96, initial_indent="## ", subsequent_indent="## ")
         entries.append(f"{comment}\n{line}\n")
-    return "\n".join(entries)
+    return "\n".join([*entries, _AREAS])

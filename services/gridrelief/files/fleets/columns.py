@@ -21,8 +21,8 @@ from gridrelief.files.table.headers import (
 POWERS = ("p_min", "p_max", "rated", "feeder_limit")
 COEFFICIENTS = ("a2", "a1", "a0")
 FUEL_RATES = ("fuel_25", "fuel_50", "fuel_75", "fuel_100")
-DURATIONS = ("start", "min_run")
-NUMBERS = (*POWERS, *COEFFICIENTS, *FUEL_RATES, *DURATIONS, "theta", "fuel_price")
+DURATIONS = ("start", "min_run", "min_off")
+NUMBERS = (*POWERS, *COEFFICIENTS, *FUEL_RATES, *DURATIONS, "theta", "fuel_price", "start_cost")
 
 _POWER_UNITS = (*KW_PER_UNIT, *OTHER_POWER_UNITS)
 _PER_POWER_UNITS = (*KW_PER_UNIT, "wh", "kwh", "mwh", "gwh")
@@ -63,6 +63,8 @@ FIELDS = (
     Field("confirms"),
     Field("start", "(?:start|startup)(?:time)?", tuple(_SECONDS_PER_UNIT)),
     Field("min_run", "min(?:imum)?run(?:time)?", tuple(_SECONDS_PER_UNIT)),
+    Field("min_off", "min(?:imum)?(?:off|down|rest)(?:time)?", tuple(_SECONDS_PER_UNIT)),
+    Field("start_cost", "(?:startup|starting)cost|costperstart"),
 )
 _UNIT_SUFFIX = dict.fromkeys(POWERS, "_kw") | dict.fromkeys(DURATIONS, "_s")
 _OTHER_WORDS = {"region": "area", "zone": "area", "url": "endpoint", "circuit": "feeder"}

@@ -66,7 +66,7 @@ def read_fleet(path: Path, options: FleetOptions = _NO_OPTIONS) -> FleetFile:
     _check_datasheets(rows, layout, findings)
     limits_kw = _feeder_limits(rows)
     findings.raise_problems()
-    pcs = [row.participant for row in rows if row.participant]
+    pcs = [row.pc for row in rows if row.pc]
     return FleetFile(
         pcs=tuple(
             pc.model_copy(update={"feeder_limit_kw": limits_kw[pc.feeder]})
@@ -149,9 +149,9 @@ def _check_datasheets(rows: Sequence[FleetRow], layout: FleetLayout, findings: F
 
 def _misfits(rows: Sequence[FleetRow]) -> dict[str, float]:
     return {
-        row.participant.pc_id: row.misfit_percent
+        row.pc.pc_id: row.misfit_percent
         for row in rows
-        if row.participant and row.misfit_percent is not None
+        if row.pc and row.misfit_percent is not None
     }
 
 

@@ -73,7 +73,7 @@ class FleetRow:
                     self.values[field] = self._parse(field, cell)
                 except ValueError as error:
                     self.refuse(field, str(error))
-        self.participant = self._participant() if layout.complete else None
+        self.pc = self._registered() if layout.complete else None
 
     def refuse(self, field: str, reason: str) -> None:
         self._bad.add(field)
@@ -108,7 +108,7 @@ class FleetRow:
         text = unicodedata.normalize("NFC", re.sub(r'^="(.*)"$', r"\1", cell))
         return " ".join(text.split()) if field == "name" else text
 
-    def _participant(self) -> RegisteredPC | None:
+    def _registered(self) -> RegisteredPC | None:
         values, columns = self.values, self._layout.columns
         self._fill_from_rating()
         for field in _REQUIRED:
@@ -120,7 +120,7 @@ class FleetRow:
         fields |= {usual_header(f): value for f, value in values.items() if f not in _COST_FIELDS}
         fields |= cost or {}
         try:
-            participant = RegisteredPC(**fields)
+            pc = RegisteredPC(**fields)
         except ValidationError as error:
             for problem in error.errors(include_input=False):
                 reason = re.sub(r"^(Value error, |Input |String )", "", problem["msg"])
@@ -128,10 +128,10 @@ class FleetRow:
             return None
         if "p_min" in values and "p_max" in values:
             try:
-                model_pc(participant)
+                model_pc(pc)
             except model.InvalidPC as error:
                 self.refuse(_field(error.field), error.reason)
-        return None if self._bad or cost is None else participant
+        return None if self._bad or cost is None else pc
 
     def _fill_from_rating(self) -> None:
         """A bare datasheet has only a rating to give the limits and the id."""

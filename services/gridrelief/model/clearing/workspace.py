@@ -2,11 +2,8 @@
 
 Each variable is the filled share of one segment, so all lie between 0 and 1 whatever the sizes of
 the PCs. The rows are the segments' limits, the feeders' limits and the balance. Who runs, their
-caps and the shortage change only the bounds, which needs no new factorisation.
-
-Even one iteration over a large fleet takes longer than all the rest of a solve. So unless feeders
-are limited, OSQP is given only the widest segments, and the others are held where the clearing
-price puts them. The certificate covers them all.
+caps and the shortage change only the bounds, and the weight only the linear cost, so none of them
+needs a new factorisation.
 """
 
 import signal
@@ -20,8 +17,6 @@ from gridrelief.model.arrays import PCArrays
 from gridrelief.model.clearing.certificate import Rejected
 from gridrelief.model.clearing.roster import Roster, Solution
 from gridrelief.model.vectors import Floats
-
-MOST_SEGMENTS = 256
 
 _SOLVED, _INTERRUPTED = osqp.SolverStatus.OSQP_SOLVED, osqp.SolverStatus.OSQP_SIGINT
 _SETTINGS = {
@@ -42,16 +37,14 @@ _ONE_AT_A_TIME = threading.Lock()
 class Workspace:
     def __init__(self, arrays: PCArrays) -> None:
         segments = arrays.segments
-        self._given = np.arange(len(segments.owner))
-        if not arrays.has_feeders:
-            self._given = np.sort(segments.width_kw.argsort(kind="stable")[-MOST_SEGMENTS:])
-        count, feeders = len(self._given), len(arrays.limit_kw) - 1
-        self._price, self._slope = segments.price[self._given], segments.slope[self._given]
-        self._feeder = arrays.segment_feeder[self._given]
+        count, feeders = len(segments.owner), len(arrays.limit_kw) - 1
+        self._count, self._price, self._slope = count, segments.price, segments.slope
+        self._feeder = arrays.segment_feeder
+        self._dearest = float(segments.end_price.max())
 
         self._unit_kw = float(segments.width_kw.max()) or 1.0
-        self._unit_price = max(float(segments.end_price.max()), 1e-30)
-        self._span_kw = np.maximum(segments.width_kw[self._given], 1e-30 * self._unit_kw)
+        self._unit_price = max(self._dearest, 1e-30)
+        self._span_kw = np.maximum(segments.width_kw, 1e-30 * self._unit_kw)
         size = self._span_kw / self._unit_kw
         self._cost_scale = size / self._unit_price
 
@@ -61,6 +54,7 @@ class Workspace:
         self._upper = np.zeros(len(self._lower))
         self._dual = np.zeros(len(self._lower))
         self._bounded_for: Roster | None = None
+        self._reward = 0.0
         self._solver = osqp.OSQP(algebra="builtin")
         self._solver.setup(
             P=sparse.diags(self._slope * self._span_kw * self._cost_scale, format="csc"),
@@ -72,13 +66,19 @@ class Workspace:
         )
 
     def solve(self, roster: Roster, shortage_kw: float, ceiling: float) -> Solution:
-        """Start OSQP from the clearing price, where it needs one iteration."""
+        """Problem (6), divided by L: minimise cost - ceiling*power, with power <= shortage.
+
+        A ceiling above every price makes the balance bind, and OSQP then gets it as an equality:
+        that is also the limit at L = 0, where the ceiling is infinite. OSQP starts from the
+        clearing price, where it needs one iteration.
+        """
         price, used_kw = roster.clear(shortage_kw, ceiling)
-        start_kw = used_kw[self._given]
+        is_weighted = ceiling < self._dearest
         with _ONE_AT_A_TIME:
-            self._set_bounds(roster, float(start_kw.sum()))
-            self._set_duals(roster, price, start_kw)
-            self._solver.warm_start(start_kw / self._span_kw, self._dual)
+            self._set_reward(ceiling if is_weighted else 0.0)
+            self._set_bounds(roster, roster.most_kw(shortage_kw) - roster.min_kw, is_weighted)
+            self._set_duals(roster, price, used_kw)
+            self._solver.warm_start(used_kw / self._span_kw, self._dual)
             result = self._solver.solve(raise_error=False)
         if result.info.status_val == _INTERRUPTED:
             signal.raise_signal(signal.SIGINT)  # It was meant for the program, not for OSQP.
@@ -88,28 +88,32 @@ class Workspace:
         # Where OSQP only added rounding noise, the start is the better copy of the same answer:
         # it has PCs exactly at their limits.
         if result.info.iter > 1:
-            used_kw[self._given] = (result.x * self._span_kw).clip(0, roster.width_kw[self._given])
-            price = -float(result.y[-1]) * self._unit_price
+            used_kw = (result.x * self._span_kw).clip(0, roster.width_kw)
+            price = (ceiling if is_weighted else 0.0) - float(result.y[-1]) * self._unit_price
         power_kw = roster.setpoints_kw(used_kw, shortage_kw)
         return Solution(power_kw, price, roster.market.feeder_price)
 
-    def _set_bounds(self, roster: Roster, total_kw: float) -> None:
+    def _set_reward(self, per_kwh: float) -> None:
+        if per_kwh != self._reward:
+            self._reward = per_kwh
+            self._solver.update(q=(self._price - per_kwh) * self._cost_scale)
+
+    def _set_bounds(self, roster: Roster, above_minimums_kw: float, at_most: bool) -> None:
         if roster is not self._bounded_for:
-            count = len(self._given)
-            self._upper[:count] = roster.width_kw[self._given] / self._span_kw
-            self._upper[count:-1] = roster.room_kw[:-1] / self._unit_kw
+            self._upper[: self._count] = roster.width_kw / self._span_kw
+            self._upper[self._count : -1] = roster.room_kw[:-1] / self._unit_kw
             self._bounded_for = roster
-        self._lower[-1] = self._upper[-1] = total_kw / self._unit_kw
+        self._upper[-1] = above_minimums_kw / self._unit_kw
+        self._lower[-1] = -np.inf if at_most else self._upper[-1]
         self._solver.update(l=self._lower, u=self._upper)
 
     def _set_duals(self, roster: Roster, price: float, start_kw: Floats) -> None:
         """Each limit is worth the difference between the prices on its two sides."""
-        count = len(self._given)
         local_price: Floats | float = price
         if roster.arrays.has_feeders:
             behind = np.minimum(roster.market.feeder_price, price)
-            self._dual[count:-1] = (price - behind[:-1]) / self._unit_price
+            self._dual[self._count : -1] = (price - behind[:-1]) / self._unit_price
             local_price = behind[self._feeder]
         marginal = self._price + self._slope * start_kw
-        self._dual[:count] = (local_price - marginal) * self._cost_scale
-        self._dual[-1] = -price / self._unit_price
+        self._dual[: self._count] = (local_price - marginal) * self._cost_scale
+        self._dual[-1] = (self._reward - price) / self._unit_price

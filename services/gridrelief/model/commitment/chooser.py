@@ -1,4 +1,4 @@
-"""Who runs: everyone, as in the paper, or a choice when their minimums do not fit."""
+"""Who runs under the paper's constraint: everyone, or a choice when their minimums do not fit."""
 
 import math
 from functools import cached_property
@@ -36,14 +36,14 @@ class Chooser:
 
     def __init__(self, arrays: PCArrays) -> None:
         self.arrays = arrays
-        self._usable = arrays.available & arrays.could_join(
+        self.usable = arrays.available & arrays.could_join(
             np.zeros_like(arrays.available), math.inf
         )
-        self._crowded = self._usable & arrays.overloaded(self._usable)
-        self._any_crowded = bool(self._crowded.any())
-        self.everyone = Roster(arrays, self._usable & ~self._crowded)
+        self._crowded = self.usable & arrays.overloaded(self.usable)
+        self.any_crowded = bool(self._crowded.any())
+        self.everyone = Roster(arrays, self.usable & ~self._crowded)
         """Every PC, but for those on feeders that cannot carry all their minimums."""
-        self.reach_kw = arrays.reach_kw(self._usable)
+        self.reach_kw = arrays.reach_kw(self.usable)
         self.all_run_from_kw = self.everyone.min_kw + arrays.reach_kw(self._crowded)
         self._roster: LastValueCache[Roster] = LastValueCache()
         self._root: LastValueCache[Relaxation] = LastValueCache()
@@ -57,35 +57,37 @@ class Chooser:
         must_run: Flags | None,
     ) -> Choice:
         all_run = not as_needed and shortage_kw * (1 + ROUNDING) >= self.all_run_from_kw
-        if all_run and not self._any_crowded:
+        if all_run and not self.any_crowded:
             return Choice(self.everyone, min(shortage_kw, self.reach_kw))
 
         arrays = self.arrays
-        on = self.everyone.on if all_run else np.zeros_like(self._usable)
+        on = self.everyone.on if all_run else np.zeros_like(self.usable)
         if must_run is not None:
-            held = must_run & self._usable
+            held = must_run & self.usable
             on = on | (held & ~arrays.overloaded(held))  # A feeder's limit outranks min_run_s.
-        free = self._usable & arrays.could_join(on, shortage_kw)
-        if shortage_kw == 0 or not free.any():
-            roster = self._roster_of(on)
+        free = self.usable & arrays.could_join(on, shortage_kw)
+        if shortage_kw <= arrays.p_min_kw[on].sum() or not free.any():
+            # Nothing more is wanted, but a PC that is paid to stand by at 0 kW still does so.
+            paid = free & (arrays.min_cost < 0) & self.envelope.costless
+            roster = self.roster_of(on | paid if shortage_kw or on.any() else on)
             return Choice(roster, min(shortage_kw, roster.reach_kw), gap=0.0)
         if running is not None and running.any():
             return self._choose_again(on, free, shortage_kw, ceiling, on | (running & free))
-        first, proven = self._first_cover(on, free, shortage_kw)
+        first, proven = self.first_cover(on, free, shortage_kw)
         goal = Goal(min(shortage_kw, first.reach_kw), ceiling)
-        search = Search(self._envelope, goal, first)
+        search = Search(self.envelope, goal, first)
         root = self._relaxed(on, free, goal)
-        gap = search.run(*_split(self._envelope, on, free), root, self._effort(free, live=False))
+        gap = search.run(*_split(self.envelope, on, free), root, self._effort(free, live=False))
         return Choice(search.best, goal.total_kw, gap, proven)
 
     def _choose_again(
         self, on: Flags, free: Flags, shortage_kw: float, ceiling: float, running: Flags
     ) -> Choice:
         """Choose during an event, when every start and stop has a cost of its own."""
-        present = self._roster_of(running)
+        present = self.roster_of(running)
         first, proven = present, True
         if not present.covers(min(shortage_kw, self.reach_kw)):
-            first, proven = self._first_cover(on, free, shortage_kw)
+            first, proven = self.first_cover(on, free, shortage_kw)
         goal = Goal(min(shortage_kw, first.reach_kw), ceiling)
         root = self._relaxed(on, free, goal)
         bound = goal.value(root.cost, root.total_kw)
@@ -102,18 +104,18 @@ class Chooser:
         best = self._roster.get(search.best.on.tobytes(), lambda: search.best)
         return Choice(best, goal.total_kw, goal.gap(*goal.outcome(best), bound, root.cost), proven)
 
-    def _first_cover(self, on: Flags, free: Flags, shortage_kw: float) -> tuple[Roster, bool]:
+    def first_cover(self, on: Flags, free: Flags, shortage_kw: float) -> tuple[Roster, bool]:
         """A set that gives as much of the shortage as any can, and whether that is proven."""
         arrays = self.arrays
         wanted_kw = min(shortage_kw, arrays.reach_kw(on | free))
         share = self._relaxed(on, free, Goal(wanted_kw, math.inf)).share
-        up, down = roundings(arrays, _split(self._envelope, on, free)[0], share)
+        up, down = roundings(arrays, _split(self.envelope, on, free)[0], share)
         for rounded in (up, down):
             if (roster := Roster(arrays, rounded)).covers(wanted_kw):
                 return roster, True
 
         merit = np.flatnonzero(free)[
-            np.lexsort((arrays.rank[free], self._envelope.block_price[free]))
+            np.lexsort((arrays.rank[free], self.envelope.block_price[free]))
         ]
         settled = on.copy()
         settled[merit[down[merit]][:-_RECONSIDERED_PCS]] = True
@@ -135,18 +137,24 @@ class Chooser:
             return Effort(KEEP_WITHIN, 0, KEEP_WITHIN, min(8, 30_000 // branching_cost))
         return Effort(0.0005, 10_000 // branching_cost, 0.004, 200_000 // branching_cost)
 
-    def _roster_of(self, on: Flags) -> Roster:
+    def gap(self, roster: Roster, shortage_kw: float, ceiling: float) -> float:
+        """How far these PCs' cost may be above that of the best choice, as a share of it."""
+        goal = Goal(min(shortage_kw, roster.reach_kw), ceiling)
+        root = self._relaxed(np.zeros_like(self.usable), self.usable, goal)
+        return goal.gap(*goal.outcome(roster), goal.value(root.cost, root.total_kw), root.cost)
+
+    def roster_of(self, on: Flags) -> Roster:
         return self._roster.get(on.tobytes(), lambda: Roster(self.arrays, on))
 
     def _relaxed(self, on: Flags, free: Flags, goal: Goal) -> Relaxed:
         def build() -> Relaxation:
-            return Relaxation(self._envelope, *_split(self._envelope, on, free))
+            return Relaxation(self.envelope, *_split(self.envelope, on, free))
 
         return self._root.get(on.tobytes() + free.tobytes(), build).clear(*goal)
 
     @cached_property
-    def _envelope(self) -> Envelope:
-        return Envelope(self.arrays, np.zeros(len(self._usable)))
+    def envelope(self) -> Envelope:
+        return Envelope(self.arrays, np.zeros(len(self.usable)))
 
     @cached_property
     def _switch_cost(self) -> Floats:

@@ -30,7 +30,7 @@ class Envelope:
         self.costless = (arrays.p_min_kw == 0) & (self.min_cost <= 0)
         """PCs that nothing is gained by leaving off."""
         segments = arrays.segments
-        average = _best_average_cost(arrays, self.min_cost)
+        self.average = average = _best_average_cost(arrays, self.min_cost)
         threshold = segments.spread(average)
         below_kw = ((threshold - segments.price) * segments.kw_per_price).clip(0, segments.width_kw)
         self.block_kw = arrays.p_min_kw + segments.gather(below_kw)

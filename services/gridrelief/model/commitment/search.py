@@ -111,7 +111,7 @@ class Search:
 
     def _branch(self, node: _Node) -> None:
         """Decide the PC that is furthest from either on or off."""
-        arrays, surcharge = self._arrays, self._envelope.surcharge
+        arrays, min_cost = self._arrays, self._envelope.min_cost
         doubt_kw = np.minimum(node.share, _WHOLE - node.share) * self._envelope.block_kw
         if (most_kw := doubt_kw.max()) <= 0:
             return
@@ -119,7 +119,7 @@ class Search:
         pc = tied[arrays.rank[tied].argmin()]
         # Equal PCs start in the order of their names, which spares trying every permutation.
         twins = node.free & (arrays.kind == arrays.kind[pc])
-        twins &= (arrays.p_max_kw == arrays.p_max_kw[pc]) & (surcharge == surcharge[pc])
+        twins &= (arrays.p_max_kw == arrays.p_max_kw[pc]) & (min_cost == min_cost[pc])
         self._relax(node.on | (twins & (arrays.rank <= arrays.rank[pc])), node.free)
         self._relax(node.on, node.free & ~(twins & (arrays.rank >= arrays.rank[pc])))
 

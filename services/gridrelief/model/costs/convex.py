@@ -108,7 +108,7 @@ def _recertified(plan: Plan, fleet: Fleet, costs: list[Callable[[float], float]]
     return replace(
         plan,
         cost_per_hour=cost_per_hour,
-        cost=plan.hours * float(cost_per_hour.sum()),
+        cost=plan.cost + plan.hours * float((cost_per_hour - plan.cost_per_hour).sum()),
         duality_gap=check_gap(gap, cost_per_hour, price * roster.reach_kw),
     )
 

@@ -6,17 +6,23 @@ from datetime import timedelta
 import numpy as np
 
 from gridrelief.detector import rules as detector
+from gridrelief.detector.announcing import Step
+from gridrelief.detector.sources import gap_kw
 from gridrelief.dispatcher.area import AreaDispatch
 from gridrelief.dispatcher.changes import Changes
 from gridrelief.epoch import to_time
 from gridrelief.errors import OperationError
 from gridrelief.files.readings.reader import Floats, Series
+from gridrelief.messages.fields import MAX_POWER_KW
 from gridrelief.messages.reading import Reading
 from gridrelief.settings import Settings
 from gridrelief.state.detection import Detection
 from gridrelief.state.fleet import RegisteredPC
 from gridrelief.state.pc import PCState
 from gridrelief.state.records import AreaRecord, EventRecord
+
+OrderRow = tuple[float, str, float]
+"""A time, a PC and its new setpoint."""
 
 HOLD_STEPS = 2.5
 """Long enough to ride over one missing reading, even on a day of 25 hours."""
@@ -33,6 +39,8 @@ def stretched(settings: Settings, step_s: float) -> Settings:
     return settings.model_copy(
         update={
             "hold_s": hold_s,
+            "mode": "automatic",
+            "areas": None,
             "stale_after_s": max(settings.stale_after_s, step_s),
             "lease_s": _FOREVER.total_seconds(),
             "settle_s": 0.0,  # It only bounds the relief to add back to a live meter.
@@ -46,13 +54,21 @@ def shortages_kw(series: Series, settings: Settings) -> Floats:
         Reading(**dict(zip(series.values_kw, row, strict=True)))
         for row in zip(*columns, strict=True)
     )
-    return np.fromiter((detector.shortage_of(reading, settings) for reading in readings), float)
+    return np.fromiter((gap_kw(reading, settings) for reading in readings), np.float64).clip(
+        0, MAX_POWER_KW
+    )
 
 
 class Playback:
     """Stands in for the streams and the clock between the two services."""
 
-    def __init__(self, area: str, pcs: Sequence[RegisteredPC], settings: Settings) -> None:
+    def __init__(
+        self, area: str, pcs: Sequence[RegisteredPC], settings: Settings, keep_orders: bool = False
+    ) -> None:
+        self.orders: list[OrderRow] = []
+        """Every change of a setpoint, if they are kept."""
+        self._keeps_orders = keep_orders
+        self._told_kw: dict[str, float] = {}
         self.events: dict[str, EventRecord] = {}
         self.changed_at_s: list[float] = []
         self.relief_kw: list[float] = []
@@ -73,7 +89,7 @@ class Playback:
             times_s = at_s[start : start + _BATCH].tolist()
             for now, kw in zip(times_s, shortage_kw[start : start + _BATCH].tolist(), strict=True):
                 self._fire_timers(before=now)
-                self._take(detector.on_reading(self._detection, kw, now, now, self._settings), now)
+                self._take(detector.on_shortage(self._detection, kw, now, now, self._settings), now)
             advance(len(times_s))
         self._fire_timers(before=until_s)
         self._dispatch.replan_now()  # Brings the totals of an event still open up to the end.
@@ -87,7 +103,7 @@ class Playback:
                 return
             self._take(detector.on_time(self._detection, now, self._settings), now)
 
-    def _take(self, step: detector.Step, now: float) -> None:
+    def _take(self, step: Step, now: float) -> None:
         self._now = now
         self._detection, event = step
         if event is None and now < self._dispatch.due_at:
@@ -103,6 +119,10 @@ class Playback:
         for area, reason in changes.failures:
             raise OperationError(f"no plan for area {area!r} at {to_time(now)}: {reason}")
         self.events |= changes.events
+        for pc_id, state in changes.ordered.items() if self._keeps_orders else ():
+            if state.power_kw != self._told_kw.get(pc_id, 0.0):
+                self._told_kw[pc_id] = state.power_kw
+                self.orders.append((now, pc_id, state.power_kw))
         for _, sample in changes.samples:
             self.changed_at_s.append(sample.at)
             self.relief_kw.append(sample.relief_kw)

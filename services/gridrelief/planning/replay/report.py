@@ -45,9 +45,23 @@ def as_csv(study: Study) -> str:
     return csv_text(header, rows)
 
 
+def orders_csv(study: Study) -> str:
+    zone = study.recording.zone
+    rows = ((to_time(at).astimezone(zone), pc_id, kw) for at, pc_id, kw in study.outcomes[0].orders)
+    return csv_text(("at", "pc_id", "power_kw"), rows)
+
+
 def _outcome_json(outcome: Outcome) -> dict[str, Any]:
     weight, price_ceiling = _weighing(outcome.settings)
-    totals = ("shortage_kwh", "dispatched_kwh", "unserved_kwh", "undetected_kwh", "cost")
+    totals = (
+        "shortage_kwh",
+        "dispatched_kwh",
+        "unserved_kwh",
+        "undetected_kwh",
+        "cost",
+        "starts",
+        "surplus_kwh",
+    )
     return {
         "weight": weight,
         "price_ceiling": price_ceiling,
@@ -113,6 +127,7 @@ def print_account(study: Study, console: Console) -> None:
         f"dispatched {first.dispatched_kwh / scale:,.0f} {unit}h, "
         f"unserved {first.unserved_kwh / scale:,.0f} {unit}h, cost {first.cost:,.2f}"
     )
+    say(f"{counted(first.starts, 'start')}, surplus {first.surplus_kwh / scale:,.0f} {unit}h")
     if first.undetected_kwh / scale >= 0.5:
         say(f"{first.undetected_kwh / scale:,.0f} {unit}h went unserved while no event was open.")
     if len(study.outcomes) > 1:
@@ -150,7 +165,7 @@ def _print_whole(table: Table, console: Console) -> None:
 
 def _events_table(events: list[ReplayedEvent], zone: tzinfo, unit: str, scale: float) -> Table:
     areas = ["Area"] * any(event.area != "default" for event in events)
-    figures = (f"Peak\n{unit}", f"Dispatched\n{unit}h", f"Unserved\n{unit}h", "Cost")
+    figures = (f"Peak\n{unit}", f"Dispatched\n{unit}h", f"Unserved\n{unit}h", "Starts", "Cost")
     table = _table(*areas, "Opened", "Closed", *figures, texts=len(areas) + 2)
     for event in events:
         table.add_row(
@@ -160,6 +175,7 @@ def _events_table(events: list[ReplayedEvent], zone: tzinfo, unit: str, scale: f
             f"{event.peak_shortage_kw / scale:,.1f}",
             f"{event.dispatched_kwh / scale:,.0f}",
             f"{event.unserved_kwh / scale:,.0f}",
+            f"{event.starts:,}",
             f"{event.cost:,.0f}",
         )
     return table

@@ -12,7 +12,7 @@ from gridrelief.errors import InputError
 from gridrelief.files.findings import counted, listed, shown
 from gridrelief.files.readings.reader import Floats, ReadingsFile, Series
 from gridrelief.messages.fields import DEFAULT_AREA
-from gridrelief.planning.replay.playback import Playback, shortages_kw, stretched
+from gridrelief.planning.replay.playback import OrderRow, Playback, shortages_kw, stretched
 from gridrelief.planning.replay.timeline import Timeline
 from gridrelief.settings import Settings
 from gridrelief.state.fleet import RegisteredPC
@@ -35,6 +35,8 @@ class ReplayedEvent:
     dispatched_kwh: float
     unserved_kwh: float
     cost: float
+    starts: int
+    surplus_kwh: float
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,15 @@ class Outcome:
     settings: Settings
     events: tuple[ReplayedEvent, ...]
     timeline: Timeline
+    orders: Sequence[OrderRow] = ()
+
+    @property
+    def starts(self) -> int:
+        return sum(event.starts for event in self.events)
+
+    @property
+    def surplus_kwh(self) -> float:
+        return self.timeline.kwh(self.timeline.surplus_kw)
 
     @property
     def shortage_kwh(self) -> float:
@@ -80,6 +91,7 @@ def study(
     pcs: Sequence[RegisteredPC],
     policies: Sequence[Settings],
     advance: Callable[[int], None] = lambda readings: None,
+    keep_orders: bool = False,
 ) -> Study:
     """`policies` differ only in how they weigh cost. `advance` is told of the readings played."""
     members: dict[str, list[RegisteredPC]] = defaultdict(list)
@@ -97,10 +109,14 @@ def study(
     feeds = [(series, shortages_kw(series, policies[0])) for series in all_series]
     outcomes = []
     for policy in policies:
-        played = [_play(*feed, members[feed[0].area], policy, advance) for feed in feeds]
-        events = [event for area_events, _ in played for event in area_events]
+        played = [
+            _play(*feed, members[feed[0].area], policy, advance, keep_orders) for feed in feeds
+        ]
+        events = [event for area_events, _, _ in played for event in area_events]
         events.sort(key=lambda event: (event.opened_at, event.area))
-        outcomes.append(Outcome(policy, tuple(events), Timeline.summed([t for _, t in played])))
+        timeline = Timeline.summed([each for _, each, _ in played])
+        orders = sorted((row for *_, rows in played for row in rows), key=lambda row: row[0])
+        outcomes.append(Outcome(policy, tuple(events), timeline, orders))
     return Study(tuple(outcomes), recording, warnings)
 
 
@@ -110,10 +126,11 @@ def _play(
     pcs: Sequence[RegisteredPC],
     policy: Settings,
     advance: Callable[[int], None],
-) -> tuple[list[ReplayedEvent], Timeline]:
+    keep_orders: bool,
+) -> tuple[list[ReplayedEvent], Timeline, list[OrderRow]]:
     settings = stretched(policy, series.step_s)
     until_s = float(series.at_s[-1]) + series.step_s
-    playback = Playback(series.area, pcs, settings)
+    playback = Playback(series.area, pcs, settings, keep_orders)
     playback.play(series.at_s, shortage_kw, until_s, advance)
     timeline = Timeline.of(
         series.at_s,
@@ -123,7 +140,11 @@ def _play(
         settings.hold_s,
         until_s,
     )
-    return [_event(record, timeline) for record in playback.events.values()], timeline
+    return (
+        [_event(record, timeline) for record in playback.events.values()],
+        timeline,
+        playback.orders,
+    )
 
 
 def _event(record: EventRecord, timeline: Timeline) -> ReplayedEvent:
@@ -144,6 +165,8 @@ def _event(record: EventRecord, timeline: Timeline) -> ReplayedEvent:
         dispatched_kwh=record.dispatched_kwh,
         unserved_kwh=during.kwh(during.unserved_kw),
         cost=record.cost,
+        starts=record.starts,
+        surplus_kwh=during.kwh(during.surplus_kw),
     )
 
 

@@ -83,6 +83,12 @@ class Timeline:
         return float(np.nansum(power_kw * np.diff(self.edges_s))) / 3600
 
     @property
+    def surplus_kw(self) -> Floats:
+        """Relief beyond the recorded shortage. Unknown where the feed was silent."""
+        beyond_kw = self.relief_kw + self.unserved_kw - self.shortage_kw
+        return np.where(beyond_kw > _ROUNDING_KW + 1e-6 * self.relief_kw, beyond_kw, 0.0)
+
+    @property
     def peak_shortage_kw(self) -> float:
         return float(np.nanmax(self.shortage_kw, initial=0.0))
 

@@ -80,6 +80,7 @@ def test_osqp_finds_the_optimum_from_a_wrong_start():
 )
 def test_when_osqp_goes_wrong_cvxpy_gives_the_plan(shortage_kw, weight, power_kw, cost):
     fleet = Fleet(TABLE_I)
+    solve(fleet, shortage_kw, weight=weight)  # So that the weight is not set again.
     prepared(fleet).workspace._solver.update(q=np.array([9.0, 5, 3, 2, 1]))
     plan = solve(fleet, shortage_kw, weight=weight)
     assert (plan.solver, plan.fell_back) == ("cvxpy", True)

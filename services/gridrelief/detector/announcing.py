@@ -1,0 +1,161 @@
+"""From what is detected and declared to the open event and its revisions."""
+
+import hashlib
+
+from msgspec.structs import replace
+
+from gridrelief.detector import declarations
+from gridrelief.detector.alarms import with_condition
+from gridrelief.epoch import to_time
+from gridrelief.messages.event import Control, Event, EventStatus, ScheduledRise, Source
+from gridrelief.settings import Settings
+from gridrelief.state.detection import Announced, Detection
+from gridrelief.state.guards import power_text
+
+Step = tuple[Detection, Event | None]
+
+RELEASE_STEPS = 10
+
+
+def announce(detection: Detection, now: float, settings: Settings, ending: bool = False) -> Step:
+    """Open, revise or close the event, if anything about it has changed.
+
+    With `ending`, an operator wants the engines stopped, whatever is scheduled next.
+    """
+    mode = settings.of_area(detection.area).mode or settings.mode
+    last, wanted = detection.event, _wanted(detection, mode, now, settings, ending)
+    if wanted is None and detection.is_approved:
+        detection = replace(detection, is_approved=False)
+    if mode != "automatic" or detection.held_by is not None or detection.alarms:
+        detection = _with_control_alarms(detection, mode, now)
+    if last is None:
+        if wanted is None:
+            return detection, None
+        detection = replace(detection, events_opened=detection.events_opened + 1)
+        return _publish(
+            detection, replace(wanted, event_id=_event_id(detection, now)), "opened", now
+        )
+    if wanted is None:
+        starts_at = min(last.starts_at, now)
+        closed = Announced(last.event_id, last.revision, 0.0, last.source, starts_at, now)
+        return _publish(detection, closed, "closed", now)
+
+    # Every reading moves a detected event's end. Announcing that only once half the hold is used
+    # keeps a steady feed quiet, and still stops the engines if this service dies.
+    end_drifts = detection.detected_kw > 0 or detection.held_by is not None
+    can_wait = end_drifts and now < last.ends_at - settings.hold_s / 2
+    is_same = replace(wanted, ends_at=last.ends_at) == last
+    if is_same and (wanted.ends_at == last.ends_at or (wanted.ends_at > last.ends_at and can_wait)):
+        return detection, None
+    return _publish(detection, wanted, "updated", now)
+
+
+def announce_again(detection: Detection, now: float) -> Step:
+    """Repeat the open event under a new revision, for when the store has lost the last one."""
+    if detection.event is None:
+        return detection, None
+    return _publish(detection, detection.event, "updated", now)
+
+
+def timers(event: Announced, settings: Settings) -> list[float]:
+    steps = _release_steps(event.release, settings) if event.release else []
+    return [event.ends_at - settings.hold_s / 2, *steps]
+
+
+def _wanted(
+    detection: Detection, mode: str, now: float, settings: Settings, ending: bool
+) -> Announced | None:
+    """The event as it should stand now, under the last one's id and revision."""
+    last = detection.event
+    if not (last or detection.detected_kw or detection.declarations):
+        return None
+    declared = declarations.in_force(detection.declarations, now)
+    rises = declarations.rises(detection, now) if detection.declarations and not ending else ()
+    may_detect = mode != "approval" or detection.is_approved
+    shortage_kw = detection.detected_kw if may_detect or not (declared or rises) else 0.0
+    source: Source = "detected"
+    control: Control = "automatic" if may_detect or not shortage_kw else "awaiting_approval"
+    control = "shadow" if mode == "shadow" else control if detection.held_by is None else "held"
+    ends_at = detection.feed.heard_at + settings.hold_s if detection.feed and shortage_kw else now
+    starts_at = min(last.starts_at, now) if last else now
+    running = last if last and last.starts_at <= now else None
+
+    if not (declared or shortage_kw or ending):
+        if running and (following := declarations.resumes(detection, now)):
+            bridge_kw = min(running.shortage_kw, following.shortage_kw)
+            declared = replace(following, shortage_kw=bridge_kw)
+        elif running and control == "held":
+            shortage_kw, source = running.shortage_kw, running.source
+        elif rises:
+            starts_at, shortage_kw = rises[0]
+            source, ends_at = "declared", declarations.declared_until(detection, starts_at)
+    if declared:
+        ends_at = max(ends_at, declarations.declared_until(detection, now))
+        if declared.shortage_kw >= shortage_kw:
+            shortage_kw, source = declared.shortage_kw, "declared"
+    if control == "held":
+        ends_at = max(ends_at, now + settings.hold_s)
+    ends_at += settings.release_s
+
+    release = None
+    if running and running.control in ("automatic", "held") and settings.release_s:
+        release = running.release if shortage_kw or running.release else (now, running.shortage_kw)
+    if running and release and not (ending and running.release):
+        steps = _release_steps(release, settings)
+        left_kw = release[1] * sum(at > now for at in steps) / (RELEASE_STEPS + 1)
+        if left_kw > shortage_kw:
+            ends_at = max(ends_at, steps[-1]) if shortage_kw else steps[-1]
+            return replace(
+                running,
+                shortage_kw=left_kw,
+                ends_at=ends_at,
+                control=control,
+                rises=rises,
+                release=release,
+            )
+    if not shortage_kw:
+        return None
+    event_id, revision = (last.event_id, last.revision) if last else ("", 0)
+    return Announced(event_id, revision, shortage_kw, source, starts_at, ends_at, control, rises)
+
+
+def _release_steps(release: tuple[float, float], settings: Settings) -> list[float]:
+    return [release[0] + settings.release_s * (n + 1) / RELEASE_STEPS for n in range(RELEASE_STEPS)]
+
+
+def _with_control_alarms(detection: Detection, mode: str, now: float) -> Detection:
+    held = waiting = shadow = None
+    if detection.held_by is not None:
+        held = f"The plan is held by {detection.held_by or 'an operator'}. No setpoint changes."
+    if mode == "approval" and detection.detected_kw and not detection.is_approved:
+        waiting = f"A detected shortage of {power_text(detection.detected_kw)} awaits approval."
+    if mode == "shadow":
+        shadow = "Shadow mode: shortages are planned for, and nothing is sent."
+    detection = with_condition(detection, "held", held, now)
+    detection = with_condition(detection, "awaiting_approval", waiting, now)
+    return with_condition(detection, "shadow", shadow, now)
+
+
+def _publish(detection: Detection, announced: Announced, status: EventStatus, now: float) -> Step:
+    announced = replace(announced, revision=announced.revision + 1)
+    event = Event(
+        event_id=announced.event_id,
+        area=detection.area,
+        revision=announced.revision,
+        status=status,
+        shortage_kw=announced.shortage_kw,
+        starts_at=to_time(announced.starts_at),
+        ends_at=to_time(announced.ends_at),
+        source=announced.source,
+        caused_at=to_time(now),
+        control=announced.control,
+        rises=tuple(ScheduledRise(at=to_time(at), shortage_kw=kw) for at, kw in announced.rises),
+        releasing=announced.release is not None,
+    )
+    still_open = None if status == "closed" else announced
+    return replace(detection, event=still_open, announced_at=now), event
+
+
+def _event_id(detection: Detection, now: float) -> str:
+    unique = hashlib.sha256(f"{detection.area} {detection.events_opened} {now}".encode())
+    return f"sso-{to_time(now):%Y%m%dT%H%M%SZ}-{unique.hexdigest()[:8]}"

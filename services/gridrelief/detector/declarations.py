@@ -1,0 +1,82 @@
+"""What operators have declared for an area: now, and soon."""
+
+from collections.abc import Sequence
+
+from gridrelief.state.commands import Declare
+from gridrelief.state.detection import Declaration, Detection
+
+SHORTEST_BREAK_S = 60.0
+_DELIVERY_S = 1.0  # For the announcement to reach the dispatcher.
+
+
+def with_declared(
+    declarations: Sequence[Declaration], command: Declare, sent_at: float
+) -> tuple[Declaration, ...]:
+    changed = None if command.starts_at else in_force(declarations, sent_at)
+    starts_at = command.starts_at.timestamp() if command.starts_at else sent_at
+    ends_at = starts_at + command.duration_s
+    if changed and command.hours is None:
+        ends_at = changed.ends_at
+    new = Declaration(command.declaration_id, command.shortage_kw, starts_at, ends_at, command.by)
+    kept = [
+        old
+        for old in declarations
+        if old is not changed
+        and old.starts_at != starts_at
+        and old.declaration_id != new.declaration_id
+    ]
+    return tuple(sorted([*kept, new], key=lambda each: each.starts_at))
+
+
+def in_force(declarations: Sequence[Declaration], now: float) -> Declaration | None:
+    """Where declarations overlap, the one that started last."""
+    for declaration in reversed(declarations):
+        if declaration.starts_at <= now < declaration.ends_at:
+            return declaration
+    return None
+
+
+def rises(detection: Detection, now: float) -> tuple[tuple[float, float], ...]:
+    """The times and sizes of the scheduled rises for which an engine may have to start by now."""
+    found = []
+    level_kw = _declared_kw(detection, now)
+    for at in _turns(detection):
+        if at > now >= at - lead_s(detection) and (kw := _declared_kw(detection, at)) > level_kw:
+            found.append((at, level_kw := kw))
+    return tuple(found)
+
+
+def resumes(detection: Detection, now: float) -> Declaration | None:
+    """The next declaration, if engines that stopped now would have no useful break before it."""
+    following = next((each for each in detection.declarations if each.starts_at > now), None)
+    return following if following and following.starts_at <= now + _break_s(detection) else None
+
+
+def declared_until(detection: Detection, now: float) -> float:
+    """The end of the run of declarations that covers now, across breaks too short to stop for."""
+    until = now
+    for declaration in detection.declarations:
+        if declaration.starts_at <= until + _break_s(detection):
+            until = max(until, declaration.ends_at)
+    return until
+
+
+def timers(detection: Detection) -> list[float]:
+    return [at - ahead_s for at in _turns(detection) for ahead_s in (0.0, lead_s(detection))]
+
+
+def lead_s(detection: Detection) -> float:
+    return detection.start_s and detection.start_s + _DELIVERY_S
+
+
+def _break_s(detection: Detection) -> float:
+    return detection.restart_s + SHORTEST_BREAK_S
+
+
+def _turns(detection: Detection) -> list[float]:
+    return sorted({at for each in detection.declarations for at in (each.starts_at, each.ends_at)})
+
+
+def _declared_kw(detection: Detection, at: float) -> float:
+    declared = in_force(detection.declarations, at)
+    return declared.shortage_kw if declared else 0.0

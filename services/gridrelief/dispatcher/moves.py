@@ -1,0 +1,91 @@
+"""From a plan to orders: all at once where engines obey at once, and else in step with them."""
+
+from collections.abc import Mapping, Sequence
+
+from gridrelief.dispatcher import handover
+from gridrelief.dispatcher.changes import Changes, Order
+from gridrelief.dispatcher.orders import Orders
+from gridrelief.dispatcher.targets import Targets, shortage_kw
+from gridrelief.settings import Settings
+from gridrelief.state.records import AreaRecord, EventRecord
+from gridrelief.state.to_model import model_pc
+from gridrelief.state.troubles import Member
+
+
+class Moves:
+    def __init__(
+        self,
+        record: AreaRecord,
+        members: Sequence[Member],
+        orders: Orders,
+        feeder_limits_kw: Mapping[str, float],
+        settings: Settings,
+    ) -> None:
+        self._record, self._members, self._orders = record, members, orders
+        self._feeder_limits_kw, self._settings = feeder_limits_kw, settings
+        self._any_slow = any(pc.start_s or pc.confirms for pc, _ in members)
+        self._unsent = [(pc, s, s.planned_kw) for pc, s in members if s.planned_kw is not None]
+        """What the plan wants and has not yet ordered."""
+
+    def follow(self, targets: Targets, event: EventRecord, now: float, changes: Changes) -> None:
+        event_id = event.event_id
+        wanted = [
+            (pc, state, kw)
+            for (pc, state), kw in zip(self._members, targets.power_kw, strict=True)
+            if (
+                kw != state.power_kw
+                or (kw and (now >= state.lease_ends_at or state.event_id != event_id))
+            )
+            and (kw or not state.unheard_since or state.is_out(now) or state.event_id != event_id)
+        ]
+        self._give(wanted, event, now, changes)
+        planned = zip(self._members, targets.power_kw, targets.cost_per_hour, strict=True)
+        for (pc, state), power_kw, cost_per_hour in planned:
+            if state.power_kw != power_kw:
+                cost_per_hour = model_pc(pc).cost_per_hour(state.power_kw)
+            if cost_per_hour != state.cost_per_hour and state.power_kw:
+                if state.sequence != changes.sequence:  # The same power at a new price.
+                    state.count_to(now)
+                    changes.touched[state.pc_id] = state
+                state.cost_per_hour = cost_per_hour
+
+    def go_on(self, event: EventRecord, now: float, changes: Changes) -> None:
+        """Give more of the last plan's orders, if more is being delivered by now."""
+        if self._unsent:
+            wanted = [
+                each for each in self._unsent if each[1].power_kw and not each[1].unheard_since
+            ]
+            for pc, state, power_kw in self._give(wanted, event, now, changes):
+                state.cost_per_hour = model_pc(pc).cost_per_hour(power_kw) if power_kw else 0.0
+
+    def propose(self, targets: Targets, changes: Changes) -> None:
+        """Show the operator what the plan wants, and order none of it."""
+        planned = zip(self._members, targets.power_kw, strict=True)
+        self._leave(
+            [(pc, state, kw) for (pc, state), kw in planned if kw != state.power_kw], changes
+        )
+
+    def drop(self, changes: Changes) -> None:
+        self._leave([], changes)
+
+    def _give(
+        self, wanted: list[Order], event: EventRecord, now: float, changes: Changes
+    ) -> list[Order]:
+        area, given = self._record, wanted
+        if wanted and area.plan and (self._any_slow or area.sample.metered_kw is not None):
+            needed_kw = min(shortage_kw(event, now), area.plan.dispatched_kw)
+            given = handover.paced(
+                wanted, self._members, needed_kw, self._feeder_limits_kw, now, self._settings
+            )
+        self._orders.give(given, now, changes)
+        unsent = [] if given is wanted else [each for each in wanted if each[2] != each[1].power_kw]
+        self._leave(unsent, changes)
+        return given
+
+    def _leave(self, unsent: list[Order], changes: Changes) -> None:
+        planned_kw = {state.pc_id: power_kw for _, state, power_kw in unsent}
+        for _, state, _ in self._unsent + unsent:
+            if state.planned_kw != planned_kw.get(state.pc_id):
+                state.planned_kw = planned_kw.get(state.pc_id)
+                changes.touched[state.pc_id] = state
+        self._unsent = unsent

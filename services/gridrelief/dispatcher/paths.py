@@ -1,0 +1,109 @@
+"""Whether a PC's silence is its own, or that of a path which many PCs share.
+
+A late PC proves nothing about its path when no other PC has been asked anything. So a few others
+are then sent their setpoints again: a roll call.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from gridrelief.state.fleet import RegisteredPC
+from gridrelief.state.pc import PCState
+from gridrelief.state.troubles import Member
+
+MANY = 3
+SHARE = 0.25
+"""A path is down when at least `MANY` PCs, and this share of those asked, are late."""
+ROLL_SIZE = 12
+
+
+class Verdict(NamedTuple):
+    is_down: bool
+    is_dead: bool
+    """Down, and nobody at all is answering on it."""
+
+
+class Path:
+    def __init__(self, name: str, members: Sequence[Member], late_s: float) -> None:
+        self.name, self.members, self._late_s = name, members, late_s
+        self._roll: list[Member] = []
+        self._called_at = -late_s
+        self._called_sequence = 0
+
+    def late_since(self, state: PCState, now: float) -> float:
+        """Since when it has left an order unanswered or untaken, if that is long; else 0."""
+        owed = (
+            state.owed_since
+            if state.owed_sequence and now >= state.owed_since + self._late_s
+            else 0
+        )
+        failing = state.push_failing_since
+        return min(owed, failing) if owed and failing else owed or failing
+
+    def judge(self, now: float) -> Verdict:
+        running = [state for _, state in self.members if state.power_kw]
+        late = {state.pc_id for state in running if self.late_since(state, now)}
+        if not late:
+            self._roll = []
+            return Verdict(False, False)
+        asked = [(pc, state) for pc, state in self._roll if _could_testify(pc, state)]
+        missing = {pc.pc_id for pc, state in asked if self._missed_roll(pc, state, now)}
+        is_down = len(late) >= max(MANY, SHARE * len(running)) or (
+            len(late | missing) >= MANY and len(missing) >= max(SHARE * len(asked), 1)
+        )
+        if not is_down or now < self._called_at + self._late_s:
+            return Verdict(is_down, is_down)
+        answered = any(not self._missed_roll(pc, state, now) for pc, state in self._roll) or any(
+            state.heard_sequence >= self._called_sequence for _, state in self.members
+        )
+        return Verdict(True, not answered)
+
+    def call_roll(self, now: float, sequence: int) -> list[Member]:
+        """The PCs to ask, if any PC has become late since the last call."""
+        if len(self.members) < MANY or now < self._called_at + self._late_s:
+            return []
+        late = [
+            self.late_since(s, now) for _, s in self.members if s.power_kw and not s.unheard_since
+        ]
+        if not any(since and since + self._late_s > self._called_at for since in late):
+            return []
+        are_many = sum(map(bool, late)) >= MANY
+        others = [
+            (pc, state)
+            for pc, state in self.members
+            if not (self.late_since(state, now) or state.is_out(now))
+            and (are_many or _could_testify(pc, state))
+        ]
+        others.sort(key=lambda each: (not each[1].power_kw, -each[1].heard_at))
+        self._roll, self._called_at, self._called_sequence = others[:ROLL_SIZE], now, sequence
+        return self._roll
+
+    def next_look(self) -> float:
+        return self._called_at + self._late_s
+
+    def _missed_roll(self, pc: RegisteredPC, state: PCState, now: float) -> bool:
+        overdue = now >= self._called_at + self._late_s
+        silent = pc.confirms and overdue and state.heard_sequence < self._called_sequence
+        return silent or bool(state.push_failing_since)
+
+
+def paths_of(members: Sequence[Member], late_s: float) -> list[Path]:
+    """Webhook gateways and long polls both answer through the console."""
+    groups = {
+        "the MQTT broker": [each for each in members if each[0].transport == "mqtt"],
+        "the webhooks": [each for each in members if each[0].transport == "webhook"],
+        "the console or the streams": [
+            each for each in members if each[0].confirms and each[0].transport != "mqtt"
+        ],
+    }
+    if all(pc.endpoint for pc, _ in groups["the console or the streams"]) and all(
+        pc.confirms for pc, _ in groups["the webhooks"]
+    ):
+        groups["the console or the webhooks"] = groups.pop("the webhooks")
+        del groups["the console or the streams"]
+    return [Path(name, group, late_s) for name, group in groups.items() if group]
+
+
+def _could_testify(pc: RegisteredPC, state: PCState) -> bool:
+    """A gateway that has never been heard from may never have been there."""
+    return bool(state.power_kw or state.heard_at or not pc.confirms)

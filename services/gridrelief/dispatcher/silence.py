@@ -1,0 +1,171 @@
+"""What becomes of PCs that do not answer, or that pushes do not reach.
+
+One silent PC is taken out, and its share goes to the others. Silence that many PCs share is a fault
+of their path: they are `unheard`, and their orders stand and are renewed.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+
+from gridrelief.dispatcher import feedback, timeline
+from gridrelief.dispatcher.area import LULL_S, AreaDispatch
+from gridrelief.dispatcher.changes import Changes
+from gridrelief.dispatcher.paths import Path, Verdict, paths_of
+from gridrelief.settings import Settings
+from gridrelief.state.commands import SetReachability
+from gridrelief.state.fleet import RegisteredPC
+from gridrelief.state.pc import PCState
+from gridrelief.state.troubles import Member
+
+GRACE_S = 10.0
+"""Extra time to answer after an outage, of ours or of a path. Gateways take a while to return."""
+_FOREVER = 1e11
+_LARGE_FLEET = 1000
+
+
+class Silence:
+    def __init__(
+        self,
+        members: Sequence[Member],
+        areas: Mapping[str, AreaDispatch],
+        settings: Settings,
+        listening_since: float,
+    ) -> None:
+        self._areas, self._settings = areas, settings
+        self._paths = paths_of(members, settings.late_s)
+        self._members = [
+            (pc, s) for pc, s in members if pc.confirms or pc.endpoint or s.unheard_since
+        ]
+        self._any_confirm = any(pc.confirms for pc, _ in members)
+        self._grace_until = listening_since + min(GRACE_S, settings.ack_timeout_s)
+        self._given_up: list[tuple[RegisteredPC, PCState, bool]] = []
+        self._down: set[str] = set()
+        self._looked_at = 0.0
+        self.due_at = 0.0 if self._members else math.inf
+
+    def on_orders(self, now: float) -> None:
+        if self._any_confirm:
+            self.due_at = min(self.due_at, now + self._settings.late_s)
+        if self._down:
+            self.look_soon(now)
+
+    def look_soon(self, now: float) -> None:
+        self.due_at = min(self.due_at, now + LULL_S)
+
+    def on_push_failing(self, state: PCState, now: float) -> None:
+        state.push_failing_since = state.push_failing_since or now - self._settings.late_s
+        self.due_at = 0.0
+
+    def on_given_up(
+        self, pc: RegisteredPC, state: PCState, command: SetReachability, now: float
+    ) -> None:
+        """An engine whose start never reached it is not running, so there is nothing to hold."""
+        self.on_push_failing(state, now)
+        delivered = command.delivered_sequence
+        started = (
+            delivered is None or delivered >= state.started_sequence or state.has_confirmed_run()
+        )
+        self._given_up.append((pc, state, bool(state.power_kw) and started))
+
+    def settle(self, now: float, changes: Changes) -> None:
+        if now < self.due_at:
+            return
+        unheard: dict[str, float] = {}
+        for path in self._paths:
+            self._repeat(path.call_roll(now, changes.sequence), now, changes)
+            verdict = path.judge(now)
+            self._tell(path, verdict, now, changes)
+            if verdict.is_down:
+                unheard |= self._unheard_on(path, verdict, now)
+        for pc, state, is_running in self._given_up:
+            if state.push_failing_since and not (is_running and pc.pc_id in unheard):
+                unheard.pop(pc.pc_id, None)
+                feedback.on_reachability(state, False, now, self._settings)
+                self._changed(pc, state, now, changes)
+        self._given_up = []
+
+        times = [path.next_look() for path in self._paths]
+        for pc, state in self._members:
+            if pc.pc_id in unheard:
+                self._hold(pc, state, unheard[pc.pc_id], now, changes)
+                times.append(state.counted_until)
+            elif state.unheard_since:
+                self._release(pc, state, now, changes)
+            if state.owed_sequence and not state.unheard_since:
+                answer_by = max(state.owed_since + self._settings.ack_timeout_s, self._grace_until)
+                if now >= answer_by:
+                    feedback.on_silence(state)
+                    self._changed(pc, state, now, changes)
+                    self._areas[pc.area].replan_now()
+                else:
+                    times += [state.owed_since + self._settings.late_s, answer_by]
+        self._looked_at = now
+        self.due_at = min((time for time in times if time > now), default=math.inf)
+        if len(self._members) > _LARGE_FLEET:  # Its deadlines are too many to take one by one.
+            self.due_at = max(self.due_at, now + LULL_S)
+
+    def _unheard_on(self, path: Path, verdict: Verdict, now: float) -> dict[str, float]:
+        """The PCs whose silence is the path's, each with until when it can be counted on."""
+        found = {}
+        for pc, state in path.members:
+            # A webhook that takes its orders holds its lease, even if its answers are lost.
+            gets_orders = pc.transport == "webhook" and not state.push_failing_since
+            if state.is_out(now):
+                continue
+            if not state.power_kw:
+                if verdict.is_dead and not gets_orders:
+                    found[pc.pc_id] = 0.0
+            elif (since := path.late_since(state, now)) and (
+                verdict.is_dead or state.has_confirmed_run() or not pc.confirms
+            ):
+                found[pc.pc_id] = _FOREVER if gets_orders else since + self._settings.lease_s / 2
+        return found
+
+    def _hold(
+        self, pc: RegisteredPC, state: PCState, until: float, now: float, changes: Changes
+    ) -> None:
+        if not state.unheard_since or state.counted_until != until:
+            state.unheard_since, state.counted_until = state.unheard_since or now, until
+            self._changed(pc, state, now, changes)
+        elif self._looked_at < until <= now:
+            self._changed(pc, state, now, changes)
+
+    def _release(self, pc: RegisteredPC, state: PCState, now: float, changes: Changes) -> None:
+        """Its path works again. If it has not answered yet, it is asked afresh."""
+        if state.power_kw and state.is_lost(now):  # Its engine may have to start again.
+            state.started_at = (
+                now if state.owed_sequence else max(state.confirmed_at, state.started_at)
+            )
+            state.from_low_kw, state.from_high_kw = 0.0, state.power_kw
+            state.settles_at = now + pc.start_s + self._settings.settling_s
+        state.unheard_since = state.counted_until = 0.0
+        if state.power_kw and (state.owed_sequence or state.push_failing_since):
+            self._repeat([(pc, state)], now, changes)
+            state.owed_since = now + GRACE_S if state.owed_sequence else 0.0
+        self._changed(pc, state, now, changes)
+
+    def _repeat(self, members: Sequence[Member], now: float, changes: Changes) -> None:
+        for pc, state in members:
+            area = self._areas[pc.area]
+            event = area.record.event
+            if not (event and event.control == "shadow"):
+                area.orders.repeat([(pc, state)], now, changes)
+                area.resample()
+
+    def _changed(self, pc: RegisteredPC, state: PCState, now: float, changes: Changes) -> None:
+        area = self._areas[pc.area]
+        timeline.note_trouble(state, area.record.event, now, changes)
+        changes.touched[pc.pc_id] = state
+        area.replan_after_lull(now)
+
+    def _tell(self, path: Path, verdict: Verdict, now: float, changes: Changes) -> None:
+        if verdict.is_down == (path.name in self._down):
+            return
+        self._down ^= {path.name}
+        summary = (
+            f"Many PCs on {path.name} have fallen silent together. Their orders stand"
+            if verdict.is_down
+            else f"The silence on {path.name} is over"
+        )
+        for name in {pc.area for pc, _ in path.members}:
+            timeline.note(self._areas[name].record.event, summary, now, changes)

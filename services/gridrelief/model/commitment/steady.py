@@ -1,0 +1,190 @@
+"""Who runs when a surplus is allowed, and every start disturbs a business.
+
+Engines start, cheapest first, only when those running cannot cover the shortage. They stop, dearest
+first, only when the rest can cover it. No running engine is swapped for a cheaper one.
+"""
+
+import math
+from bisect import bisect_left
+
+import numpy as np
+
+from gridrelief.model.arrays import ROUNDING
+from gridrelief.model.clearing.roster import Roster
+from gridrelief.model.commitment.chooser import Choice, Chooser
+from gridrelief.model.commitment.search import Goal
+from gridrelief.model.vectors import Flags, Floats, Indices
+
+CROSSING = 0.25
+"""Under `commit="all"`, a shortage within this share of the summed minimums is still crossing
+them, and moves only the engines that it must."""
+
+
+class SteadyChoice:
+    def __init__(
+        self,
+        chooser: Chooser,
+        shortage_kw: float,
+        ceiling: float,
+        start_charge: Floats | None,
+        run_hours: Floats | None,
+    ) -> None:
+        """`start_charge` is each idle PC's start cost, spread over the hours of the shortage."""
+        self._chooser, self._arrays = chooser, chooser.arrays
+        self._shortage_kw, self._ceiling = shortage_kw, ceiling
+        self._start_charge, self._run_hours = start_charge, run_hours
+        self._top_kw = chooser.arrays.worth_kw(ceiling)
+
+    def choose(self, as_needed: bool, running: Flags, must_run: Flags, keep_kw: float) -> Choice:
+        chooser, shortage_kw = self._chooser, self._shortage_kw
+        coverable_kw = min(shortage_kw, chooser.reach_kw)
+        all_kw = math.inf if as_needed else chooser.all_run_from_kw
+        all_run = shortage_kw * (1 + ROUNDING) >= all_kw * (1 + CROSSING * running.any())
+        if all_run and not chooser.any_crowded:
+            return Choice(chooser.everyone, coverable_kw)
+
+        on = self._within_feeders((running | must_run) & chooser.usable)
+        held = must_run | chooser.everyone.on if all_run else must_run
+        on |= held & chooser.everyone.on
+        crossing = shortage_kw >= all_kw * (1 - CROSSING)
+        if self._ceiling < math.inf and not crossing:
+            on &= held | (chooser.envelope.average <= self._ceiling)
+        if self._reach_kw(on) < coverable_kw * (1 - ROUNDING):
+            on = self._with_more(on)
+        else:
+            on = self._with_fewer(on, held, max(keep_kw, shortage_kw), crossing)
+        roster = chooser.roster_of(on)
+        if self._ceiling == math.inf:
+            coverable_kw = min(shortage_kw, roster.reach_kw)
+        gap = chooser.gap(roster, shortage_kw, self._ceiling)
+        return Choice(roster, coverable_kw, gap, cover_proven=False)
+
+    def _with_more(self, on: Flags) -> Flags:
+        """Add PCs in merit order, until they cover the shortage."""
+        arrays, chooser = self._arrays, self._chooser
+        free = chooser.usable & arrays.could_join(on, math.inf)
+        price = self._merit_price()
+        if not on.any() and self._suits_an_exact_choice(free, price):
+            exact = chooser.choose(self._shortage_kw, self._ceiling, True, None, None).roster
+            if exact.reach_kw >= min(self._shortage_kw, chooser.reach_kw) * (1 - ROUNDING):
+                return exact.on
+
+        merit = self._in_order(free & (price <= self._ceiling), price)
+        chosen = on.copy()
+        added: list[int] = []
+        room_kw = (
+            arrays.limit_kw * (1 + ROUNDING) - arrays.by_feeder(arrays.p_min_kw * on)
+        ).tolist()
+        spare_kw = (arrays.limit_kw - arrays.by_feeder(self._top_kw * on)).tolist()
+        missing_kw = self._shortage_kw - self._reach_kw(on)
+        columns = merit, arrays.feeder[merit], arrays.p_min_kw[merit], self._top_kw[merit]
+        for pc, feeder, low_kw, top_kw in zip(*(each.tolist() for each in columns), strict=True):
+            gain_kw = min(top_kw, spare_kw[feeder])
+            if gain_kw <= 0 or low_kw > room_kw[feeder]:
+                continue
+            if gain_kw >= missing_kw - ROUNDING * self._shortage_kw:
+                chosen[self._finishers(chosen, merit, missing_kw)[:1]] = True
+                return self._without_spare(chosen, added[::-1])
+            chosen[pc] = True
+            added.append(pc)
+            missing_kw -= gain_kw
+            room_kw[feeder] -= low_kw
+            spare_kw[feeder] -= top_kw
+        if added and arrays.has_feeders and self._ceiling == math.inf:
+            # Merit order can fill a feeder badly.
+            packed, _ = chooser.first_cover(on, free, self._shortage_kw)
+            return packed.on if packed.reach_kw > self._reach_kw(chosen) else chosen
+        return chosen
+
+    def _finishers(self, on: Flags, merit: Indices, missing_kw: float) -> Indices:
+        """The idle PCs that could each give all that is missing, and are worth it. Best first."""
+        arrays = self._arrays
+        spare_kw = (arrays.limit_kw - arrays.by_feeder(self._top_kw * on))[arrays.feeder]
+        enough = np.minimum(self._top_kw, spare_kw) >= missing_kw - ROUNDING * self._shortage_kw
+        cost = arrays.cost_at(np.full(len(on), missing_kw))
+        if self._start_charge is not None:
+            cost += self._start_charge
+        # A surplus is worth nothing, unless the PCs that run can turn down to make room for it.
+        room_kw = self._shortage_kw - float(arrays.p_min_kw[on].sum())
+        useful_kw = np.minimum(np.maximum(arrays.p_min_kw, missing_kw), room_kw)
+        worth_it = cost <= self._ceiling * np.maximum(useful_kw, missing_kw)
+        able = merit[(enough & worth_it & arrays.could_join(on, math.inf))[merit]]
+        # Merit order keeps the fleet steadiest, unless it would more than double the generation.
+        modest = able[arrays.p_min_kw[able] <= missing_kw + self._shortage_kw]
+        return modest if len(modest) else able[_rounded(cost[able]).argsort(kind="stable")]
+
+    def _without_spare(self, on: Flags, newcomers: list[int]) -> Flags:
+        """A large last PC can make small ones before it needless."""
+        spare_kw = self._reach_kw(on) - self._shortage_kw
+        for pc in newcomers:
+            if self._top_kw[pc] <= spare_kw:
+                on[pc] = False
+                spare_kw -= self._top_kw[pc]
+        return on
+
+    def _with_fewer(self, on: Flags, held: Flags, keep_kw: float, only_surplus: bool) -> Flags:
+        """Stop the dearest PCs, while the rest could give `keep_kw` and would cost less."""
+        average = self._chooser.envelope.average
+        dearest = self._in_order(on & ~held, average)[::-1]
+
+        def without(count: int) -> Flags:
+            rest = on.copy()
+            rest[dearest[:count]] = False
+            return rest
+
+        def must_stay(place: int) -> bool:
+            rest = without(place + 1)
+            if self._reach_kw(rest) < keep_kw * (1 - ROUNDING):
+                return True
+            low_kw = float(self._arrays.p_min_kw[without(place)].sum())
+            if low_kw > self._shortage_kw * (1 + ROUNDING):
+                return False
+            return only_surplus or not self._saves(without(place), rest)
+
+        if not len(dearest) or must_stay(0):
+            return on
+        return without(bisect_left(range(len(dearest)), True, 1, key=must_stay))
+
+    def _saves(self, before: Flags, after: Flags) -> bool:
+        goal = Goal(self._shortage_kw, self._ceiling)
+        old, new = (goal.outcome(Roster(self._arrays, each))[0] for each in (before, after))
+        return new < old - 1e-9 * abs(old)
+
+    def _within_feeders(self, on: Flags) -> Flags:
+        """A feeder's limit outranks all else. It can be lowered while engines run."""
+        while (over := on & self._arrays.overloaded(on)).any():
+            dearest = self._in_order(over, self._chooser.envelope.average)[::-1]
+            on[dearest[np.unique(self._arrays.feeder[dearest], return_index=True)[1]]] = False
+        return on
+
+    def _suits_an_exact_choice(self, free: Flags, price: Floats) -> bool:
+        """The exact search knows nothing of surplus, start costs or turns."""
+        arrays, hours = self._arrays, self._run_hours
+        if self._start_charge is not None or (arrays.p_min_kw > 0.9 * arrays.p_max_kw)[free].any():
+            return False
+        return hours is None or not hours.any() or len(set(_rounded(price[free]))) == free.sum()
+
+    def _merit_price(self) -> Floats:
+        """The least cost per kWh at which each PC can run, its start included."""
+        average = self._chooser.envelope.average
+        if self._start_charge is None:
+            return average
+        return average + self._start_charge / np.maximum(self._arrays.p_max_kw, 1e-30)
+
+    def _in_order(self, among: Flags, price: Floats) -> Indices:
+        """Cheapest first; then the least used; then by name."""
+        pcs = np.flatnonzero(among)
+        hours = [] if self._run_hours is None else [self._run_hours[pcs]]
+        return pcs[np.lexsort((self._arrays.rank[pcs], *hours, _rounded(price[pcs])))]
+
+    def _reach_kw(self, on: Flags) -> float:
+        """The most that these PCs would give, within the ceiling and the feeders' limits."""
+        arrays = self._arrays
+        return float(np.minimum(arrays.by_feeder(self._top_kw * on), arrays.limit_kw).sum())
+
+
+def _rounded(cost: Floats) -> Floats:
+    """To about nine figures, so that costs which differ only by rounding tie."""
+    mantissa, exponent = np.frexp(cost)
+    rounded: Floats = np.ldexp(np.round(mantissa * 2**30), exponent - 30)
+    return rounded

@@ -1,0 +1,91 @@
+"""What replacing the fleet would do to the engines that are running. Nothing is stored or sent."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from gridrelief.bus.fleet import StoredFleet
+from gridrelief.bus.store import Store
+from gridrelief.files.findings import counted, listed
+from gridrelief.operations.overview import Overview
+from gridrelief.operations.pcs import Row
+from gridrelief.operations.preview import situation
+from gridrelief.state.detection import Detection
+from gridrelief.state.fleet import RegisteredPC
+from gridrelief.state.guards import power_text
+from gridrelief.state.pc import PCState
+from gridrelief.state.records import Delivery
+
+
+class Stop(NamedTuple):
+    pc: RegisteredPC
+    power_kw: float
+    reason: str
+
+
+class FleetChange(NamedTuple):
+    stops: list[Stop]
+    bare_areas: list[str]
+    """Areas with a feed, an event or a declaration, that would lose all their PCs."""
+    new_areas: list[str]
+
+    def warnings(self) -> list[str]:
+        found = []
+        if self.stops:
+            total = power_text(sum(stop.power_kw for stop in self.stops))
+            who = listed([stop.pc.pc_id for stop in self.stops])
+            found.append(
+                f"this fleet stops {counted(len(self.stops), 'running PC')}, {total}: {who}"
+            )
+        if self.bare_areas:
+            instead = f"; it has {listed(self.new_areas)} instead" if self.new_areas else ""
+            found.append(
+                f"this fleet has no PC in {listed(self.bare_areas)}, which is in use{instead}"
+            )
+        return found
+
+
+async def fleet_change(store: Store, pcs: Sequence[RegisteredPC], now: float) -> FleetChange:
+    before = {row.pc.pc_id: row for row in await Overview(store, StoredFleet(store)).rows()}
+    detections = await store.records(store.keys.detections, Detection)
+    after = {
+        pc.pc_id: before[pc.pc_id]._replace(pc=pc)
+        if pc.pc_id in before and before[pc.pc_id].pc.area == pc.area
+        else Row(pc, PCState(pc.pc_id), Delivery(), None, 0.0)
+        for pc in pcs
+    }
+    old_areas, areas = ({row.pc.area for row in rows.values()} for rows in (before, after))
+
+    unwanted = set()
+    for area, detection in detections.items():
+        is_same = _in_area(before, area) == _in_area(after, area)
+        if (
+            area in areas
+            and not is_same
+            and (event := detection.event)
+            and event.control == "automatic"
+        ):
+            present = await situation(store, list(after.values()), area, now)
+            powers_kw = present.plan(event.shortage_kw, 1.0).power_kw.tolist()
+            for row, power_kw in zip(present.rows, powers_kw, strict=True):
+                if not power_kw and row.state.planned_kw != 0:
+                    unwanted.add(row.pc.pc_id)
+
+    stops = []
+    for pc_id, (pc, state, *_) in before.items():
+        if pc_id not in after:
+            reason = "it is not in the file"
+        elif after[pc_id].pc.area != pc.area:
+            reason = f"its area changes from {pc.area!r} to {after[pc_id].pc.area!r}"
+        elif pc_id in unwanted:
+            reason = "the plan for the new fleet has no use for it"
+        else:
+            continue
+        if state.is_running(now):
+            stops.append(Stop(pc, state.power_kw, reason))
+    return FleetChange(
+        stops, sorted((old_areas & detections.keys()) - areas), sorted(areas - old_areas)
+    )
+
+
+def _in_area(rows: dict[str, Row], area: str) -> set[RegisteredPC]:
+    return {row.pc for row in rows.values() if row.pc.area == area}

@@ -1,0 +1,41 @@
+"""What the operator is told when the rules doubt a number or a link, and what an event keeps."""
+
+from typing import Literal
+
+from msgspec import Struct
+
+FeedGuard = Literal[
+    "jump",
+    "bad_reading",
+    "frozen",
+    "feed_clock",
+    "source_down",
+    "disagreement",
+    "held",
+    "awaiting_approval",
+    "shadow",
+]
+FleetGuard = Literal["path_down", "bad_meter", "reports_refused", "gateway_clock", "unconfirmed"]
+
+
+class Alarm(Struct, frozen=True):
+    """A guard that is acting in an area, or has just done so. Times are seconds since 1970."""
+
+    guard: FeedGuard | FleetGuard
+    detail: str
+    since: float
+    until: float = 0.0
+    """When it is no longer shown, unless it is raised again. 0 while a condition stands."""
+
+
+class TimelineEntry(Struct, frozen=True):
+    at: float
+    summary: str
+    pc_id: str | None = None
+
+
+TIMELINE_ENTRIES = 20_000
+
+
+def power_text(power_kw: float) -> str:
+    return f"{power_kw / 1000:,.1f} MW" if abs(power_kw) >= 10_000 else f"{power_kw:,.1f} kW"
