@@ -5,12 +5,12 @@ the delays that a utility chooses, and for instruments and engines that are a li
 """
 
 from dataclasses import dataclass, field
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import NamedTuple
 
 TICK_S = 10
 BEFORE_S, AFTER_S = 900, 120
-BRIEF_S = 80
+BRIEF_S = 60
 """A shortage no longer than this is no reason to start an engine."""
 NOISE = 0.03
 """Of the day's peak."""
@@ -161,7 +161,7 @@ def _false_covers(moments, given_kw):
         for moment, kw in zip(moments, given_kw, strict=True)
         if moment.claimed_kw is not None
     ]
-    return sum(first and second for first, second in zip(looks, looks[1:], strict=False))
+    return sum(first and second for first, second in pairwise(looks))
 
 
 def _least_cost(merit, shortage_kw):

@@ -1,4 +1,4 @@
-"""The detector's, the dispatcher's and the notifier's own rules, joined as the services join them."""
+"""The detector's, dispatcher's and notifier's own rules, joined as the services join them."""
 
 import math
 import tomllib

@@ -1,7 +1,9 @@
 """What one pass of the rules changed: all of it is published together or not at all."""
 
-from copy import copy
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+
+from msgspec.structs import replace
 
 from gridrelief.state.fleet import RegisteredPC
 from gridrelief.state.guards import TimelineEntry
@@ -33,19 +35,25 @@ class Changes:
     """Areas for which no plan passed its check, and why. Their last setpoints stand."""
 
     def run(
-        self, state: PCState, event_id: str, power_kw: float, now: float, lease_ends_at: float
-    ) -> bool:
-        """Give a PC a run order, and keep its account. Returns whether this starts its engine."""
-        state.count_to(now)
-        starts = not state.power_kw or now >= state.lease_ends_at
-        if starts or state.event_id != event_id or state.tally is None:
-            self._open_line(state, event_id, now)
-        if starts:
-            _end_run(state, now)
-            state.started_at, state.started_sequence, state.short_since = now, self.sequence, 0.0
-        state.sequence, state.power_kw = self.sequence, power_kw
-        state.ordered_at, state.lease_ends_at = now, lease_ends_at
-        self.ordered[state.pc_id] = state
+        self, orders: Sequence[Order], event_id: str, now: float, lease_ends_at: float
+    ) -> list[Order]:
+        """Give run orders, and keep the PCs' accounts. Returns those that start an engine."""
+        sequence, ordered, starts = self.sequence, self.ordered, []
+        for order in orders:
+            _, state, power_kw = order
+            state.count_to(now)
+            if not state.power_kw or now >= state.lease_ends_at:
+                self._open_line(state, event_id, now)
+                _end_run(state, now)
+                state.started_at, state.started_sequence, state.short_since = now, sequence, 0.0
+                starts.append(order)
+            elif state.event_id != event_id:
+                self._open_line(state, event_id, now)
+            state.sequence = sequence
+            state.power_kw = power_kw
+            state.ordered_at = now
+            state.lease_ends_at = lease_ends_at
+            ordered[state.pc_id] = state
         return starts
 
     def stop(self, state: PCState, now: float, lease_ends_at: float) -> None:
@@ -71,13 +79,13 @@ class Changes:
     def _close_line(self, state: PCState, now: float) -> None:
         if state.tally:
             state.tally.stopped_at = min(now, state.lease_ends_at)
-            self.tallies.setdefault(state.event_id, {})[state.pc_id] = copy(state.tally)
+            self.tallies.setdefault(state.event_id, {})[state.pc_id] = replace(state.tally)
 
 
 def _end_run(state: PCState, now: float) -> None:
     if state.power_kw:
         state.stopped_at = min(now, state.lease_ends_at)
-        state.run_s = round(state.run_s + state.stopped_at - state.started_at, 3)
+        state.run_s += state.stopped_at - state.started_at
 
 
 def next_sequence(last: int, now: float) -> int:

@@ -24,7 +24,7 @@ def follow(area: AreaRecord, event: Event, now: float) -> EventRecord:
         event.event_id, area.area, 0, event.source, 0.0, starts_at, ends_at, counted_to=now
     )
     record.revision, record.source, record.control = event.revision, event.source, event.control
-    record.rises = tuple((each.at.timestamp(), each.shortage_kw) for each in event.rises)
+    record.rises = tuple([(each.at.timestamp(), each.shortage_kw) for each in event.rises])
     _note_swing(record, event.shortage_kw, now)
     record.opened_at, record.ends_at = starts_at, ends_at
     record.shortage_kw = event.shortage_kw

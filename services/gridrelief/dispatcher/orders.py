@@ -25,16 +25,19 @@ class Orders:
         lease_ends_at = min(full_lease, event.ends_at) if event else full_lease
         if self._settings.settling_s or self._record.start_s:
             relief.note_departures(orders, now, self._settings.settling_s)
-        for pc, state, power_kw in orders:
-            if not (event and power_kw):
+        runs = [order for order in orders if order[2]] if event else []
+        if len(runs) < len(orders):
+            for _, state, _ in [order for order in orders if not (event and order[2])]:
                 changes.stop(state, now, full_lease)
-                continue
-            if changes.run(state, event.event_id, power_kw, now, lease_ends_at):
-                event.starts += 1
-                if pc.start_cost and state.tally:
-                    event.cost += pc.start_cost
-                    state.tally.cost += pc.start_cost
-            self._record.leased_until = lease_ends_at
+        if not (event and runs):
+            return
+        self._record.leased_until = lease_ends_at
+        for pc, state, _ in changes.run(runs, event.event_id, now, lease_ends_at):
+            event.starts += 1
+            if pc.start_cost and state.tally:
+                event.cost += pc.start_cost
+                state.tally.cost += pc.start_cost
+        for pc, state, _ in runs if self._confirming else ():
             if pc.confirms and not state.owed_sequence:
                 state.owed_sequence, state.owed_since = state.sequence, now
 
@@ -61,6 +64,8 @@ class Orders:
         Returns the first end of a lease that can still be renewed.
         """
         leased = [(pc, s) for pc, s in self._members if s.lease_ends_at != ends_at and s.power_kw]
+        if not leased:
+            return math.inf
         half_way = now + self._settings.lease_s / 2
         due = [
             (pc, state, state.power_kw)

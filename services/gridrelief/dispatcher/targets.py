@@ -3,11 +3,12 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from gridrelief.model import Conditions, Plan, prepared
+from gridrelief.model import Plan
 from gridrelief.model.vectors import Flags, Floats
 from gridrelief.state.fleet import RegisteredPC
 from gridrelief.state.pc import PCState
@@ -33,31 +34,33 @@ class Targets(NamedTuple):
 def shortage_kw(event: EventRecord, now: float) -> float:
     """A scheduled rise counts from its time, not from when the detector confirms it."""
     present_kw = event.shortage_kw if now >= event.opened_at - EARLY_S else 0.0
-    return max([present_kw, *(kw for at, kw in event.rises if now >= at - EARLY_S)])
+    for at, kw in event.rises:
+        present_kw = max(present_kw, kw) if now >= at - EARLY_S else present_kw
+    return present_kw
+
+
+def _rises_ahead(event: EventRecord, present_kw: float, now: float) -> list[tuple[float, float]]:
+    """The start of an event announced ahead is a rise too."""
+    if now >= event.opened_at and not event.rises:
+        return []
+    coming = {event.opened_at: event.shortage_kw} | dict(event.rises)
+    return sorted((at, kw) for at, kw in coming.items() if at - EARLY_S > now and kw > present_kw)
 
 
 class Planner:
     def __init__(self, pcs: Sequence[RegisteredPC], solver: Solver) -> None:
         self._model = AreaModel(pcs)
         self.fleet = self._model.fleet
-        prepared(self.fleet)  # Now, so that the first shortage does not wait for it.
         self._solver = solver
         self._start_s = np.array([pc.start_s for pc in pcs])
-        self._booked: Flags = np.zeros(len(pcs), bool)
+        self._booked: Flags | None = None
         """Those chosen for a coming rise. They stay chosen while they start one after another."""
 
     def targets(
         self, event: EventRecord, states: Sequence[PCState], policy: Policy, now: float
     ) -> Targets:
-        def solve(kw: float, conditions: Conditions) -> Plan:
-            hours = plan_hours(event, now)
-            return self._solver(self.fleet, kw, hours=hours, conditions=conditions, **policy)
-
-        present_kw = shortage_kw(event, now)
-        coming = {event.opened_at: event.shortage_kw} | dict(event.rises)
-        ahead = sorted(
-            (at, kw) for at, kw in coming.items() if at - EARLY_S > now and kw > present_kw
-        )
+        present_kw, hours = shortage_kw(event, now), plan_hours(event, now)
+        ahead = _rises_ahead(event, present_kw, now)
         kept_kw = max([keep_kw(event, now), *(kw for _, kw in ahead)])
         conditions = self._model.conditions(states, now, kept_kw)
         if event.control in ("shadow", "awaiting_approval"):  # Follow on from the last plan.
@@ -68,33 +71,37 @@ class Planner:
         if event.rebound_kw and kept_kw > keep_kw(event, math.inf):
             good_until = min(good_until, now + REBOUND_HALF_LIFE_S)
 
-        plan = solve(present_kw, conditions) if present_kw or not ahead else None
-        power_kw = plan.power_kw if plan else np.zeros(len(states))
-        cost_per_hour = plan.cost_per_hour if plan else np.zeros(len(states))
-        booked, self._booked = self._booked, np.zeros(len(states), bool)
+        solve = partial(self._solver, self.fleet, hours=hours, **policy)
+        plans = [solve(present_kw, conditions=conditions)] if present_kw or not ahead else []
+        power_kw = plans[0].power_kw if plans else np.zeros(len(states))
+        cost_per_hour = plans[0].cost_per_hour if plans else power_kw
+        chosen, self._booked = self._booked, None
         for at, kw in ahead:
             running = np.array([state.is_running(now) for state in states], bool)
-            chosen = running | booked | self._booked | (power_kw > 0)
-            later = solve(kw, replace(conditions, running=chosen))
-            self._booked |= later.power_kw > 0
-            ready_at = np.array([state.started_at for state in states]) + self._start_s
-            due_at = at - self._start_s
-            is_due = (self._start_s > 0) & (now >= due_at - _TOGETHER_S)
-            early = np.where(running, (now < ready_at) | (power_kw == 0), is_due)
-            early &= later.power_kw > power_kw
-            power_kw = np.where(early, later.power_kw, power_kw)
-            cost_per_hour = np.where(early, later.cost_per_hour, cost_per_hour)
-            good_until = float(
-                due_at[(later.power_kw > 0) & ~running & ~is_due].min(initial=min(at, good_until))
-            )
-            plan = plan or later
-        assert plan
-        return Targets(plan, self._rounded(power_kw), cost_per_hour.tolist(), good_until)
+            chosen = running | (power_kw > 0) | (False if chosen is None else chosen)
+            plans.append(later := solve(kw, conditions=replace(conditions, running=chosen)))
+            chosen = self._booked = later.power_kw > 0
+            is_early, next_start = self._early(at, states, running, chosen, now)
+            is_early = (is_early | (running & (power_kw == 0))) & (later.power_kw > power_kw)
+            power_kw = np.where(is_early, later.power_kw, power_kw)
+            cost_per_hour = np.where(is_early, later.cost_per_hour, cost_per_hour)
+            good_until = min(good_until, next_start)
+        return Targets(plans[0], self._rounded(power_kw), cost_per_hour.tolist(), good_until)
+
+    def _early(
+        self, at: float, states: Sequence[PCState], running: Flags, chosen: Flags, now: float
+    ) -> tuple[Flags, float]:
+        """The PCs that must be starting by now to give power `at`, and when the next one must."""
+        due_at = at - self._start_s
+        is_due = (self._start_s > 0) & (now >= due_at - _TOGETHER_S)
+        is_starting = now < np.array([state.started_at for state in states]) + self._start_s
+        next_start = float(due_at[chosen & ~running & ~is_due].min(initial=at))
+        return np.where(running, is_starting, is_due), next_start
 
     def _rounded(self, power_kw: Floats) -> list[float]:
         """Rounding must not carry a setpoint past a limit."""
-        rounded_kw = np.minimum(
-            np.maximum(power_kw.round(6), self.fleet.p_min_kw), self.fleet.p_max_kw
-        )
-        listed: list[float] = (rounded_kw * (power_kw > 0)).tolist()
+        rounded_kw = np.rint(power_kw * 1e6)
+        rounded_kw /= 1e6
+        np.maximum(rounded_kw, self.fleet.p_min_kw, out=rounded_kw, where=power_kw > 0)
+        listed: list[float] = np.minimum(rounded_kw, self.fleet.p_max_kw, out=rounded_kw).tolist()
         return listed

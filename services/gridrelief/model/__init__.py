@@ -8,7 +8,7 @@ from gridrelief.model.costs.fuel import FuelCurve, fit_fuel_curve
 from gridrelief.model.fleet import Fleet
 from gridrelief.model.pc import PC, InvalidPC
 from gridrelief.model.plan import CommitRule, Conditions, Infeasible, Plan, PlanError
-from gridrelief.model.preparation import prepared
+from gridrelief.model.preparation import has_ties, prepared
 from gridrelief.model.solving import solve, solve_least_cost
 from gridrelief.model.sweeps.sweep import Sweep, frontier, sweep_shortage, sweep_weight
 
@@ -25,6 +25,7 @@ __all__ = [
     "Sweep",
     "fit_fuel_curve",
     "frontier",
+    "has_ties",
     "prepared",
     "solve",
     "solve_convex",

@@ -136,9 +136,9 @@ class PCArrays:
         if ceiling == math.inf:
             return self.p_max_kw
         segments = self.segments
-        level_kw = np.where(segments.price <= ceiling, np.inf, 0.0)
-        rising_kw = (ceiling - segments.price) * segments.kw_per_price
-        used_kw = np.where(segments.slope > 0, rising_kw, level_kw).clip(0.0, segments.width_kw)
+        # A linear cost has a vast `kw_per_price`, so any margin at all fills its segment.
+        margin = ceiling * (1 + 1e-12) + 1e-60 - segments.price
+        used_kw = np.minimum(np.maximum(margin * segments.kw_per_price, 0.0), segments.width_kw)
         return self.p_min_kw + segments.gather(used_kw)
 
     def by_feeder(self, power_kw: Floats) -> Floats:
@@ -153,9 +153,13 @@ class PCArrays:
 
     def reach_kw(self, on: Flags) -> float:
         """The most that these PCs can give within the feeders' limits."""
+        return self.total_kw(self.p_max_kw * on)
+
+    def total_kw(self, power_kw: Floats) -> float:
+        """As much of these powers as the feeders can carry."""
         if not self.has_feeders:
-            return float((self.p_max_kw * on).sum())
-        return float(np.minimum(self.by_feeder(self.p_max_kw * on), self.limit_kw).sum())
+            return float(power_kw.sum())
+        return float(np.minimum(self.by_feeder(power_kw), self.limit_kw).sum())
 
     def room_kw(self, on: Flags) -> Floats:
         """What each feeder can carry beyond the minimums of these PCs."""

@@ -74,7 +74,8 @@ class Plan:
     duality_gap: float
     """For the PCs that run, the cost is proven within this share of the optimum."""
     commitment_gap: float | None
-    """No other choice of who runs saves more than this share. None if there was no choice."""
+    """No other choice of who runs saves more than this share. None if there was no choice, or if
+    `allow_surplus` kept the engines that were running."""
     _roster: Roster = field(repr=False)
     _rated_kw: Floats = field(repr=False)
 

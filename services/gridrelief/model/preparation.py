@@ -11,7 +11,7 @@ from gridrelief.model.arrays import PCArrays
 from gridrelief.model.cache import LastValueCache
 from gridrelief.model.commitment.chooser import Chooser
 from gridrelief.model.fleet import Fleet
-from gridrelief.model.vectors import Floats
+from gridrelief.model.vectors import Floats, rounded
 
 
 class PreparedFleet:
@@ -59,3 +59,9 @@ _PREPARED: WeakKeyDictionary[Fleet, PreparedFleet] = WeakKeyDictionary()
 def prepared(fleet: Fleet) -> PreparedFleet:
     """Made at the fleet's first solve, and dropped with the fleet."""
     return _PREPARED.get(fleet) or _PREPARED.setdefault(fleet, PreparedFleet(fleet))
+
+
+def has_ties(fleet: Fleet) -> bool:
+    """Whether any two PCs cost the same per kWh, so that `Conditions.run_hours` can matter."""
+    prices = rounded(prepared(fleet).chooser().envelope.average) if fleet.pcs else ()
+    return len(set(prices)) < len(prices)

@@ -99,7 +99,7 @@ def _choose_steadily(
 ) -> Choice:
     charge = None if start_cost is None else start_cost / request.hours
     running, must_run = (
-        np.zeros_like(kept.arrays.available) if flags is None else flags
+        np.zeros(len(kept.arrays.rank), bool) if flags is None else flags
         for flags in (conditions.running, conditions.must_run)
     )
     steady = SteadyChoice(

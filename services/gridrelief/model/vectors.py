@@ -1,4 +1,4 @@
-"""The kinds of array that the model passes around, and two sums over them."""
+"""The kinds of array that the model passes around, and a little arithmetic on them."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,3 +17,10 @@ def dot(first: Floats, second: Floats) -> float:
 
 def sum_by(group: Indices, values: Floats, groups: int) -> Floats:
     return np.bincount(group, values, groups).astype(np.float64, copy=False)
+
+
+def rounded(cost: Floats) -> Floats:
+    """To about nine figures, so that costs which differ only by rounding tie."""
+    mantissa, exponent = np.frexp(cost)
+    result: Floats = np.ldexp(np.round(mantissa * 2**30), exponent - 30)
+    return result

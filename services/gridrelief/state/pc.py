@@ -1,6 +1,7 @@
 """What the dispatcher stores for each PC. Times are seconds since 1970; 0 means never."""
 
 import math
+from collections.abc import Iterable
 from typing import Literal
 
 from msgspec import Struct
@@ -169,3 +170,17 @@ class PCState(Struct, array_like=True, omit_defaults=True, gc=False):
             tally.metered_kwh += self.metered_kw * metered_s / 3600
             tally.metered_s += metered_s
         tally.counted_to = end
+
+
+def are_all_in_order(states: Iterable[PCState]) -> bool:
+    """Whether no PC has a ceiling. Several times faster than asking each."""
+    return not [
+        s
+        for s in states
+        if s.unavailable
+        or s.unreachable
+        or s.fault
+        or s.rests_until
+        or s.unheard_since
+        or s.cap_kw is not None
+    ]

@@ -6,10 +6,10 @@ from typing import Literal, TypedDict
 
 import numpy as np
 
-from gridrelief.model import PC, Conditions, Fleet
+from gridrelief.model import PC, Conditions, Fleet, has_ties
 from gridrelief.settings import Settings
 from gridrelief.state.fleet import RegisteredPC
-from gridrelief.state.pc import PCState
+from gridrelief.state.pc import PCState, are_all_in_order
 from gridrelief.state.records import AreaRecord, EventRecord
 from gridrelief.state.troubles import rested_at
 
@@ -50,30 +50,38 @@ def model_fleet(pcs: Sequence[RegisteredPC]) -> Fleet:
 
 
 class AreaModel:
-    """An area's PCs for the model: built once for a fleet, and asked at every plan."""
+    """An area's PCs for the model: prepared when the fleet is loaded, and asked at every plan."""
 
     def __init__(self, pcs: Sequence[RegisteredPC]) -> None:
         self.fleet = model_fleet(pcs)
+        self._takes_turns = has_ties(self.fleet)
         self._resting = [(i, pc) for i, pc in enumerate(pcs) if pc.min_off_s]
         self._min_run_s = np.array([pc.min_run_s for pc in pcs])
         self._any_min_run = bool(self._min_run_s.any())
 
     def conditions(self, states: Sequence[PCState], now: float, keep_kw: float = 0.0) -> Conditions:
         """Who is out, derated, resting, running, or bound to keep running."""
-        cap_kw = np.array([state.ceiling_kw(now) for state in states], float)
-        for place, pc in self._resting:
-            if now < rested_at(pc, states[place], now):
-                cap_kw[place] = 0.0
-        running = np.array([s.power_kw > 0 and now < s.lease_ends_at for s in states], bool)
-        running &= cap_kw > 0
-        locked = np.array([state.unheard_since for state in states], bool)
+        count = len(states)
+        running = np.fromiter([s.power_kw and now < s.lease_ends_at for s in states], bool, count)
+        cap_kw, locked = None, np.zeros(count, bool)
+        if self._resting or not are_all_in_order(states):
+            cap_kw = np.fromiter([state.ceiling_kw(now) for state in states], float, count)
+            for place, pc in self._resting:
+                if now < rested_at(pc, states[place], now):
+                    cap_kw[place] = 0.0
+            running &= cap_kw > 0
+            locked = np.fromiter([state.unheard_since for state in states], bool, count)
         if self._any_min_run:
             locked |= now < np.array([state.started_at for state in states]) + self._min_run_s
-        run_hours = np.array([state.run_s for state in states], float) / 3600
+        run_hours = None
+        if self._takes_turns:
+            run_hours = np.fromiter([state.run_s for state in states], float, count) / 3600
         return Conditions(cap_kw, running, running & locked, run_hours, keep_kw)
 
     def next_change(self, states: Sequence[PCState], now: float) -> float:
         """When an engine next becomes free to stop, or to start."""
+        if not (self._resting or self._any_min_run):
+            return math.inf
         times = [rested_at(pc, states[place], now) for place, pc in self._resting]
         if self._any_min_run:
             runs = zip(states, self._min_run_s.tolist(), strict=True)

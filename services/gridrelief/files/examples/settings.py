@@ -12,9 +12,9 @@ _OPENING = """\
 """
 _FEED = "a real feed needs longer than its period"
 _ADVICE: dict[str, tuple[object, str]] = {
-    "open_after_s": (90, _FEED),
+    "open_after_s": (70, _FEED),
     "close_after_s": (300, _FEED),
-    "confirm_after_s": (90, _FEED),
+    "confirm_after_s": (70, _FEED),
     "hold_s": (14_400, "a lost feed should not stop engines before an operator has decided"),
     "commit": ("as-needed", "every start disturbs a business"),
     "lease_s": (900, "engines should ride out a broken link, and are sure to for half of this"),

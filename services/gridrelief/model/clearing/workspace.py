@@ -40,19 +40,18 @@ class Workspace:
         count, feeders = len(segments.owner), len(arrays.limit_kw) - 1
         self._count, self._price, self._slope = count, segments.price, segments.slope
         self._feeder = arrays.segment_feeder
-        self._dearest = float(segments.end_price.max())
 
         self._unit_kw = float(segments.width_kw.max()) or 1.0
-        self._unit_price = max(self._dearest, 1e-30)
+        self._unit_price = max(float(segments.end_price.max()), 1e-30)
         self._span_kw = np.maximum(segments.width_kw, 1e-30 * self._unit_kw)
         size = self._span_kw / self._unit_kw
         self._cost_scale = size / self._unit_price
 
         places = (self._feeder, np.arange(count))
         on_feeder = sparse.csr_matrix((size, places), shape=(feeders + 1, count))[:feeders]
-        self._lower = np.concatenate((np.zeros(count), np.full(feeders, -np.inf), [0.0]))
-        self._upper = np.zeros(len(self._lower))
-        self._dual = np.zeros(len(self._lower))
+        lower = np.concatenate((np.zeros(count), np.full(feeders + 1, -np.inf)))
+        self._upper = np.zeros(len(lower))
+        self._dual = np.zeros(len(lower))
         self._bounded_for: Roster | None = None
         self._reward = 0.0
         self._solver = osqp.OSQP(algebra="builtin")
@@ -60,7 +59,7 @@ class Workspace:
             P=sparse.diags(self._slope * self._span_kw * self._cost_scale, format="csc"),
             q=self._price * self._cost_scale,
             A=sparse.vstack([sparse.eye(count), on_feeder, sparse.csr_matrix(size)], format="csc"),
-            l=self._lower,
+            l=lower,
             u=self._upper,
             **_SETTINGS,
         )
@@ -68,15 +67,14 @@ class Workspace:
     def solve(self, roster: Roster, shortage_kw: float, ceiling: float) -> Solution:
         """Problem (6), divided by L: minimise cost - ceiling*power, with power <= shortage.
 
-        A ceiling above every price makes the balance bind, and OSQP then gets it as an equality:
-        that is also the limit at L = 0, where the ceiling is infinite. OSQP starts from the
-        clearing price, where it needs one iteration.
+        All ceilings above the dearest price give the same plan, so a finite one stands in for the
+        infinite ceiling of L = 0. OSQP starts from the clearing price, and needs one iteration.
         """
         price, used_kw = roster.clear(shortage_kw, ceiling)
-        is_weighted = ceiling < self._dearest
+        reward = min(ceiling, 2 * self._unit_price)
         with _ONE_AT_A_TIME:
-            self._set_reward(ceiling if is_weighted else 0.0)
-            self._set_bounds(roster, roster.most_kw(shortage_kw) - roster.min_kw, is_weighted)
+            self._set_reward(reward)
+            self._set_bounds(roster, roster.most_kw(shortage_kw) - roster.min_kw)
             self._set_duals(roster, price, used_kw)
             self._solver.warm_start(used_kw / self._span_kw, self._dual)
             result = self._solver.solve(raise_error=False)
@@ -89,7 +87,7 @@ class Workspace:
         # it has PCs exactly at their limits.
         if result.info.iter > 1:
             used_kw = (result.x * self._span_kw).clip(0, roster.width_kw)
-            price = (ceiling if is_weighted else 0.0) - float(result.y[-1]) * self._unit_price
+            price = reward - float(result.y[-1]) * self._unit_price
         power_kw = roster.setpoints_kw(used_kw, shortage_kw)
         return Solution(power_kw, price, roster.market.feeder_price)
 
@@ -98,14 +96,13 @@ class Workspace:
             self._reward = per_kwh
             self._solver.update(q=(self._price - per_kwh) * self._cost_scale)
 
-    def _set_bounds(self, roster: Roster, above_minimums_kw: float, at_most: bool) -> None:
+    def _set_bounds(self, roster: Roster, above_minimums_kw: float) -> None:
         if roster is not self._bounded_for:
             self._upper[: self._count] = roster.width_kw / self._span_kw
             self._upper[self._count : -1] = roster.room_kw[:-1] / self._unit_kw
             self._bounded_for = roster
         self._upper[-1] = above_minimums_kw / self._unit_kw
-        self._lower[-1] = -np.inf if at_most else self._upper[-1]
-        self._solver.update(l=self._lower, u=self._upper)
+        self._solver.update(u=self._upper)
 
     def _set_duals(self, roster: Roster, price: float, start_kw: Floats) -> None:
         """Each limit is worth the difference between the prices on its two sides."""

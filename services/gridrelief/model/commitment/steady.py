@@ -10,10 +10,8 @@ from bisect import bisect_left
 import numpy as np
 
 from gridrelief.model.arrays import ROUNDING
-from gridrelief.model.clearing.roster import Roster
 from gridrelief.model.commitment.chooser import Choice, Chooser
-from gridrelief.model.commitment.search import Goal
-from gridrelief.model.vectors import Flags, Floats, Indices
+from gridrelief.model.vectors import Flags, Floats, Indices, rounded
 
 CROSSING = 0.25
 """Under `commit="all"`, a shortage within this share of the summed minimums is still crossing
@@ -39,7 +37,8 @@ class SteadyChoice:
         chooser, shortage_kw = self._chooser, self._shortage_kw
         coverable_kw = min(shortage_kw, chooser.reach_kw)
         all_kw = math.inf if as_needed else chooser.all_run_from_kw
-        all_run = shortage_kw * (1 + ROUNDING) >= all_kw * (1 + CROSSING * running.any())
+        any_running = bool(np.count_nonzero(running))
+        all_run = shortage_kw * (1 + ROUNDING) >= all_kw * (1 + CROSSING * any_running)
         if all_run and not chooser.any_crowded:
             return Choice(chooser.everyone, coverable_kw)
 
@@ -56,7 +55,7 @@ class SteadyChoice:
         roster = chooser.roster_of(on)
         if self._ceiling == math.inf:
             coverable_kw = min(shortage_kw, roster.reach_kw)
-        gap = chooser.gap(roster, shortage_kw, self._ceiling)
+        gap = None if any_running else chooser.gap(roster, shortage_kw, self._ceiling)
         return Choice(roster, coverable_kw, gap, cover_proven=False)
 
     def _with_more(self, on: Flags) -> Flags:
@@ -111,7 +110,7 @@ class SteadyChoice:
         able = merit[(enough & worth_it & arrays.could_join(on, math.inf))[merit]]
         # Merit order keeps the fleet steadiest, unless it would more than double the generation.
         modest = able[arrays.p_min_kw[able] <= missing_kw + self._shortage_kw]
-        return modest if len(modest) else able[_rounded(cost[able]).argsort(kind="stable")]
+        return modest if len(modest) else able[rounded(cost[able]).argsort(kind="stable")]
 
     def _without_spare(self, on: Flags, newcomers: list[int]) -> Flags:
         """A large last PC can make small ones before it needless."""
@@ -124,8 +123,11 @@ class SteadyChoice:
 
     def _with_fewer(self, on: Flags, held: Flags, keep_kw: float, only_surplus: bool) -> Flags:
         """Stop the dearest PCs, while the rest could give `keep_kw` and would cost less."""
-        average = self._chooser.envelope.average
-        dearest = self._in_order(on & ~held, average)[::-1]
+        arrays, envelope = self._arrays, self._chooser.envelope
+        dearest = self._in_order(on & ~held, envelope.average)[::-1]
+        low_kw = arrays.p_min_kw[dearest]
+        # Each PC's turn comes with this much above the shortage, at everyone's minimum.
+        surplus_kw = arrays.p_min_kw[on].sum() - (low_kw.cumsum() - low_kw) - self._shortage_kw
 
         def without(count: int) -> Flags:
             rest = on.copy()
@@ -133,26 +135,26 @@ class SteadyChoice:
             return rest
 
         def must_stay(place: int) -> bool:
-            rest = without(place + 1)
+            in_surplus = surplus_kw[place] > ROUNDING * self._shortage_kw
+            if only_surplus and not in_surplus:
+                return True
+            rest, pc = without(place + 1), dearest[place]
             if self._reach_kw(rest) < keep_kw * (1 - ROUNDING):
                 return True
-            low_kw = float(self._arrays.p_min_kw[without(place)].sum())
-            if low_kw > self._shortage_kw * (1 + ROUNDING):
+            if in_surplus:
                 return False
-            return only_surplus or not self._saves(without(place), rest)
+            # The rest make up its share at a rising price. Stopping it pays if the price half way
+            # through is within its own average cost.
+            offered_kw = arrays.total_kw(arrays.worth_kw(envelope.average[pc]) * rest)
+            return bool(offered_kw + envelope.block_kw[pc] / 2 < self._shortage_kw)
 
         if not len(dearest) or must_stay(0):
             return on
         return without(bisect_left(range(len(dearest)), True, 1, key=must_stay))
 
-    def _saves(self, before: Flags, after: Flags) -> bool:
-        goal = Goal(self._shortage_kw, self._ceiling)
-        old, new = (goal.outcome(Roster(self._arrays, each))[0] for each in (before, after))
-        return new < old - 1e-9 * abs(old)
-
     def _within_feeders(self, on: Flags) -> Flags:
         """A feeder's limit outranks all else. It can be lowered while engines run."""
-        while (over := on & self._arrays.overloaded(on)).any():
+        while self._arrays.has_feeders and (over := on & self._arrays.overloaded(on)).any():
             dearest = self._in_order(over, self._chooser.envelope.average)[::-1]
             on[dearest[np.unique(self._arrays.feeder[dearest], return_index=True)[1]]] = False
         return on
@@ -162,7 +164,7 @@ class SteadyChoice:
         arrays, hours = self._arrays, self._run_hours
         if self._start_charge is not None or (arrays.p_min_kw > 0.9 * arrays.p_max_kw)[free].any():
             return False
-        return hours is None or not hours.any() or len(set(_rounded(price[free]))) == free.sum()
+        return hours is None or not hours.any() or len(set(rounded(price[free]))) == free.sum()
 
     def _merit_price(self) -> Floats:
         """The least cost per kWh at which each PC can run, its start included."""
@@ -175,16 +177,8 @@ class SteadyChoice:
         """Cheapest first; then the least used; then by name."""
         pcs = np.flatnonzero(among)
         hours = [] if self._run_hours is None else [self._run_hours[pcs]]
-        return pcs[np.lexsort((self._arrays.rank[pcs], *hours, _rounded(price[pcs])))]
+        return pcs[np.lexsort((self._arrays.rank[pcs], *hours, rounded(price[pcs])))]
 
     def _reach_kw(self, on: Flags) -> float:
         """The most that these PCs would give, within the ceiling and the feeders' limits."""
-        arrays = self._arrays
-        return float(np.minimum(arrays.by_feeder(self._top_kw * on), arrays.limit_kw).sum())
-
-
-def _rounded(cost: Floats) -> Floats:
-    """To about nine figures, so that costs which differ only by rounding tie."""
-    mantissa, exponent = np.frexp(cost)
-    rounded: Floats = np.ldexp(np.round(mantissa * 2**30), exponent - 30)
-    return rounded
+        return self._arrays.total_kw(self._top_kw * on)
