@@ -43,7 +43,7 @@ groups:
         keep_firing_for: 1m
         labels: {severity: critical}
         annotations:
-          summary: The feed for {{ $labels.area }} has gone silent
+          summary: The feed for {{ $labels.area }} has gone silent or frozen
           runbook: docs/operators/runbook.md#gridrelieffeedstale
 
       - alert: GridreliefFeedMissing
@@ -64,6 +64,132 @@ groups:
         annotations:
           summary: Readings keep being ignored as {{ $labels.outcome }}
           runbook: docs/operators/runbook.md#gridreliefreadingsignored
+
+  - name: gridrelief-guards
+    rules:
+      - alert: GridreliefFeedJump
+        expr: max by (area) (gridrelief_feed_guard{guard="jump"}) == 1
+        for: 5m
+        keep_firing_for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "A reading for {{ $labels.area }} jumped and was not acted on"
+          runbook: docs/operators/runbook.md#gridrelieffeedjump
+
+      - alert: GridreliefBadReadings
+        expr: max by (area) (gridrelief_feed_guard{guard="bad_reading"}) == 1
+        for: 1m
+        keep_firing_for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "A reading for {{ $labels.area }} was of bad quality or outside its limits"
+          runbook: docs/operators/runbook.md#gridreliefbadreadings
+
+      - alert: GridreliefFeedFrozen
+        expr: max by (area) (gridrelief_feed_guard{guard="frozen"}) == 1
+        for: 1m
+        keep_firing_for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "The metered load of {{ $labels.area }} is not moving"
+          runbook: docs/operators/runbook.md#gridrelieffeedfrozen
+
+      - alert: GridreliefFeedClock
+        expr: max by (area) (gridrelief_feed_guard{guard="feed_clock"}) == 1
+        for: 1m
+        keep_firing_for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "Readings for {{ $labels.area }} are dated ahead"
+          runbook: docs/operators/runbook.md#gridrelieffeedclock
+
+      - alert: GridreliefSourceDown
+        expr: max by (area) (gridrelief_feed_guard{guard="source_down"}) == 1
+        for: 1m
+        keep_firing_for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "One of the feeds for {{ $labels.area }} is down"
+          runbook: docs/operators/runbook.md#gridreliefsourcedown
+
+      - alert: GridreliefFeedsDisagree
+        expr: max by (area) (gridrelief_feed_guard{guard="disagreement"}) == 1
+        for: 1m
+        keep_firing_for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "The feeds for {{ $labels.area }} disagree"
+          runbook: docs/operators/runbook.md#gridrelieffeedsdisagree
+
+      - alert: GridreliefApprovalNeeded
+        expr: max by (area) (gridrelief_feed_guard{guard="awaiting_approval"}) == 1
+        keep_firing_for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "A shortage in {{ $labels.area }} is waiting for approval"
+          runbook: docs/operators/runbook.md#gridreliefapprovalneeded
+
+      - alert: GridreliefPlanHeld
+        expr: max by (area) (gridrelief_feed_guard{guard="held"}) == 1
+        for: 30m
+        keep_firing_for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "The plan of {{ $labels.area }} is still held"
+          runbook: docs/operators/runbook.md#gridreliefplanheld
+
+      - alert: GridreliefShadowMode
+        expr: max by (area) (gridrelief_feed_guard{guard="shadow"}) == 1
+        keep_firing_for: 1m
+        labels: {severity: info}
+        annotations:
+          summary: "{{ $labels.area }} is in shadow mode, so nothing is sent"
+          runbook: docs/operators/runbook.md#gridreliefshadowmode
+
+      - alert: GridreliefPathDown
+        expr: max by (area) (gridrelief_fleet_guard{guard="path_down"}) == 1
+        for: 1m
+        keep_firing_for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "Many PCs in {{ $labels.area }} have fallen silent together"
+          runbook: docs/operators/runbook.md#gridreliefpathdown
+
+      - alert: GridreliefOrdersUnconfirmed
+        expr: max by (area) (gridrelief_fleet_guard{guard="unconfirmed"}) == 1
+        for: 5m
+        keep_firing_for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "Nothing shows that some PCs in {{ $labels.area }} are running"
+          runbook: docs/operators/runbook.md#gridreliefordersunconfirmed
+
+      - alert: GridreliefBadMeter
+        expr: max by (area) (gridrelief_fleet_guard{guard="bad_meter"}) == 1
+        for: 1m
+        keep_firing_for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "A PC in {{ $labels.area }} sends impossible meter reports"
+          runbook: docs/operators/runbook.md#gridreliefbadmeter
+
+      - alert: GridreliefReportsRefused
+        expr: max by (area) (gridrelief_fleet_guard{guard="reports_refused"}) == 1
+        for: 1m
+        keep_firing_for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "The reports of a PC in {{ $labels.area }} keep being refused"
+          runbook: docs/operators/runbook.md#gridreliefreportsrefused
+
+      - alert: GridreliefGatewayClock
+        expr: max by (area) (gridrelief_fleet_guard{guard="gateway_clock"}) == 1
+        for: 5m
+        keep_firing_for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "The clock of a gateway in {{ $labels.area }} is wrong"
+          runbook: docs/operators/runbook.md#gridreliefgatewayclock
 
   - name: gridrelief-solver
     rules:

@@ -115,7 +115,7 @@ tests:
         exp_alerts:
           - exp_labels: {severity: critical, area: north}
             exp_annotations:
-              summary: The feed for north has gone silent
+              summary: The feed for north has gone silent or frozen
               runbook: docs/operators/runbook.md#gridrelieffeedstale
 
   - name: An area with PCs that was never heard from is missing its feed, unless the detector is down
@@ -466,3 +466,213 @@ tests:
             exp_annotations:
               summary: Work on events is 45 s behind
               runbook: docs/operators/runbook.md#gridreliefconsumerlag
+
+  - name: The guard jump raises its alert, in its own area alone
+    interval: 1m
+    input_series:
+      - {series: 'gridrelief_feed_guard{area="north", guard="jump"}', values: 0 1x40}
+      - {series: 'gridrelief_feed_guard{area="south", guard="jump"}', values: 0x41}
+    alert_rule_test:
+      - {alertname: GridreliefFeedJump, eval_time: 5m, exp_alerts: []}
+      - alertname: GridreliefFeedJump
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {severity: warning, area: north}
+            exp_annotations:
+              summary: A reading for north jumped and was not acted on
+              runbook: docs/operators/runbook.md#gridrelieffeedjump
+
+  - name: The guard bad_reading raises its alert, in its own area alone
+    interval: 1m
+    input_series:
+      - {series: 'gridrelief_feed_guard{area="north", guard="bad_reading"}', values: 0 1x40}
+      - {series: 'gridrelief_feed_guard{area="south", guard="bad_reading"}', values: 0x41}
+    alert_rule_test:
+      - {alertname: GridreliefBadReadings, eval_time: 1m, exp_alerts: []}
+      - alertname: GridreliefBadReadings
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: warning, area: north}
+            exp_annotations:
+              summary: A reading for north was of bad quality or outside its limits
+              runbook: docs/operators/runbook.md#gridreliefbadreadings
+
+  - name: The guard frozen raises its alert, in its own area alone
+    interval: 1m
+    input_series:
+      - {series: 'gridrelief_feed_guard{area="north", guard="frozen"}', values: 0 1x40}
+      - {series: 'gridrelief_feed_guard{area="south", guard="frozen"}', values: 0x41}
+    alert_rule_test:
+      - {alertname: GridreliefFeedFrozen, eval_time: 1m, exp_alerts: []}
+      - alertname: GridreliefFeedFrozen
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: critical, area: north}
+            exp_annotations:
+              summary: The metered load of north is not moving
+              runbook: docs/operators/runbook.md#gridrelieffeedfrozen
+
+  - name: The guard feed_clock raises its alert, in its own area alone
+    interval: 1m
+    input_series:
+      - {series: 'gridrelief_feed_guard{area="north", guard="feed_clock"}', values: 0 1x40}
+      - {series: 'gridrelief_feed_guard{area="south", guard="feed_clock"}', values: 0x41}
+    alert_rule_test:
+      - {alertname: GridreliefFeedClock, eval_time: 1m, exp_alerts: []}
+      - alertname: GridreliefFeedClock
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: warning, area: north}
+            exp_annotations:
+              summary: Readings for north are dated ahead
+              runbook: docs/operators/runbook.md#gridrelieffeedclock
+
+  - name: The guard source_down raises its alert, in its own area alone
+    interval: 1m
+    input_series:
+      - {series: 'gridrelief_feed_guard{area="north", guard="source_down"}', values: 0 1x40}
+      - {series: 'gridrelief_feed_guard{area="south", guard="source_down"}', values: 0x41}
+    alert_rule_test:
+      - {alertname: GridreliefSourceDown, eval_time: 1m, exp_alerts: []}
+      - alertname: GridreliefSourceDown
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: warning, area: north}
+            exp_annotations:
+              summary: One of the feeds for north is down
+              runbook: docs/operators/runbook.md#gridreliefsourcedown
+
+  - name: The guard disagreement raises its alert, in its own area alone
+    interval: 1m
+    input_series:
+      - {series: 'gridrelief_feed_guard{area="north", guard="disagreement"}', values: 0 1x40}
+      - {series: 'gridrelief_feed_guard{area="south", guard="disagreement"}', values: 0x41}
+    alert_rule_test:
+      - {alertname: GridreliefFeedsDisagree, eval_time: 1m, exp_alerts: []}
+      - alertname: GridreliefFeedsDisagree
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: critical, area: north}
+            exp_annotations:
+              summary: The feeds for north disagree
+              runbook: docs/operators/runbook.md#gridrelieffeedsdisagree
+
+  - name: The guard awaiting_approval raises its alert, in its own area alone
+    interval: 1m
+    input_series:
+      - {series: 'gridrelief_feed_guard{area="north", guard="awaiting_approval"}', values: 0 1x40}
+      - {series: 'gridrelief_feed_guard{area="south", guard="awaiting_approval"}', values: 0x41}
+    alert_rule_test:
+      - {alertname: GridreliefApprovalNeeded, eval_time: 0m, exp_alerts: []}
+      - alertname: GridreliefApprovalNeeded
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {severity: critical, area: north}
+            exp_annotations:
+              summary: A shortage in north is waiting for approval
+              runbook: docs/operators/runbook.md#gridreliefapprovalneeded
+
+  - name: The guard held raises its alert, in its own area alone
+    interval: 1m
+    input_series:
+      - {series: 'gridrelief_feed_guard{area="north", guard="held"}', values: 0 1x40}
+      - {series: 'gridrelief_feed_guard{area="south", guard="held"}', values: 0x41}
+    alert_rule_test:
+      - {alertname: GridreliefPlanHeld, eval_time: 30m, exp_alerts: []}
+      - alertname: GridreliefPlanHeld
+        eval_time: 31m
+        exp_alerts:
+          - exp_labels: {severity: warning, area: north}
+            exp_annotations:
+              summary: The plan of north is still held
+              runbook: docs/operators/runbook.md#gridreliefplanheld
+
+  - name: The guard shadow raises its alert, in its own area alone
+    interval: 1m
+    input_series:
+      - {series: 'gridrelief_feed_guard{area="north", guard="shadow"}', values: 0 1x40}
+      - {series: 'gridrelief_feed_guard{area="south", guard="shadow"}', values: 0x41}
+    alert_rule_test:
+      - {alertname: GridreliefShadowMode, eval_time: 0m, exp_alerts: []}
+      - alertname: GridreliefShadowMode
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {severity: info, area: north}
+            exp_annotations:
+              summary: north is in shadow mode, so nothing is sent
+              runbook: docs/operators/runbook.md#gridreliefshadowmode
+
+  - name: The guard path_down raises its alert, in its own area alone
+    interval: 1m
+    input_series:
+      - {series: 'gridrelief_fleet_guard{area="north", guard="path_down"}', values: 0 1x40}
+      - {series: 'gridrelief_fleet_guard{area="south", guard="path_down"}', values: 0x41}
+    alert_rule_test:
+      - {alertname: GridreliefPathDown, eval_time: 1m, exp_alerts: []}
+      - alertname: GridreliefPathDown
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: critical, area: north}
+            exp_annotations:
+              summary: Many PCs in north have fallen silent together
+              runbook: docs/operators/runbook.md#gridreliefpathdown
+
+  - name: The guard unconfirmed raises its alert, in its own area alone
+    interval: 1m
+    input_series:
+      - {series: 'gridrelief_fleet_guard{area="north", guard="unconfirmed"}', values: 0 1x40}
+      - {series: 'gridrelief_fleet_guard{area="south", guard="unconfirmed"}', values: 0x41}
+    alert_rule_test:
+      - {alertname: GridreliefOrdersUnconfirmed, eval_time: 5m, exp_alerts: []}
+      - alertname: GridreliefOrdersUnconfirmed
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {severity: warning, area: north}
+            exp_annotations:
+              summary: Nothing shows that some PCs in north are running
+              runbook: docs/operators/runbook.md#gridreliefordersunconfirmed
+
+  - name: The guard bad_meter raises its alert, in its own area alone
+    interval: 1m
+    input_series:
+      - {series: 'gridrelief_fleet_guard{area="north", guard="bad_meter"}', values: 0 1x40}
+      - {series: 'gridrelief_fleet_guard{area="south", guard="bad_meter"}', values: 0x41}
+    alert_rule_test:
+      - {alertname: GridreliefBadMeter, eval_time: 1m, exp_alerts: []}
+      - alertname: GridreliefBadMeter
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: warning, area: north}
+            exp_annotations:
+              summary: A PC in north sends impossible meter reports
+              runbook: docs/operators/runbook.md#gridreliefbadmeter
+
+  - name: The guard reports_refused raises its alert, in its own area alone
+    interval: 1m
+    input_series:
+      - {series: 'gridrelief_fleet_guard{area="north", guard="reports_refused"}', values: 0 1x40}
+      - {series: 'gridrelief_fleet_guard{area="south", guard="reports_refused"}', values: 0x41}
+    alert_rule_test:
+      - {alertname: GridreliefReportsRefused, eval_time: 1m, exp_alerts: []}
+      - alertname: GridreliefReportsRefused
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: warning, area: north}
+            exp_annotations:
+              summary: The reports of a PC in north keep being refused
+              runbook: docs/operators/runbook.md#gridreliefreportsrefused
+
+  - name: The guard gateway_clock raises its alert, in its own area alone
+    interval: 1m
+    input_series:
+      - {series: 'gridrelief_fleet_guard{area="north", guard="gateway_clock"}', values: 0 1x40}
+      - {series: 'gridrelief_fleet_guard{area="south", guard="gateway_clock"}', values: 0x41}
+    alert_rule_test:
+      - {alertname: GridreliefGatewayClock, eval_time: 5m, exp_alerts: []}
+      - alertname: GridreliefGatewayClock
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {severity: warning, area: north}
+            exp_annotations:
+              summary: The clock of a gateway in north is wrong
+              runbook: docs/operators/runbook.md#gridreliefgatewayclock

@@ -14,6 +14,9 @@ from pathlib import Path
 
 import numpy as np
 
+from tests.support.paths import ROOT
+
+RELEASE = "27ba4a8"
 PCS = 100
 STEP_S = 300
 YEAR_ROWS = 365 * 86_400 // STEP_S
@@ -47,10 +50,17 @@ def write_readings(path, years, profile, capacity_kw):
     return float((share > 0).mean())
 
 
-def measure(readings, fleet):
+def released_code(folder):
+    """The environment that runs the first release, which the speed target is set against."""
+    archive = subprocess.check_output(["git", "archive", RELEASE, "services"], cwd=ROOT)
+    subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+    return os.environ | {"PYTHONPATH": str(Path(folder, "services"))}
+
+
+def measure(readings, fleet, environment=None):
     command = [sys.executable, "-m", "gridrelief", "replay", readings, "--fleet", fleet, "--json"]
     started = time.perf_counter()
-    with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
+    with subprocess.Popen(command, stdout=subprocess.PIPE, env=environment) as process:
         output = process.stdout.read()
         usage = os.wait4(process.pid, 0)[2]
     wall_s = time.perf_counter() - started
@@ -60,8 +70,10 @@ def measure(readings, fleet):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--years", type=int, nargs="+", default=[1, 10])
-    parser.add_argument("--profiles", nargs="+", choices=["peaks", "always"], default=["peaks"])
+    parser.add_argument("--years", type=int, nargs="+", default=[1])
+    parser.add_argument(
+        "--profiles", nargs="+", choices=["peaks", "always"], default=["peaks", "always"]
+    )
     arguments = parser.parse_args()
     print("profile  years   readings  short  events  wall s   CPU s  peak MB")
     with tempfile.TemporaryDirectory() as folder:
@@ -76,6 +88,9 @@ def main():
                     f"{wall_s:7.1f} {cpu_s:7.1f} {megabytes:8.0f}",
                     flush=True,
                 )
+                if profile == "always":
+                    ratio = wall_s / measure(readings, fleet, released_code(folder))[1]
+                    print(f"{ratio:.2f} times as long as {RELEASE}; the target is 0.5.")
 
 
 if __name__ == "__main__":

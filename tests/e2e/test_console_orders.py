@@ -6,7 +6,8 @@ from datetime import UTC, datetime, timedelta
 
 from playwright.sync_api import expect
 
-from tests.support.system import AT_300_KW, AT_450_KW, FLAT_OUT, STOPPED
+from tests.e2e.browsing import PHONE
+from tests.support.system import AT_300_KW, AT_450_KW, FLAT_OUT, STOPPED, table_one
 
 pytest_plugins = ["tests.e2e.console_fixtures"]
 
@@ -37,7 +38,7 @@ def test_an_event_is_declared_changed_and_ended_each_after_a_preview(system, ope
     for key in ("Tab", "Tab", "Tab", "Enter"):
         keyboard.press(key)
     system.until_powers(AT_300_KW)
-    expect(tab.headline).to_have_text("Shortage, fully covered")
+    expect(tab.headline).to_have_text("Shortage, ordered but not confirmed")
     expect(tab.button("Change")).to_be_focused()
 
     tab.press("Change")
@@ -48,7 +49,7 @@ def test_an_event_is_declared_changed_and_ended_each_after_a_preview(system, ope
     system.until_powers(AT_450_KW)
     assert len({event["ends_at"] for event in system.messages("events")}) == 1
 
-    expect(tab.figure("Dispatched")).to_have_text("450 kW")
+    expect(tab.figure("Ordered")).to_have_text("450 kW")
     tab.press("End event")
     expect(tab.dialog).to_contain_text("This stops 5 PCs giving 450 kW")
     tab.press("End the event now")
@@ -61,7 +62,9 @@ def test_an_event_is_declared_changed_and_ended_each_after_a_preview(system, ope
     tab.page.locator("tbody a").click()
     expect(tab.figure("Peak shortage")).to_have_text("450 kW")
     expect(tab.page.get_by_role("img", name="Power over time, at most 450")).to_be_visible()
-    expect(tab.rows).to_contain_text(["not metered"] * 5)
+    expect(tab.page.get_by_label("Account").locator("tbody tr")).to_contain_text(
+        ["not metered"] * 5
+    )
     with tab.page.expect_download() as download:
         tab.press("Download CSV")
     assert download.value.suggested_filename == f"{system.messages('events')[0]['event_id']}.csv"
@@ -190,3 +193,62 @@ def test_an_order_that_is_lost_or_only_queued_is_not_called_done(system, open_co
     assert len(system.messages("declarations")) == 1
     tab.press("Dismiss")
     expect(tab.notices).not_to_contain_text("Queued")
+
+
+def test_an_event_is_approved_held_and_released_and_its_timeline_is_kept(system, open_console):
+    system.start(mode="approval")
+    system.read(300)
+    tab = open_console()
+    expect(tab.headline).to_have_text("Shortage: 300 kW awaits approval")
+    tab.press("Approve")
+    expect(tab.figure("Ordered", tab.dialog)).to_have_text("300 kW")
+    tab.press("Approve and start engines")
+    system.until_powers(AT_300_KW)
+    for pc_id in "12345":
+        system.report(pc_id, "accepted")
+    expect(tab.headline).to_have_text("Shortage, fully covered")
+
+    tab.press("Hold", "Hold the plan now")
+    expect(tab.notices).to_contain_text("The plan is held by a operator")
+    system.read(450)
+    expect(tab.headline).to_have_text("Shortage: 150 kW unserved")
+    tab.press("Release", "Release the plan now")
+    system.until_powers(AT_450_KW)
+
+    system.report("3", "declined", reason="no fuel")
+    tab.follow("Events")
+    tab.page.locator("tbody a").click()
+    expect(tab.page.get_by_role("region", name="Timeline")).to_contain_text("3Declined: no fuel")
+
+
+def test_power_is_typed_in_mw_and_a_price_ceiling_is_set(system, open_console):
+    system.start()
+    tab = open_console()
+    tab.press("Declare shortage")
+    tab.fill("Shortage, kW", "0,7 MW")
+    tab.press("Preview")
+    expect(tab.dialog).to_contain_text("is not a power")
+    tab.fill("Shortage, kW", "0.7 mw")
+    tab.press("Preview", "Declare 700 kW now")
+    system.until_powers(FLAT_OUT)
+    expect(tab.headline).to_have_text("Shortage: 200 kW unserved")
+    tab.press("Choose weight")
+    tab.page.get_by_label("By a price ceiling").check()
+    tab.fill("Pay at most, per kWh", 11.5)
+    tab.press("Preview")
+    expect(tab.figure("Unserved", tab.dialog)).to_have_text("472.6 kW")
+    tab.press("Set the ceiling to 11.5")
+    system.until_powers([47.246, 47.254, 46.524, 42.438, 43.894])
+
+
+def test_a_large_cost_stays_on_one_line_of_a_phone(system, open_console):
+    system.start(table_one(theta=123_456))
+    system.read(700)
+    cost = open_console(viewport=PHONE).figure("Cost")
+    expect(cost).to_have_text("814.7M an hour")
+    lines = """each => {
+        const range = new Range();
+        range.selectNode(each.firstChild);
+        return range.getClientRects().length;
+    }"""
+    assert cost.evaluate(lines) == 1

@@ -29,7 +29,7 @@ def test_a_shortage_shows_live_without_disturbing_the_operator(system, open_cons
 
     system.read(700)
     expect(tab.headline).to_have_text("Shortage: 200 kW unserved")
-    expect(tab.figure("Dispatched")).to_have_text("500 kW")
+    expect(tab.figure("Ordered")).to_have_text("500 kW")
     expect(tab.figure("Cost")).to_have_text("6,599 an hour")
     expect(tab.page).to_have_title(re.compile(r"200\skW unserved"))
     top = tab.rows.first.bounding_box()["y"]
@@ -45,7 +45,7 @@ def test_a_shortage_shows_live_without_disturbing_the_operator(system, open_cons
     assert abs(tab.rows.first.bounding_box()["y"] - top) < 40
 
     tab.page.get_by_role("img", name="Power over time").press("End")
-    readout = "Shortage 700 kWDispatched 370 kWMetered 58 kWUnserved 330 kW"
+    readout = "Shortage 700 kWOrdered 370 kWMetered 58 kWUnserved 330 kW"
     expect(tab.page.locator(".legend")).to_contain_text(readout)
 
 
@@ -59,7 +59,7 @@ def test_areas_come_worst_first_and_only_a_known_calm_is_green(system, open_cons
     expect(cards).to_have_text(
         [
             "shortShortage: 85 kW unserved",
-            "coveredShortage, fully covered",
+            "coveredShortage, ordered but not confirmed",
             "quietState unknown",
             "calmNo shortage",
         ]
@@ -69,7 +69,7 @@ def test_areas_come_worst_first_and_only_a_known_calm_is_green(system, open_cons
     assert len(set(shapes)) == 4
 
     tab.follow("covered")
-    expect(tab.rows).to_have_text([re.compile(r"PC 2Running80\.030–100")])  # noqa: RUF001
+    expect(tab.rows).to_have_text([re.compile(r"PC 2Ordered80\.030–100")])  # noqa: RUF001
     offered = tab.page.locator("main button").all_inner_texts()
     assert offered == ["2 min", "15 min", "1 h", "6 h", "24 h"]
 
@@ -115,7 +115,7 @@ def test_with_the_dispatcher_down_only_unexpired_leases_count(system, open_conso
     tab = open_console()
     expect(tab.notices).to_contain_text("The dispatcher is down")
     expect(tab.headline).to_have_text("Shortage: 300 kW unserved")
-    expect(tab.page.locator(".figure.dim", has_text="Dispatched")).to_contain_text("0 kW0 of 5")
+    expect(tab.page.locator(".figure.dim", has_text="Ordered")).to_contain_text("0 kW0 of 5")
     assert system.api("GET", "/status").json["areas"][0]["power"]["dispatched_kw"] == 300
 
 

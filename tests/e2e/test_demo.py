@@ -34,11 +34,14 @@ def test_the_wheel_holds_the_whole_package_and_plays_the_demo(tmp_path):
 
     def engines_kw(caption):
         (line,) = [line for line in demo.stdout.splitlines() if line.startswith(caption)]
-        return [float(cell.replace("off", "0")) for cell in line.split()[-6:-1]]
+        return [float(cell.replace("off", "0")) for cell in line.split()[-7:-1]]
 
-    assert engines_kw("It rises") == pytest.approx(AT_300_KW, abs=0.05)
-    assert engines_kw("It exceeds the fleet") == FLAT_OUT
-    assert engines_kw("PC 3 declines") == [60, 68.5, 0, 58.9, 62.6]
-    assert engines_kw("PC 2 goes dark") == [60, 0, 0, 85, 105]
-    assert engines_kw("Supply returns") == STOPPED
+    assert engines_kw("It rises") == pytest.approx([*AT_300_KW, 0], abs=0.05)
+    assert engines_kw("It exceeds the fleet") == [*FLAT_OUT, 0]
+    assert engines_kw("PC 3 declines") == [60, 68.5, 0, 58.9, 62.6, 0]
+    assert engines_kw("PC 2 goes dark") == [60, 0, 0, 85, 105, 0]
+    assert engines_kw("PC 6 is starting") == [60, 0, 0, 85, 105, 0]
+    handed_over_kw = engines_kw("The others back off")
+    assert (sum(handed_over_kw), handed_over_kw[5]) == pytest.approx((250, 80), abs=0.2)
+    assert engines_kw("Supply returns") == [*STOPPED, 0]
     assert "Metered kWh" in demo.stdout

@@ -26,22 +26,34 @@ def test_the_replay_that_it_suggests_finds_two_events():
     assert [event["peak_shortage_kw"] for event in events] == [300, 695]
 
 
-def test_the_settings_file_changes_only_the_two_delays(tmp_path):
+def test_the_settings_file_has_safe_values_for_a_real_plant(tmp_path):
     gridrelief("init")
     settings = load_settings({}, tmp_path / "gridrelief.toml")
-    assert settings == Settings(open_after_s=60, close_after_s=300)
+    assert settings == Settings(
+        open_after_s=70,
+        confirm_after_s=70,
+        close_after_s=300,
+        hold_s=14_400,
+        lease_s=900,
+        commit="as-needed",
+    )
 
 
 def test_every_setting_is_there_and_valid_once_uncommented(tmp_path):
     gridrelief("init site/one")
     text = (tmp_path / "site/one/gridrelief.toml").read_text()
     lines = dict(re.findall(r"^##.+\n(?:# )?(\w+) = (.*)", text, re.MULTILINE))
-    assert list(lines) == list(Settings.model_fields)
+    assert list(lines) == [name for name in Settings.model_fields if name != "areas"]
     for name, value in lines.items():
         (tmp_path / "one.toml").write_text(f"{name} = {value}")
         loaded = getattr(load_settings({}, tmp_path / "one.toml"), name)
         default = Settings.model_fields[name].default
-        assert default is None or loaded == default or name.endswith("after_s")
+        assert default is None or loaded == default or f"\n{name} =" in text
+    (tmp_path / "one.toml").write_text(text[text.index("# [areas.") :].replace("# ", ""))
+    assert load_settings({}, tmp_path / "one.toml").of_area("default").sources == (
+        "scada",
+        "market",
+    )
 
 
 def test_it_never_overwrites(tmp_path):

@@ -3,9 +3,12 @@
 import re
 import shutil
 import subprocess
+from importlib.resources import files
+from typing import get_args
 
 import pytest
 
+from gridrelief.state.guards import FeedGuard, FleetGuard
 from tests.support.compose import DEPLOY, read_yaml
 from tests.support.servers import need
 
@@ -35,6 +38,13 @@ def test_each_alert_has_a_case_that_fires_and_one_that_does_not():
         for case in test["alert_rule_test"]
     }
     assert cases == {(name, fires) for name in ALERTS for fires in (True, False)}
+
+
+def test_each_guard_has_an_alert_and_a_notice_on_the_page():
+    guards = {*get_args(FeedGuard), *get_args(FleetGuard)}
+    alerted = re.findall(r'guard="(\w+)"', " ".join(rule["expr"] for rule in ALERTS.values()))
+    notices = (files("gridrelief.console") / "static/parts/notices.js").read_text()
+    assert set(alerted) == set(re.findall(r'^  (\w+): \["', notices, re.MULTILINE)) == guards
 
 
 def test_each_alert_points_at_its_own_runbook_entry():

@@ -4,6 +4,7 @@ import os
 import pty
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -12,6 +13,8 @@ from typer.testing import CliRunner
 from gridrelief.cli.main import build_app
 from gridrelief.errors import InputError
 from gridrelief.files.examples.data import EXAMPLE_FLEET
+from tests.support.paths import SHARED
+from tests.support.system import clean_environment, run_cli
 
 DATA = Path(__file__).parents[3] / "shared" / "data"
 CASE73 = DATA / "pglib_case73_ieee_rts.csv"
@@ -36,6 +39,8 @@ def test_json_gives_each_event_in_utc(readings):
     (event,) = json.loads(replay(readings, "--json", "--close-after-s", 0).stdout)["events"]
     assert event.pop("event_id").startswith("sso-")
     assert event == {
+        "starts": 5,
+        "surplus_kwh": 0,
         "area": "default",
         "opened_at": "2026-06-25T06:00:00Z",
         "closed_at": "2026-06-25T07:00:00Z",
@@ -138,3 +143,43 @@ def test_the_eia_export_replays_unedited():
     assert summary["blank_readings"] == len(rows) - len(short_mwh) == 24
     assert summary["events"][0]["opened_at"] == "2021-01-31T06:00:00Z"
     assert "24 blank readings" in result.stderr
+
+
+def test_the_on_or_off_case_meets_its_targets_and_its_orders_add_up(tmp_path):
+    data = SHARED / "data"
+    if not data.exists():
+        pytest.skip("the public data is absent")
+    run = partial(run_cli, environment=clean_environment(tmp_path), folder=tmp_path)
+    run("init")
+    files = data / "on_off_readings.csv", "--fleet", data / "on_off_fleet.csv"
+    done = run("replay", *files, "--config", "gridrelief.toml", "--orders", "o.csv", "--json")
+    result = json.loads(done.stdout)
+
+    def table(path):
+        return list(csv.DictReader(path.read_text().splitlines()))
+
+    orders = table(tmp_path / "o.csv")
+    assert orders[0]["at"] == "2026-04-21T13:01:10+08:00"
+    starts = [order["pc_id"] for order in orders if float(order["power_kw"])]
+    assert (
+        result["starts"] == result["events"][0]["starts"] == len(starts) <= 1.2 * len(set(starts))
+    )
+    assert result["unserved_kwh"] < 0.005 * result["shortage_kwh"]
+    assert result["dispatched_kwh"] - result["surplus_kwh"] + result[
+        "unserved_kwh"
+    ] == pytest.approx(result["shortage_kwh"])
+    bound = 0.0
+    for reading in table(files[0]):
+        left_kw = float(reading["shortage_kw"])
+        for pc in sorted(table(files[2]), key=lambda pc: float(pc["a1"])):
+            bound += float(pc["a1"]) * min(max(left_kw, 0), float(pc["p_max_kw"])) / 12
+            left_kw -= float(pc["p_max_kw"])
+    assert bound < result["cost"] < 1.14 * bound
+
+
+def test_orders_never_overwrite_an_input_or_mix_policies(tmp_path):
+    run = partial(run_cli, environment=clean_environment(tmp_path), folder=tmp_path)
+    run("init")
+    replay = partial(run, "replay", "readings.csv", "--fleet", "fleet.csv", "--orders")
+    assert "would overwrite" in replay("./fleet.csv").stderr
+    assert "one policy" in replay("o.csv", "--weights", "0,0.1").stderr

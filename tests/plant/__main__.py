@@ -8,9 +8,10 @@ import sys
 from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from statistics import mean
 
 from tests.plant.days import MISHAPS, fleet_day, ordinary_day
-from tests.plant.judge import score
+from tests.plant.judge import missed_targets, score
 from tests.plant.play import play
 
 FLEETS = {
@@ -76,28 +77,21 @@ def main():
         mishap_row("all", [pair for pairs in by_kind.values() for pair in pairs])
 
         print()
-        row(
-            "Fleet",
-            "Days",
-            "Most starts for each engine",
-            "Most unserved",
-            "Most cost over the bound",
-        )
+        row("Fleet", "Days", "Starts for each engine", "Unserved", "Cost over the bound")
         row("---", *["---:"] * 4)
-        seeds = seeds[: max(len(seeds) // 40, 1)]
+        seeds = seeds[: max(len(seeds) // 20, 1)]
         for name, (size, _) in FLEETS.items():
             scores = list(pool.map(partial(play_fleet, name=name), seeds))
-            for seed, each in zip(seeds, scores, strict=True):
-                missed = each.missed_targets(size) | each.faults()
-                failures += [f"seed {seed}, {name}: {missed}"] * bool(missed)
-            row(
-                name,
-                len(scores),
-                f"{max(each.starts / each.engines_used for each in scores):.2f}",
-                f"{max(each.unserved_kwh / each.shortage_kwh for each in scores):.2%}",
-                f"{max(each.cost / each.least_cost - 1 for each in scores):.1%}",
-            )
-    print("", *failures, f"{len(failures)} day(s) failed.", sep="\n")
+            columns = zip(*(each.figures() for each in scores), strict=True)
+            cells = zip(columns, (".2f", ".2%", ".1%"), strict=True)
+            row(name, len(scores), *(f"{mean(c):{form}} ({max(c):{form}})" for c, form in cells))
+            failures += [f"{name}: {missed}" for missed in missed_targets(scores, size)]
+            failures += [
+                f"seed {n}, {name}: {s.faults()}"
+                for n, s in zip(seeds, scores, strict=True)
+                if s.faults()
+            ]
+    print("", *failures, f"{len(failures)} failure(s).", sep="\n")
     return bool(failures)
 
 

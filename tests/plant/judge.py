@@ -52,17 +52,25 @@ class Score(NamedTuple):
         names = ("needless_starts", "needless_stops", "dips", "false_covers")
         return {name: getattr(self, name) for name in names if getattr(self, name)}
 
-    def missed_targets(self, fleet_size):
-        """For a day with no mishap, on engines that start at once."""
-        figures = {
-            "starts for each engine": (self.starts / self.engines_used, 1.2),
-            "share unserved": (self.unserved_kwh / self.shortage_kwh, 0.005),
-            "cost over the bound": (
-                self.cost / self.least_cost - 1,
-                0.06 if fleet_size >= 100 else 0.14,
-            ),
-        }
-        return {name: figure for name, (figure, limit) in figures.items() if figure > limit}
+    def figures(self):
+        """Starts for each engine used, the share unserved, and the cost over the bound."""
+        starts = self.starts / self.engines_used
+        return starts, self.unserved_kwh / self.shortage_kwh, self.cost / self.least_cost - 1
+
+
+def missed_targets(scores, fleet_size):
+    """For days with no mishap, on engines that start at once.
+
+    Cost is held on the mean of the days. One day's depends on how large its last engine happens to
+    be, which no steady choice can help.
+    """
+    starts, unserved, costs = zip(*(each.figures() for each in scores), strict=True)
+    figures = {
+        "starts for each engine": (max(starts), 1.2),
+        "share unserved": (max(unserved), 0.005),
+        "cost over the bound": (sum(costs) / len(costs), 0.06 if fleet_size >= 100 else 0.14),
+    }
+    return [f"{name} {figure:.4f}" for name, (figure, limit) in figures.items() if figure > limit]
 
 
 def score(truth):

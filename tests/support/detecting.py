@@ -34,7 +34,7 @@ class Detector:
         fields = {"shortage_kw": shortage_kw, **fields}
         reading = Reading(at=to_time(self.now - late_s), **fields)
         outcome, step = rules.on_reading(
-            self.detection, reading, self.now, self.now, lambda _: self.relief_kw, self.settings
+            self.detection, reading, self.now, self.now, lambda *_: self.relief_kw, self.settings
         )
         self.take(step)
         return outcome

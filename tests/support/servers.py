@@ -34,14 +34,17 @@ def need(program):
 class Server:
     """A program that listens on a port, and can be killed and started again."""
 
-    def __init__(self, command, port, folder):
+    def __init__(self, command, port, folder, environment=None):
+        self._environment = environment
         self.command, self.port, self.folder = [str(word) for word in command], port, folder
         self.process = None
 
     def start(self):
         self.folder.mkdir(parents=True, exist_ok=True)
         with (self.folder / "server.log").open("a") as log:
-            self.process = subprocess.Popen(self.command, cwd=self.folder, stdout=log, stderr=log)
+            self.process = subprocess.Popen(
+                self.command, cwd=self.folder, env=self._environment, stdout=log, stderr=log
+            )
         eventually(lambda: self.process.poll() is not None or self.answers())
         assert self.process.poll() is None, (self.folder / "server.log").read_text()
         return self

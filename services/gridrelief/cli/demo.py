@@ -32,7 +32,7 @@ def demo(
         typer.Option(metavar="URL", help="Only for platforms with no embedded server."),
     ] = None,
 ) -> None:
-    """Play a synthetic shortage through the real services to five simulated gateways.
+    """Play a synthetic shortage through the real services to six simulated gateways.
 
     It reads no settings and uses keys of its own, so it cannot touch a running system.
     """
@@ -67,7 +67,8 @@ async def _tell_story(stage: Stage) -> None:
     capacity_kw = sum(site.pc.p_max_kw for site in stage.sites)
     print(
         f"A synthetic shortage. {len(stage.sites)} customers (PCs) can generate {capacity_kw:g} kW;"
-        "\nsetpoints reach their gateways as signed webhooks. Each engine's kW:\n"
+        "\nsetpoints reach their gateways as signed webhooks. PC 6 is on or off, slow to start,"
+        "\nand not free at first. Each engine's kW:\n"
     )
     names = "".join(f"{'PC ' + site.pc.pc_id:>7}" for site in stage.sites)
     print(f"{'':22}{'Short':>7}{names}{'Unserved':>10}", flush=True)

@@ -1,4 +1,4 @@
-"""The real services and five reference gateways, in one process on loopback."""
+"""The real services and six reference gateways, in one process on loopback."""
 
 import asyncio
 import socket
@@ -7,6 +7,7 @@ from collections.abc import AsyncIterator, Callable
 from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass
 
+from gridrelief.bus.fleet import StoredFleet
 from gridrelief.bus.store import Store, open_store
 from gridrelief.errors import OperationError
 from gridrelief.files.examples.data import example_fleet
@@ -17,12 +18,14 @@ from gridrelief.messages.reading import Reading
 from gridrelief.messages.report import Report
 from gridrelief.network import listen, url_of
 from gridrelief.operations.enrolment import enrol
+from gridrelief.operations.operator import Operator
 from gridrelief.runtime.process import EVERYTHING, Process
 from gridrelief.settings import Settings
 from gridrelief.state.fleet import RegisteredPC
 from gridrelief.tasks import cancel_all, in_background
 
 PATIENCE_S = 20.0
+ON_OR_OFF = RegisteredPC(pc_id="6", name="Ice plant", p_min_kw=80, p_max_kw=80, a1=11, start_s=2)
 
 
 class Site:
@@ -30,7 +33,7 @@ class Site:
 
     def __init__(self, pc: RegisteredPC, listener: socket.socket, secret: str, api: Api) -> None:
         self.pc = pc
-        self.engine = SimulatedEngine()
+        self.engine = SimulatedEngine(pc.start_s)
         self.controller = Controller(pc.pc_id, self.engine, meter_every_s=0.5)
         self._listener, self._secret, self._api = listener, secret, api
         self._receiver: asyncio.Task[None] | None = None
@@ -38,6 +41,10 @@ class Site:
     @property
     def is_dark(self) -> bool:
         return self._receiver is None
+
+    @property
+    def output_kw(self) -> float:
+        return self.engine.output_kw(time.time())
 
     def connect(self) -> None:
         """The receiver gets a copy of the socket, so the port stays ours while it is dark."""
@@ -63,6 +70,12 @@ class Stage:
     async def read(self, shortage_kw: float) -> None:
         await self.store.append(self.store.keys.readings, Reading(shortage_kw=shortage_kw))
 
+    async def set_available(self, site: Site, available: bool) -> None:
+        operator = Operator(self.store, StoredFleet(self.store), "demo")
+        await operator.set_availability(
+            site.pc.pc_id, available, "" if available else "not yet free"
+        )
+
     async def until(self, happened: Callable[[], bool], what: str) -> None:
         deadline = time.monotonic() + PATIENCE_S
         while not happened():
@@ -76,7 +89,8 @@ async def staged(redis_url: str, settings: Settings) -> AsyncIterator[Stage]:
     async with AsyncExitStack() as stack:
         stack.push_async_callback(_clear_away, redis_url, settings.namespace)
         console = stack.enter_context(listen(settings.host, settings.port or 0))
-        ports = {pc: stack.enter_context(listen("127.0.0.1", 0)) for pc in example_fleet()}
+        pcs = *example_fleet(), ON_OR_OFF
+        ports = {pc: stack.enter_context(listen("127.0.0.1", 0)) for pc in pcs}
         fleet = [
             pc.model_copy(update={"endpoint": url_of(port), "confirms": True})
             for pc, port in ports.items()

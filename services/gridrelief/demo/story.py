@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from gridrelief.demo.stage import Site, Stage
 
-PAUSE_S = 1.0
+PAUSE_S = 0.8
 
 # Minutes in real life.
 SETTINGS = {
@@ -29,16 +29,16 @@ async def play(stage: Stage) -> AsyncIterator[Scene]:
         covered_kw = min(shortage_kw, sum(site.pc.p_max_kw for site in able))
 
         def has_settled() -> bool:
-            total_kw = sum(site.engine.target_kw for site in able)
-            return abs(total_kw - covered_kw) < 1e-3 and not any(
-                s.engine.target_kw for s in stopped
-            )
+            total_kw = sum(site.output_kw for site in able)
+            return abs(total_kw - covered_kw) < 1e-3 and not any(s.output_kw for s in stopped)
 
         await stage.until(has_settled, f"the engines to settle ({caption})")
-        seen = Scene(caption, shortage_kw, [site.engine.target_kw for site in stage.sites])
+        seen = Scene(caption, shortage_kw, [site.output_kw for site in stage.sites])
         await asyncio.sleep(PAUSE_S)
         return seen
 
+    _, dark, declining, *_, slow = stage.sites
+    await stage.set_available(slow, False)
     for caption, shortage_kw in (
         ("A small shortage", 100),
         ("It rises", 300),
@@ -46,13 +46,18 @@ async def play(stage: Stage) -> AsyncIterator[Scene]:
         ("It eases", 250),
     ):
         await stage.read(shortage_kw)
-        yield await scene(caption, shortage_kw)
+        yield await scene(caption, shortage_kw, slow)
 
-    declining, dark = stage.sites[2], stage.sites[1]
     declining.engine.fault = "coolant alarm"
-    yield await scene(f"PC {declining.pc.pc_id} declines", 250, declining)
+    yield await scene(f"PC {declining.pc.pc_id} declines", 250, declining, slow)
     await dark.go_dark()
-    yield await scene(f"PC {dark.pc.pc_id} goes dark", 250, declining, dark)
+    yield await scene(f"PC {dark.pc.pc_id} goes dark", 250, declining, dark, slow)
+
+    await stage.set_available(slow, True)
+    await stage.until(lambda: slow.engine.target_kw > 0, "the last PC's order")
+    yield Scene(f"PC {slow.pc.pc_id} is starting", 250, [site.output_kw for site in stage.sites])
+    await stage.until(lambda: slow.output_kw > 0, "the last PC to start")
+    yield await scene("The others back off", 250, declining, dark)
     await stage.read(0)
     yield await scene("Supply returns", 0)
 

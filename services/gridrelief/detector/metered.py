@@ -5,6 +5,8 @@ So a load that has not moved gets the relief that was flowing when it last did. 
 for a feed that repeats one measurement for a while under fresh times.
 """
 
+from msgspec.structs import replace
+
 from gridrelief.settings import Settings
 from gridrelief.state.detection import MeteredLoad, Range
 
@@ -12,39 +14,53 @@ ANSWER = 0.25
 """A load has moved when it has changed by this share of its distance from the supply."""
 LIVELY = 10
 """After this many changes with the relief at rest, a load is known never to repeat by chance."""
+_NOTICEABLE_KW = 1.0
 
 
 def follow(
-    last: MeteredLoad | None, load_kw: float, supply_kw: float, relief_kw: Range, now: float
+    last: MeteredLoad | None, load_kw: float, supply_kw: float, flowing_kw: Range, now: float
 ) -> MeteredLoad:
-    """Its `level_relief_kw` is the relief to add back."""
+    moved = MeteredLoad(load_kw, now, flowing_kw, flowing_kw, load_kw, flowing_kw)
     if last is None:
-        return MeteredLoad(load_kw, now, relief_kw, load_kw, now, relief_kw)
+        return moved
     repeats = load_kw == last.last_kw
-    at_rest = relief_kw == last.last_relief_kw and relief_kw[0] == relief_kw[1]
+    at_rest = flowing_kw == last.flowing_kw and flowing_kw[0] == flowing_kw[1]
     jitters = min(last.jitters + (at_rest and not repeats), LIVELY)
-    changed_at = last.changed_at if repeats else now
-    if abs(load_kw - last.level_kw) > ANSWER * abs(load_kw - supply_kw):
-        return MeteredLoad(load_kw, now, relief_kw, load_kw, now, relief_kw, jitters)
-    low_kw, high_kw = level_relief_kw = last.level_relief_kw
-    if not (repeats and jitters == LIVELY):  # A new measurement narrows what it can have been.
-        level_relief_kw = (
-            min(max(relief_kw[0], low_kw), high_kw),
-            max(min(relief_kw[1], high_kw), low_kw),
-        )
+    fall_kw, tolerance_kw = last.level_kw - load_kw, ANSWER * abs(load_kw - supply_kw)
+    if abs(fall_kw) > tolerance_kw and not repeats:
+        return replace(moved, jitters=jitters)
+
+    relief_kw, level_relief_kw = last.relief_kw, last.level_relief_kw
+    if not (repeats and jitters == LIVELY):
+        # A new measurement. The relief can have changed only by as much as the load has.
+        least_kw, most_kw = min(fall_kw, 0.0), max(fall_kw, 0.0)
+        then_kw = flowing_kw[0] - most_kw, flowing_kw[1] - least_kw
+        low_kw, high_kw = level_relief_kw = _within(then_kw, level_relief_kw)
+        relief_kw = _within(flowing_kw, (low_kw + least_kw, high_kw + most_kw))
+    is_unanswered = distance_kw(flowing_kw, relief_kw) > max(tolerance_kw, _NOTICEABLE_KW)
     return MeteredLoad(
-        load_kw, changed_at, relief_kw, last.level_kw, last.level_since, level_relief_kw, jitters
+        load_kw,
+        last.changed_at if repeats else now,
+        flowing_kw,
+        relief_kw,
+        last.level_kw,
+        level_relief_kw,
+        (last.unanswered_since or now) if is_unanswered else 0.0,
+        jitters,
     )
 
 
-def is_frozen(load: MeteredLoad, supply_kw: float, now: float, settings: Settings) -> bool:
+def is_frozen(load: MeteredLoad, now: float, settings: Settings) -> bool:
     """Whether it has stood still for longer than even a slow feed may."""
-    if load.jitters == LIVELY and now > load.changed_at + settings.stale_after_s:
-        return True
-    noticeable_kw = max(2 * ANSWER * abs(load.last_kw - supply_kw), settings.deadband_kw)
-    unanswered = distance_kw(load.last_relief_kw, load.level_relief_kw) > noticeable_kw
-    return unanswered and now > load.level_since + settings.stale_after_s
+    since = load.changed_at if load.jitters == LIVELY else now
+    return now > min(since, load.unanswered_since or now) + settings.stale_after_s
 
 
 def distance_kw(first: Range, second: Range) -> float:
     return max(first[0] - second[1], second[0] - first[1], 0.0)
+
+
+def _within(range_kw: Range, bounds_kw: Range) -> Range:
+    """The part of the range inside the bounds; or the nearer bound, if no part is."""
+    low_kw, high_kw = (min(max(kw, bounds_kw[0]), bounds_kw[1]) for kw in range_kw)
+    return low_kw, high_kw

@@ -16,12 +16,16 @@ class ReliefTimeline:
     def extend(self, samples: Iterable[Sample]) -> None:
         self._samples += samples
 
-    def range_kw(self, at: float) -> tuple[float, float]:
-        """The least and the most that it can have been."""
-        index = self._after(at)
-        sample = self._samples[index - 1] if index else Sample(at)
-        first_stop, last_stop = sample.lapses_between or (math.inf, math.inf)
-        return sample.relief_low_kw * (at < first_stop), sample.relief_high_kw * (at < last_stop)
+    def range_kw(self, since: float, at: float) -> tuple[float, float]:
+        """The least and the most that it can have been between these times."""
+        first, last = self._after(since), self._after(at)
+        samples = (
+            self._samples[first - 1 : last] if first else [Sample(since), *self._samples[:last]]
+        )
+        first_stop, last_stop = samples[-1].lapses_between or (math.inf, math.inf)
+        low_kw = min(sample.relief_low_kw for sample in samples)
+        high_kw = max(sample.relief_high_kw for sample in samples)
+        return low_kw * (at < first_stop), high_kw * (since < last_stop)
 
     def forget_before(self, at: float) -> None:
         del self._samples[: max(self._after(at) - 1, 0)]

@@ -23,12 +23,12 @@ def on_reading(
     reading: Reading,
     received_at: float,
     now: float,
-    relief_at: sources.ReliefAt,
+    relief_between: sources.ReliefBetween,
     settings: Settings,
 ) -> tuple[sources.Outcome, Step]:
-    """`relief_at` gives the least and the most that the generators were producing at a time."""
+    """`relief_between` gives the least and the most that the generators gave in a span."""
     detection, outcome, source = sources.vet(
-        detection, reading, received_at, now, relief_at, settings
+        detection, reading, received_at, now, relief_between, settings
     )
     if source is None:
         return outcome, (detection, None)

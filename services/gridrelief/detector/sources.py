@@ -23,10 +23,12 @@ Outcome = Literal[
     "implausible",
     "backup",
 ]
-ReliefAt = Callable[[float], Range]
+ReliefBetween = Callable[[float, float], Range]
 
 MAX_SOURCES = 8
 CLOCK_AHEAD_S = 10.0
+LOAD_LAG_S = 30.0
+"""A metered load may trail the PCs' own meters by this much, where the settings allow any wait."""
 METERING_ERROR = 0.01
 """Two good feeds can differ by this share of the supply."""
 
@@ -53,7 +55,7 @@ def vet(
     reading: Reading,
     received_at: float,
     now: float,
-    relief_at: ReliefAt,
+    relief_between: ReliefBetween,
     settings: Settings,
 ) -> Vetted:
     """Note the reading under its source. It is `accepted` if the area should act on it."""
@@ -71,7 +73,7 @@ def vet(
     outcome: Outcome = "bad_quality"
     fault: str | None = f"had the quality {reading.quality!r}"
     if reading.is_good:
-        measured = _measured(source, reading, relief_at, settings)
+        measured = _measured(source, reading, relief_between, settings)
         outcome, fault = "implausible", _why_implausible(detection, reading, measured, settings)
     if fault:
         detail = f"A reading from {_named(name)} {fault}, and was not acted on."
@@ -130,7 +132,7 @@ def _timed(last: FeedSource, dated_at: float, heard_at: float) -> FeedSource:
 
 
 def _measured(
-    source: FeedSource, reading: Reading, relief_at: ReliefAt, settings: Settings
+    source: FeedSource, reading: Reading, relief_between: ReliefBetween, settings: Settings
 ) -> FeedSource:
     load, is_frozen, heard_at = None, False, source.heard_at
     if reading.metered_kw is None:
@@ -138,11 +140,14 @@ def _measured(
         is_moving = source.gap_kw != (least_kw, most_kw)
     else:
         supply_kw = reading.supply_kw or 0.0
-        relief_kw = relief_at(source.read_at - settings.feed_delay_s)
+        measured_at = source.read_at - settings.feed_delay_s
+        relief_kw = relief_between(
+            measured_at - min(settings.confirming_s, LOAD_LAG_S), measured_at
+        )
         load = metered.follow(source.load, reading.metered_kw, supply_kw, relief_kw, heard_at)
-        least_kw, most_kw = (gap_kw(reading, settings, each) for each in load.level_relief_kw)
+        least_kw, most_kw = (gap_kw(reading, settings, each) for each in load.relief_kw)
         is_moving = load.changed_at == heard_at
-        is_frozen = metered.is_frozen(load, supply_kw, heard_at, settings)
+        is_frozen = metered.is_frozen(load, heard_at, settings)
     return replace(
         source,
         believed_at=heard_at,

@@ -5,7 +5,7 @@ import numpy as np
 from gridrelief.messages.event import Event
 from gridrelief.model import Plan
 from gridrelief.state.records import AreaRecord, EventRecord, PlanRecord
-from gridrelief.state.to_model import MARGIN, keep_kw
+from gridrelief.state.to_model import MOST_MARGIN, margin_kw
 
 _REMEMBERED_EVENTS = 32
 
@@ -38,8 +38,10 @@ def _note_swing(record: EventRecord, shortage_kw: float, now: float) -> None:
     if (rise_kw := shortage_kw - record.shortage_kw) <= 0:
         record.fallen_kw -= rise_kw
         return
-    rebound_kw = min(rise_kw, record.fallen_kw, MARGIN[1] * shortage_kw)
-    if record.shortage_kw + rebound_kw > keep_kw(record, now):
+    if 0 < record.peak_shortage_kw < shortage_kw:
+        record.peaked_at = now
+    rebound_kw = min(rise_kw, record.fallen_kw, MOST_MARGIN * shortage_kw)
+    if rebound_kw > margin_kw(record, now):
         record.rebound_kw, record.rebound_at = rebound_kw, now
     record.fallen_kw = 0.0
 

@@ -4,6 +4,7 @@ A late PC proves nothing about its path when no other PC has been asked anything
 are then sent their setpoints again: a roll call.
 """
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -20,7 +21,7 @@ ROLL_SIZE = 12
 class Verdict(NamedTuple):
     is_down: bool
     is_dead: bool
-    """Down, and nobody at all is answering on it."""
+    """Down, and nobody at all has been answering on it."""
 
 
 class Path:
@@ -29,6 +30,8 @@ class Path:
         self._roll: list[Member] = []
         self._called_at = -late_s
         self._called_sequence = 0
+        was_dead = any(state.unheard_since and not state.power_kw for _, state in members)
+        self._dead_until = math.inf if was_dead else 0.0
 
     def late_since(self, state: PCState, now: float) -> float:
         """Since when it has left an order unanswered or untaken, if that is long; else 0."""
@@ -44,19 +47,22 @@ class Path:
         running = [state for _, state in self.members if state.power_kw]
         late = {state.pc_id for state in running if self.late_since(state, now)}
         if not late:
-            self._roll = []
+            self._roll, self._dead_until = [], 0.0
             return Verdict(False, False)
         asked = [(pc, state) for pc, state in self._roll if _could_testify(pc, state)]
         missing = {pc.pc_id for pc, state in asked if self._missed_roll(pc, state, now)}
         is_down = len(late) >= max(MANY, SHARE * len(running)) or (
             len(late | missing) >= MANY and len(missing) >= max(SHARE * len(asked), 1)
         )
-        if not is_down or now < self._called_at + self._late_s:
-            return Verdict(is_down, is_down)
-        answered = any(not self._missed_roll(pc, state, now) for pc, state in self._roll) or any(
-            state.heard_sequence >= self._called_sequence for _, state in self.members
-        )
-        return Verdict(True, not answered)
+        if is_down and now >= self._called_at + self._late_s:
+            answered = any(not self._missed_roll(*each, now) for each in self._roll) or any(
+                state.heard_sequence >= self._called_sequence for _, state in self.members
+            )
+            # The first gateway to come back says little about the rest.
+            self._dead_until = (
+                min(self._dead_until, now + 3 * self._late_s) if answered else math.inf
+            )
+        return Verdict(is_down, is_down and now < self._dead_until)
 
     def call_roll(self, now: float, sequence: int) -> list[Member]:
         """The PCs to ask, if any PC has become late since the last call."""
@@ -78,8 +84,8 @@ class Path:
         self._roll, self._called_at, self._called_sequence = others[:ROLL_SIZE], now, sequence
         return self._roll
 
-    def next_look(self) -> float:
-        return self._called_at + self._late_s
+    def timers(self) -> list[float]:
+        return [self._called_at + self._late_s, self._dead_until]
 
     def _missed_roll(self, pc: RegisteredPC, state: PCState, now: float) -> bool:
         overdue = now >= self._called_at + self._late_s

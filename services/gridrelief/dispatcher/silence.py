@@ -84,7 +84,7 @@ class Silence:
                 self._changed(pc, state, now, changes)
         self._given_up = []
 
-        times = [path.next_look() for path in self._paths]
+        times = [time for path in self._paths for time in path.timers()]
         for pc, state in self._members:
             if pc.pc_id in unheard:
                 self._hold(pc, state, unheard[pc.pc_id], now, changes)

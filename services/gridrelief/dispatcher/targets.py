@@ -1,6 +1,5 @@
 """The power that each PC should have now: the plan, and early starts for a scheduled rise."""
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -13,7 +12,7 @@ from gridrelief.model.vectors import Flags, Floats
 from gridrelief.state.fleet import RegisteredPC
 from gridrelief.state.pc import PCState
 from gridrelief.state.records import EventRecord
-from gridrelief.state.to_model import REBOUND_HALF_LIFE_S, AreaModel, Policy, keep_kw, plan_hours
+from gridrelief.state.to_model import SWING_S, AreaModel, Policy, keep_kw, plan_hours
 
 Solver = Callable[..., Plan]
 
@@ -68,8 +67,8 @@ class Planner:
             conditions = replace(conditions, running=np.array(planned, bool))
         # However many different times a large fleet has, they cost one plan a second.
         good_until = max(self._model.next_change(states, now), now + 1)
-        if event.rebound_kw and kept_kw > keep_kw(event, math.inf):
-            good_until = min(good_until, now + REBOUND_HALF_LIFE_S)
+        if kept_kw > 1.001 * event.shortage_kw:
+            good_until = min(good_until, now + SWING_S)
 
         solve = partial(self._solver, self.fleet, hours=hours, **policy)
         plans = [solve(present_kw, conditions=conditions)] if present_kw or not ahead else []

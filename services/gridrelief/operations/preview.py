@@ -17,7 +17,7 @@ from gridrelief.operations.pcs import Row
 from gridrelief.operations.views import FrontierPoint, Preview, PreviewLine
 from gridrelief.state.detection import Detection
 from gridrelief.state.records import AreaRecord
-from gridrelief.state.to_model import MARGIN, AreaModel, Policy, model_policy
+from gridrelief.state.to_model import AreaModel, Policy, model_policy
 
 LISTED = 20
 
@@ -47,6 +47,9 @@ class Situation:
         rows = [_with(row, unavailable=True) if row.pc.pc_id == pc_id else row for row in self.rows]
         return replace(self, rows=rows)
 
+    def paying_at_most(self, price_ceiling: float) -> Self:
+        return replace(self, policy={**self.policy, "weight": None, "price_ceiling": price_ceiling})
+
     def later(self) -> Self:
         """For a time to come: the same PCs are out, but the present event is over."""
         rows = [_with(row, power_kw=0.0, stopped_at=0.0) for row in self.rows]
@@ -54,7 +57,7 @@ class Situation:
         return replace(self, rows=rows, detection=detection)
 
     def plan(self, shortage_kw: float, hours: float) -> Plan:
-        conditions = self._conditions(keep_kw=shortage_kw * (1 + MARGIN[0]))
+        conditions = self._conditions()
         return solve(
             self.model.fleet, shortage_kw, hours=hours, conditions=conditions, **self.policy
         )
@@ -102,8 +105,8 @@ class Situation:
         )
         return [FrontierPoint.model_validate(plan) for plan in plans]
 
-    def _conditions(self, keep_kw: float = 0.0) -> Conditions:
-        return self.model.conditions([row.state for row in self.rows], self.now, keep_kw)
+    def _conditions(self) -> Conditions:
+        return self.model.conditions([row.state for row in self.rows], self.now)
 
 
 def _with(row: Row, **changes: Any) -> Row:

@@ -15,12 +15,15 @@ class MeteredLoad(Struct, frozen=True):
 
     last_kw: float
     changed_at: float
-    last_relief_kw: Range
+    flowing_kw: Range
+    """The relief at its last reading, by the dispatcher."""
+    relief_kw: Range
+    """The relief to add back to that reading."""
     level_kw: float
     """The load when it last moved by enough to matter."""
-    level_since: float
     level_relief_kw: Range
     """The relief that was flowing then."""
+    unanswered_since: float = 0.0
     jitters: int = 0
     """How often it has changed while the relief did not, as a live measurement does."""
 

@@ -36,6 +36,8 @@ class EventRecord(Struct):
     rebound_kw: float = 0.0
     rebound_at: float = 0.0
     """How far it came back after a fall, and when."""
+    peaked_at: float = 0.0
+    """When it last rose to a new peak."""
 
 
 class PlanRecord(Struct, frozen=True):

@@ -13,8 +13,11 @@ from gridrelief.state.pc import PCState, are_all_in_order
 from gridrelief.state.records import AreaRecord, EventRecord
 from gridrelief.state.troubles import rested_at
 
-MARGIN = (0.01, 0.08)
-REBOUND_HALF_LIFE_S = 900.0
+MOST_MARGIN = 0.08
+"""Of the shortage."""
+NEAR_PEAK = 0.05
+SWING_S = 900.0
+"""How long a new peak counts as a climb, and the half-life of a rebound."""
 
 
 class Policy(TypedDict):
@@ -90,11 +93,17 @@ class AreaModel:
 
 
 def keep_kw(event: EventRecord, now: float) -> float:
-    """No engine stops unless the rest could give this. The margin over the shortage follows how far
-    the shortage has lately bounced back, so that noise does not stop and restart an engine."""
-    rebound_kw = event.rebound_kw * 0.5 ** (max(now - event.rebound_at, 0.0) / REBOUND_HALF_LIFE_S)
-    least_kw, most_kw = (share * event.shortage_kw for share in MARGIN)
-    return event.shortage_kw + min(max(rebound_kw, least_kw), most_kw)
+    """No engine stops unless the rest could give this. None does while the shortage climbs."""
+    near_peak = event.shortage_kw >= (1 - NEAR_PEAK) * event.peak_shortage_kw
+    if near_peak and now < event.peaked_at + SWING_S:
+        return math.inf
+    return event.shortage_kw + margin_kw(event, now)
+
+
+def margin_kw(event: EventRecord, now: float) -> float:
+    """How far the shortage has lately bounced back. Within it, noise would restart an engine."""
+    rebound_kw = event.rebound_kw * 0.5 ** (max(now - event.rebound_at, 0.0) / SWING_S)
+    return min(rebound_kw, MOST_MARGIN * event.shortage_kw)
 
 
 def plan_hours(event: EventRecord, now: float) -> float:

@@ -80,7 +80,7 @@ class Grid:
 
     def _detect(self, read_at, reading):
         detection, now, settings = self._detection, self.dispatcher.now, self.dispatcher.settings
-        relief_at = self._timeline.range_kw if self.adds_back else lambda _: (0, 0)
+        relief_at = self._timeline.range_kw if self.adds_back else lambda *_: (0, 0)
         dated = reading.model_copy(update={"at": to_time(read_at)})
         outcome, step = rules.on_reading(detection, dated, now, now, relief_at, settings)
         assert outcome == "accepted"

@@ -153,17 +153,21 @@ async def get_preview(
     without_pc: Annotated[str | None, Query(description="As if it were unavailable.")] = None,
     scheduled: Annotated[bool, Query(description="Leave the present event out of it.")] = False,
     starts_at: Annotated[Time | None, Query(description="Of a scheduled shortage.")] = None,
+    price_ceiling: Annotated[float | None, Query(ge=0, le=1e15, description="As if set.")] = None,
+    cautions: Annotated[bool, Query(description="Warn of what would override it.")] = True,
 ) -> Preview:
     """The plan and cost that declaring this shortage now would lead to."""
     present = await situation(console.store, await console.overview.rows(), area, time.time())
+    if price_ceiling is not None:
+        present = present.paying_at_most(price_ceiling)
     if without_pc is not None:
         present = present.without(without_pc)
     if scheduled or starts_at:
         present = present.later()
     start = starts_at.timestamp() if starts_at else present.now
-    is_dated = starts_at or not (scheduled or without_pc)
-    cautions = present.cautions(start, hours, console.settings.zone) if is_dated else []
-    return await asyncio.to_thread(present.preview, shortage_kw, hours, cautions)
+    is_declaring = cautions and (starts_at or not (scheduled or without_pc))
+    warnings = present.cautions(start, hours, console.settings.zone) if is_declaring else []
+    return await asyncio.to_thread(present.preview, shortage_kw, hours, warnings)
 
 
 @router.get("/frontier")

@@ -50,7 +50,7 @@ class SteadyChoice:
             on &= held | (chooser.envelope.average <= self._ceiling)
         if self._reach_kw(on) < coverable_kw * (1 - ROUNDING):
             on = self._with_more(on)
-        else:
+        elif keep_kw < math.inf:
             on = self._with_fewer(on, held, max(keep_kw, shortage_kw), crossing)
         roster = chooser.roster_of(on)
         if self._ceiling == math.inf:
@@ -91,8 +91,10 @@ class SteadyChoice:
             spare_kw[feeder] -= top_kw
         if added and arrays.has_feeders and self._ceiling == math.inf:
             # Merit order can fill a feeder badly.
-            packed, _ = chooser.first_cover(on, free, self._shortage_kw)
-            return packed.on if packed.reach_kw > self._reach_kw(chosen) else chosen
+            packed, _ = chooser.first_cover(on, free, chooser.reach_kw)
+            if packed.reach_kw > self._reach_kw(chosen):
+                newcomers = merit[packed.on[merit]][::-1].tolist()
+                return self._without_spare(packed.on.copy(), newcomers)
         return chosen
 
     def _finishers(self, on: Flags, merit: Indices, missing_kw: float) -> Indices:

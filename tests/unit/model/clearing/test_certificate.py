@@ -121,3 +121,15 @@ def test_when_neither_solver_passes_there_is_no_plan():
     prepared(fleet).arrays.min_cost[0] = math.nan
     with pytest.raises(PlanError, match=r"OSQP: .* cvxpy: "):
         solve(fleet, 300)
+
+
+@pytest.mark.parametrize("ceiling", [None, 11])
+def test_osqp_has_the_whole_problem_and_finds_the_plan_from_a_wrong_start(monkeypatch, ceiling):
+    fleet = Fleet(PC(str(n), 10, 100 + n % 7, 0.02 + n / 1e5, 7 + n % 5 / 10) for n in range(400))
+    expected = solve(fleet, 30_000, price_ceiling=ceiling)
+    workspace = prepared(fleet).workspace
+    assert workspace._solver.n == len(fleet)
+    roster, clear = prepared(fleet).chooser().everyone, Market.clear
+    monkeypatch.setattr(Market, "clear", lambda self, kw, most: clear(self, 0.99 * kw, most - 0.01))
+    found = workspace.solve(roster, 30_000, ceiling or math.inf)
+    assert found.power_kw == pytest.approx(expected.power_kw, abs=1e-3)

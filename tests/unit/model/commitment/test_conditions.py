@@ -109,3 +109,33 @@ def test_the_rest_are_chosen_around_an_engine_that_must_run():
 def test_a_feeders_limit_outranks_the_minimum_run():
     fleet = Fleet([PC(name, 40, 50, a1=1, feeder="n") for name in "ab"], {"n": 60})
     assert solve(fleet, 100, conditions=Conditions(must_run=flags("11"))).dispatched_kw == 50
+
+
+@pytest.mark.parametrize("shortage_kw", [0, 20, 50])
+def test_a_pc_that_is_paid_to_stand_by_does_so_beside_a_surplus(shortage_kw):
+    fleet = Fleet(
+        [PC("held", 50, 60, a1=1), PC("paid", 0, 10, a1=1, a0=-5), PC("idle", 0, 9, a0=3)]
+    )
+    plan = solve(
+        fleet, shortage_kw, commit="as-needed", conditions=Conditions(must_run=flags("100"))
+    )
+    assert (plan.cost, plan.commitment_gap) == (45, 0)
+
+
+@examples(300)
+@given(pc_lists(most=5), st.lists(st.booleans(), min_size=5, max_size=5), shares)
+def test_the_choice_around_engines_that_must_run_is_the_brute_force_optimum(pcs, held, share):
+    bound = [pc for pc, is_held in zip(pcs, held, strict=False) if is_held]
+    shortage_kw = share * sum(pc.p_max_kw for pc in pcs) / 2
+    allowed_kw = max(shortage_kw, sum(pc.p_min_kw for pc in bound))
+    outcomes = []
+    for rest in oracle.subsets([pc for pc in pcs if pc not in bound]):
+        chosen = [*bound, *rest]
+        if sum(pc.p_min_kw for pc in chosen) <= allowed_kw * (1 + 1e-12) and (
+            bound or shortage_kw or not rest
+        ):
+            total_kw = min(allowed_kw, sum(pc.p_max_kw for pc in chosen))
+            outcomes.append((-round(total_kw, 6), oracle.least_cost(chosen, total_kw)))
+    conditions = Conditions(must_run=np.array(held[: len(pcs)]))
+    plan = solve(Fleet(pcs), shortage_kw, commit="as-needed", conditions=conditions)
+    assert (-plan.dispatched_kw, plan.cost) == pytest.approx(min(outcomes), rel=1e-6, abs=1e-5)

@@ -5,12 +5,15 @@ const withDecimals = (least, most) =>
 const short = [0, 1, 2].map((n) => withDecimals(0, n));
 const padded = [0, 1, 2].map((n) => withDecimals(n, n));
 const significant = new Intl.NumberFormat("en-US", { maximumSignificantDigits: 4 });
+const inWords = new Intl.NumberFormat("en-US", { notation: "compact", maximumSignificantDigits: 4 });
 
 export const number = (value, decimals = 0) => short[decimals].format(value);
 /** Keeps trailing zeros, so that a column's points line up. */
 export const column = (value, decimals) => padded[decimals].format(value);
 export const precise = (value) => significant.format(value);
 export const cost = (value) => column(value, value && Math.abs(value) < 1000 ? 2 : 0);
+/** For a large figure, which must fit a phone. */
+export const shortCost = (value) => (Math.abs(value) < 1e6 ? cost(value) : inWords.format(value));
 export const count = (n, noun) => `${number(n)} ${noun}${n === 1 ? "" : "s"}`;
 
 /** One unit for figures that are read side by side, chosen by the largest. */

@@ -14,7 +14,7 @@ import {
 import { h } from "../core/dom.js";
 import { power } from "../core/quantities.js";
 import { Mistake, openOrder } from "./dialog.js";
-import { choices, numberField } from "./fields.js";
+import { choices, kwOf, numberField, powerField } from "./fields.js";
 
 const DEFAULT_HOURS = 4;
 const MOST_HOURS = 14 * 24;
@@ -80,7 +80,7 @@ export function changeEvent(area) {
         h("p.aside", {}, "This declares a shortage, which holds even if the feed's ends."),
     ],
     order(values) {
-      const body = { shortage_kw: Number(values.shortage), hours: Number(values.hours) || null };
+      const body = { shortage_kw: kwOf(values.shortage), hours: Number(values.hours) || null };
       const endMs = body.hours ? now() + body.hours * HOUR_MS : Date.parse(declared.ends_at);
       if (endMs <= now()) throw new Mistake("The declaration has run out. Give the hours.");
       return {
@@ -102,12 +102,12 @@ export function inForce(area) {
 
 function declaration(area, values, startsAt) {
   const startMs = startsAt && Date.parse(startsAt);
-  const [kw, hours, later] = [Number(values.shortage), Number(values.hours), startMs !== null];
+  const [kw, hours, later] = [kwOf(values.shortage), Number(values.hours), startMs !== null];
   const endMs = (startMs ?? now()) + hours * HOUR_MS;
   const exactly = (ms) => `${dayAndTime(ms)}\u00a0(${utcOffset(ms)})`;
   const replaced = area.declarations.find((each) => Date.parse(each.starts_at) === startMs);
   return {
-    ...previewed(area, kw, hours, later),
+    ...previewed(area, kw, hours, startsAt),
     label: later ? `Schedule ${power(kw)}` : `Declare ${power(kw)} now`,
     words: [
       summary(
@@ -119,7 +119,7 @@ function declaration(area, values, startsAt) {
       replaced &&
         h("p", {}, `It replaces the ${power(replaced.shortage_kw)} scheduled for that time.`),
       later &&
-        h("p.aside", {}, "The plan is made at the start. With the PCs available now, it would be:"),
+        h("p.aside", {}, "Engines are ordered in time for the start. With the PCs available now:"),
     ],
     method: "POST",
     path: "/events",
@@ -127,24 +127,16 @@ function declaration(area, values, startsAt) {
   };
 }
 
-function previewed({ area }, kw, hours, later = false) {
-  const previewPath = withQuery("/preview", { area, shortage_kw: kw, hours, scheduled: later });
-  return { service: "detector", askedKw: kw, later, previewPath };
+function previewed({ area }, kw, hours, starts_at = null) {
+  const previewPath = withQuery("/preview", { area, shortage_kw: kw, hours, starts_at });
+  return { service: "detector", askedKw: kw, later: starts_at !== null, previewPath };
 }
 
 const summary = (kw, span) => h("p.summary", {}, h("strong", {}, power(kw)), ` short, ${span}.`);
 
 function shortageField(area, value) {
   const hint = `The fleet can give ${power(area.capacity_kw)}.`;
-  return numberField("shortage", {
-    label: "Shortage, kW",
-    hint,
-    value,
-    required: true,
-    autofocus: true,
-    min: 0.001,
-    max: 1e10,
-  });
+  return powerField("shortage", { label: "Shortage", hint, kw: value, autofocus: true });
 }
 
 function hoursField(props) {

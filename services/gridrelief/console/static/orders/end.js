@@ -55,7 +55,8 @@ export function cancelDeclaration(area, declaration) {
       ),
     ],
     askedKw: leftKw,
-    previewPath: started && withQuery("/preview", { area: area.area, shortage_kw: leftKw }),
+    previewPath:
+      started && withQuery("/preview", { area: area.area, shortage_kw: leftKw, cautions: false }),
     service: "detector",
     method: "DELETE",
     path: `/declarations/${encodeURIComponent(declaration_id)}`,

@@ -1,6 +1,7 @@
 // The fields of the orders' forms.
 
 import { h } from "../core/dom.js";
+import { Mistake } from "./dialog.js";
 
 export function numberField(name, { label, hint, ...props }) {
   const input = { name, type: "number", step: "any", inputmode: "decimal", autocomplete: "off" };
@@ -15,6 +16,33 @@ export function numberField(name, { label, hint, ...props }) {
     ),
     hint && h("p.hint", { id: `${name}-hint` }, hint),
   );
+}
+
+const POWER = /^\s*(\d{1,3}(?:,\d{3})+|\d*)(\.\d*)?\s*(kW|MW)?\s*$/i;
+const MOST_KW = 1e10;
+
+/** Takes kW, or MW where that is typed after the number. */
+export function powerField(name, { label, hint = "", kw, ...props }) {
+  return numberField(name, {
+    ...props,
+    label: `${label}, kW`,
+    hint: `Or type MW after it, as in 20 MW. ${hint}`,
+    type: "text",
+    inputmode: null,
+    step: null,
+    required: true,
+    value: kw,
+  });
+}
+
+export function kwOf(text) {
+  const [, whole = "", fraction = "", unit = ""] = POWER.exec(text) ?? [];
+  const figure = Number(whole.replaceAll(",", "") + fraction);
+  const kw = Number((figure * (unit.toUpperCase() === "MW" ? 1000 : 1)).toPrecision(15));
+  if (!(kw > 0 && kw <= MOST_KW)) {
+    throw new Mistake(`“${text}” is not a power above 0. Write one like 300, 1,250.5 or 20 MW.`);
+  }
+  return kw;
 }
 
 export function choices(legend, name, labels, initial) {

@@ -2,7 +2,7 @@
 
 import { HOUR_MS, duration, when } from "../core/clock.js";
 import { h } from "../core/dom.js";
-import { column, cost, count, number, powerScale } from "../core/quantities.js";
+import { column, count, number, powerScale, shortCost } from "../core/quantities.js";
 import { figure, figures, whyUnserved } from "../parts/figures.js";
 import { notice } from "../parts/notices.js";
 import { pcName } from "../parts/pc-words.js";
@@ -32,14 +32,14 @@ export function planPreview(plan, { askedKw, later }, at) {
         "The plan is for that larger figure.",
       ),
     figures(
-      figure("Dispatched", digits(plan.dispatched_kw), unit, {
+      figure("Ordered", digits(plan.dispatched_kw), unit, {
         note: moves.filter(Boolean).join(", "),
       }),
       figure("Unserved", digits(plan.unserved_kw), unit, {
         note: whyUnserved(plan.unserved_by),
         tone: plan.unserved_kw > 0 && "alarm",
       }),
-      figure("Cost", cost(plan.cost), "", { note: `over ${duration(plan.hours * HOUR_MS)}` }),
+      figure("Cost", shortCost(plan.cost), "", { note: `over ${duration(plan.hours * HOUR_MS)}` }),
     ),
     plan.warnings.map((warning) => notice("warn", "Note.", warning)),
     lines.length > 0 &&

@@ -2,12 +2,12 @@
 
 import { call, withQuery } from "../core/api.js";
 import { h } from "../core/dom.js";
-import { cost, policy, power, precise } from "../core/quantities.js";
+import { cost, policy, power, precise, shortCost } from "../core/quantities.js";
 import { figure, figures } from "../parts/figures.js";
 import { frontierChart } from "../parts/frontier-chart.js";
 import { notice } from "../parts/notices.js";
 import { Mistake, openOrder } from "./dialog.js";
-import { choices, numberField } from "./fields.js";
+import { choices, kwOf, numberField, powerField } from "./fields.js";
 
 const PATIENCE_MS = 120_000;
 
@@ -41,24 +41,32 @@ export function chooseWeight(area, status) {
   function fields(values, draw) {
     if (!curve) load(firstKw, draw);
     const onchange = ({ target }) => {
-      if (!target.validity.valid) return;
-      load(target.valueAsNumber, draw);
+      try {
+        load(kwOf(target.value), draw);
+      } catch (error) {
+        curve = { error };
+      }
       draw();
     };
-    const sources = { curve: "From the curve", settings: `From the settings (${configured})` };
+    const sources = {
+      curve: "From the curve",
+      ceiling: "By a price ceiling",
+      ...(inEffect.chosen && { settings: `From the settings (${configured})` }),
+    };
+    const source = values.source ?? "curve";
     return [
       h("p.aside", {}, "A higher weight saves money by leaving more unserved."),
-      inEffect.chosen && choices("Weight", "source", sources, "curve"),
-      values.source !== "settings" && [
+      choices("Choose it", "source", sources, "curve"),
+      source === "ceiling" &&
+        numberField("ceiling", {
+          label: "Pay at most, per kWh",
+          value: inEffect.priceCeiling,
+          min: 0,
+          required: true,
+        }),
+      source === "curve" && [
         !area.announced &&
-          numberField("shortage", {
-            label: "Draw the curve for a shortage of, kW",
-            value: firstKw,
-            min: 0.001,
-            max: 1e10,
-            required: true,
-            onchange,
-          }),
+          powerField("shortage", { label: "Draw the curve for a shortage of", kw: firstKw, onchange }),
         curve.error && notice("warn", "No curve.", curve.error.message),
         curve.plans
           ? picker(curve, draw)
@@ -67,7 +75,7 @@ export function chooseWeight(area, status) {
     ];
   }
 
-  function order({ source }) {
+  function order({ source, ceiling }) {
     const common = { service: "dispatcher", method: "PUT", path: "/policy" };
     const lasts = h(
       "p.aside",
@@ -77,6 +85,18 @@ export function chooseWeight(area, status) {
     if (source === "settings") {
       const words = [h("p.summary", {}, h("strong", {}, configured), "."), lasts];
       return { ...common, label: "Use the configured weight", words, body: { area: area.area } };
+    }
+    if (source === "ceiling") {
+      const price_ceiling = Number(ceiling);
+      const asIf = { area: area.area, shortage_kw: firstKw, price_ceiling, cautions: false };
+      const summary = h("strong", {}, policy(null, price_ceiling));
+      return {
+        ...common,
+        label: `Set the ceiling to ${precise(price_ceiling)}`,
+        words: [h("p.summary", {}, summary, `. For a shortage of ${power(firstKw)}:`), lasts],
+        previewPath: withQuery("/preview", asIf),
+        body: { area: area.area, price_ceiling },
+      };
     }
     if (!curve.plans) throw new Mistake("There is no curve to choose from yet.");
     const plan = curve.plans[curve.index];
@@ -132,7 +152,7 @@ function outcome(plan) {
     figure("Unserved", ...power(plan.unserved_kw).split("\u00a0"), {
       note: `${power(plan.dispatched_kw)} dispatched`,
     }),
-    figure("Cost", cost(plan.cost), "", { note: "an hour" }),
+    figure("Cost", shortCost(plan.cost), "", { note: "an hour" }),
   );
 }
 

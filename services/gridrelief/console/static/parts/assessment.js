@@ -37,22 +37,44 @@ function assess(area, down) {
 }
 
 function duringEvent(area, unservedKw, doubts) {
-  const { source, starts_at, ends_at } = area.announced;
+  const { source, starts_at, ends_at, control, releasing, shortage_kw } = area.announced;
+  const verdict = (tone, headline, detail) => ({ tone, headline, detail });
+  const short = power(shortage_kw);
   const origin =
     source === "declared"
       ? `Declared until ${when(ends_at)}. Open since ${when(starts_at)}.`
       : `Detected at ${when(starts_at)}, ${ago(starts_at)}.`;
+  const planned = area.plan
+    ? `The plan is ${power(area.plan.dispatched_kw)} on ${count(area.plan.running, "PC")}.`
+    : "";
+  if (control === "shadow") {
+    return verdict("warn", `Shadow mode: ${short} short`, `${origin} ${planned} Nothing is sent.`);
+  }
+  if (control === "awaiting_approval") {
+    return verdict("alarm", `Shortage: ${short} awaits approval`, `${origin} ${planned}`);
+  }
+  if (!area.announced_kw) {
+    const detail = "Each engine is ordered in time to give power by then.";
+    return verdict("warn", `Starting engines for ${short} at ${when(starts_at)}`, detail);
+  }
+  if (releasing) {
+    return verdict("warn", "Releasing engines", `They stop in steps until ${when(ends_at)}.`);
+  }
   if (unservedKw) {
     const share = percent(area.running_kw / area.announced_kw);
-    const detail = `${origin} ${share} is covered.`;
-    return { tone: "alarm", headline: `Shortage: ${power(unservedKw)} unserved`, detail };
+    const headline = `Shortage: ${power(unservedKw)} unserved`;
+    return verdict("alarm", headline, `${origin} ${share} is ordered.`);
   }
-  if (doubts.shortage || doubts.delivery || area.problems.some(isStillCountedOn)) {
+  if (doubts.shortage || doubts.delivery || (!area.covered && area.problems.some(isCountedOn))) {
     const why = doubts.shortage ? "it may have changed" : "some may not be running";
-    const detail = `${origin} All of it is dispatched, but ${why}.`;
-    return { tone: "warn", headline: "Shortage, cover in doubt", detail };
+    const detail = `${origin} All of it is ordered, but ${why}.`;
+    return verdict("warn", "Shortage, cover in doubt", detail);
   }
-  return { tone: "warn", headline: "Shortage, fully covered", detail: origin };
+  if (area.covered) return verdict("warn", "Shortage, fully covered", origin);
+  const known = `${origin} ${percent(area.evidence_kw / area.announced_kw)} is known to be running.`;
+  return area.confirmed_kw >= area.announced_kw * (1 - 1e-6)
+    ? verdict("warn", "Shortage, confirmed but not yet delivered", known)
+    : verdict("warn", "Shortage, ordered but not confirmed", known);
 }
 
 function outsideEvent(area, down) {
@@ -68,6 +90,7 @@ function outsideEvent(area, down) {
   }
   if (down.has("detector")) return unknown("The detector is down: a shortage would not be seen.");
   if (!area.feed) return unknown("No event is open, but no reading has arrived to go by.");
+  if (area.feed.stale && hasAlarm(area, "frozen")) return unknown("The feed's load is frozen.");
   if (area.feed.stale) return unknown(`The last reading came ${ago(area.feed.heard_at)}.`);
   if (area.feed.shortage_kw > 0) {
     const why = area.muted_until
@@ -76,8 +99,13 @@ function outsideEvent(area, down) {
     return verdict("warn", `Feed shows ${power(area.feed.shortage_kw)} short`, why);
   }
   if (area.muted_until) return unknown(`Detection is muted until ${when(area.muted_until)}.`);
-  if (down.size || !area.pcs) {
-    const why = down.size ? "A service is down" : "The fleet has no PC here";
+  if (hasAlarm(area, "disagreement")) return unknown("The feeds disagree.");
+  const why =
+    (down.size && "A service is down") ||
+    (!area.pcs && "The fleet has no PC here") ||
+    (hasAlarm(area, "held") && "The plan is held") ||
+    (hasAlarm(area, "shadow") && "In shadow mode nothing is sent");
+  if (why) {
     return verdict("unknown", "Not ready for a shortage", `The feed shows none now. ${why}.`);
   }
   const ready = `${power(area.capacity_kw)} is ready to run.`;
@@ -98,8 +126,10 @@ function outOfDate(area, heardAt) {
   };
 }
 
-const feedDoubt = (area) => !area.feed || area.feed.stale || area.muted_until;
+const feedDoubt = (area) =>
+  !area.feed || area.feed.stale || area.muted_until || hasAlarm(area, "disagreement");
 const isDeclared = (area) => area.announced?.source === "declared";
 
 /** In trouble but not yet taken out, so its share has not gone to the others. */
-const isStillCountedOn = (pc) => pc.standing === "ok";
+const isCountedOn = (pc) => ["ok", "unheard"].includes(pc.standing);
+const hasAlarm = (area, ...guards) => area.alarms.some((each) => guards.includes(each.guard));

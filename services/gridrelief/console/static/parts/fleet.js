@@ -1,5 +1,6 @@
 // Each PC's setpoint against its limits. The server searches, sorts and pages.
 
+import { ago, when } from "../core/clock.js";
 import { h } from "../core/dom.js";
 import { column, count, number } from "../core/quantities.js";
 import { redraw } from "../core/redraw.js";
@@ -46,6 +47,7 @@ export function fleet(area, { mayAct, areas, polled }) {
       cell: (pc) => (pc.metered_kw === null ? "–" : column(pc.metered_kw, 1)),
     },
     { title: "Delivery", kind: "delivery", cell: (pc) => labelled(...DELIVERY[pc.delivery]) },
+    { title: "Last heard", kind: "number", cell: (pc) => (pc.heard_at ? ago(pc.heard_at) : "never") },
     mayAct && { title: "Availability", kind: "controls", cell: (pc) => controls(pc, areaOf(pc)) },
   ].filter(Boolean);
   const items = page.data?.items;
@@ -82,7 +84,11 @@ function searchBox() {
 
 function state(pc) {
   if (pc.problem) return labelled(problemTone(pc), pc.problem);
-  return pc.power_kw ? "Running" : h("span.aside", {}, "Stopped");
+  const plan = pc.planned_kw ? `${number(pc.planned_kw, 1)} kW planned` : "stop planned";
+  const next = pc.planned_kw !== null && h("span.aside", {}, `, ${plan}`);
+  if (pc.power_kw) return [pc.delivery === "confirmed" || pc.metered_kw ? "Running" : "Ordered", next];
+  const idle = pc.rests_until ? `Rests until ${when(pc.rests_until)}` : "Stopped";
+  return [h("span.aside", {}, idle), next];
 }
 
 function gauge({ p_min_kw, p_max_kw, power_kw, cap_kw }) {
@@ -117,7 +123,7 @@ function controls(pc, area) {
     );
   if (pc.standing === "unavailable") return button("toggle", "Mark available", markAvailable);
   return [
-    pc.standing !== "ok" && button("clear", "Mark available", markAvailable),
+    !["ok", "unheard"].includes(pc.standing) && button("clear", "Mark available", markAvailable),
     button("toggle", "Mark unavailable", markUnavailable),
   ];
 }

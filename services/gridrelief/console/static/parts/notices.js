@@ -13,6 +13,24 @@ const WHILE_DOWN = {
   notifier: "Setpoints are not reaching gateways by webhook or MQTT.",
 };
 
+/** The most urgent first. */
+const GUARDS = {
+  awaiting_approval: ["alarm", "Approval needed"],
+  path_down: ["alarm", "A link to many PCs is down"],
+  frozen: ["alarm", "Feed frozen"],
+  disagreement: ["alarm", "Feeds in conflict"],
+  held: ["warn", "On hold"],
+  shadow: ["unknown", "Not live"],
+  source_down: ["warn", "A feed is down"],
+  jump: ["warn", "Sudden jump"],
+  bad_reading: ["warn", "Bad reading"],
+  feed_clock: ["warn", "Feed's clock is ahead"],
+  unconfirmed: ["warn", "Orders unconfirmed"],
+  bad_meter: ["warn", "Meter fault"],
+  reports_refused: ["warn", "Reports refused"],
+  gateway_clock: ["warn", "Gateway's clock is off"],
+};
+
 export function notice(tone, title, text, ...controls) {
   const words = h("p", {}, h("strong", {}, title), " ", text);
   return h("div.notice", { class: tone, key: title }, icon(tone), words, controls);
@@ -38,7 +56,7 @@ function stalePage({ data, error, heardAt }) {
 }
 
 function ofSystem({ services, areas }) {
-  const stale = areas.filter((area) => area.feed?.stale);
+  const stale = areas.filter((area) => area.feed?.stale && !area.alarms.some(isFrozen));
   const muted = areas.filter((area) => area.muted_until);
   const lastHeard =
     stale.length === 1 ? `The last reading came ${ago(stale[0].feed.heard_at)}. ` : "";
@@ -57,8 +75,15 @@ function ofSystem({ services, areas }) {
         `An operator ended the event, and the same shortage cannot reopen it${until}. ` +
           "Declaring one still works.",
       ),
+    Object.entries(GUARDS).map(([guard, [tone, title]]) => {
+      const alarmOf = (area) => area.alarms.find((each) => each.guard === guard);
+      const some = areas.filter(alarmOf);
+      return some.length > 0 && notice(tone, `${title}${where(some)}.`, alarmOf(some[0]).detail);
+    }),
   ];
 }
+
+const isFrozen = (alarm) => alarm.guard === "frozen";
 
 function named(areas) {
   const names = areas.slice(0, AREAS_NAMED).map((each) => each.area);

@@ -2,7 +2,7 @@
 
 import { h } from "../core/dom.js";
 
-const TONES = { ok: "warn", derated: "warn", resting: "warn", unavailable: "off" };
+const TONES = { ok: "warn", derated: "warn", resting: "warn", unheard: "warn", unavailable: "off" };
 
 export const problemTone = (pc) => TONES[pc.standing] ?? "alarm";
 

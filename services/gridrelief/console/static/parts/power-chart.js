@@ -6,7 +6,12 @@ import { powerScale } from "../core/quantities.js";
 import { redraw } from "../core/redraw.js";
 import { layer, plot, pointerAt, points, roundTicks } from "./plot.js";
 
-const SERIES = ["Shortage", "Dispatched", "Metered", "Unserved"];
+const SERIES = {
+  shortage: "Shortage",
+  dispatched: "Ordered",
+  metered: "Metered",
+  unserved: "Unserved",
+};
 const STEPS_S = [
   5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 14_400, 43_200, 86_400, 172_800, 604_800,
 ];
@@ -81,15 +86,15 @@ export function powerChart(samples, fromMs, toMs) {
 
 function legend(spans, scale, atMs) {
   const pointed = atMs !== null && spans.findLast((span) => span.from <= cursor);
-  const entry = (name) => {
-    const kw = pointed ? pointed[`${name.toLowerCase()}_kw`] : null;
-    const swatch = h("i.swatch", { class: name === "Unserved" ? "hatched" : name.toLowerCase() });
+  const entry = ([series, name]) => {
+    const kw = pointed ? pointed[`${series}_kw`] : null;
+    const swatch = h("i.swatch", { class: series === "unserved" ? "hatched" : series });
     return h("span", {}, swatch, name, kw !== null && h("b", {}, ` ${scale.write(kw)}`));
   };
   return h(
     "p.legend",
     { "aria-live": document.activeElement?.matches(".plot") && "polite" },
-    SERIES.map(entry),
+    Object.entries(SERIES).map(entry),
     atMs !== null && h("b", {}, `at ${when(atMs, { seconds: true })}`),
   );
 }

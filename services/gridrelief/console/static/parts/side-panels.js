@@ -98,9 +98,10 @@ export function health(area, { status, polled }) {
   );
 }
 
-function feedState({ feed, muted_until }) {
+function feedState({ feed, muted_until, alarms }) {
   if (!feed) return ["unknown", "No reading yet"];
+  if (alarms.some((each) => each.guard === "frozen") && feed.stale) return ["alarm", "Frozen"];
   if (feed.stale) return ["warn", `Silent since ${when(feed.heard_at)}`];
   if (muted_until) return ["warn", `Muted until ${when(muted_until)}`];
-  return ["ok", `Heard ${ago(feed.heard_at)}`];
+  return ["ok", [feed.source && [h("bdi", {}, feed.source), ": "], `Heard ${ago(feed.heard_at)}`]];
 }

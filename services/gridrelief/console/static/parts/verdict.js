@@ -1,8 +1,9 @@
 // The first thing read: is there a shortage, and how much of it is covered.
 
 import { h } from "../core/dom.js";
-import { cost, count, number, powerScale } from "../core/quantities.js";
+import { cost, count, number, percent, powerScale, shortCost } from "../core/quantities.js";
 import { changeEvent, declare } from "../orders/declare.js";
+import { approve, hold, release } from "../orders/control.js";
 import { endEvent } from "../orders/end.js";
 import { figure, figures, whyUnserved } from "./figures.js";
 import { icon } from "./icons.js";
@@ -30,23 +31,28 @@ export function verdict(area, { areas, mayAct }) {
 }
 
 function controls(area) {
-  if (!area.announced) {
-    return h("button", { onclick: () => declare(area) }, "Declare shortage");
-  }
+  const button = (label, act, kind = "") => h(`button${kind}`, { onclick: () => act(area) }, label);
+  const awaits = area.alarms.some((each) => each.guard === "awaiting_approval");
   return [
-    h("button", { onclick: () => changeEvent(area) }, "Change"),
-    h("button", { onclick: () => endEvent(area) }, "End event"),
+    awaits && area.announced && button("Approve", approve, ".primary"),
+    area.announced ? button("Change", changeEvent) : button("Declare shortage", declare),
+    area.held_by === null ? button("Hold", hold) : button("Release", release),
+    area.announced && button("End event", endEvent),
   ];
 }
 
-function coverage({ announced_kw, unservedKw, doubts }) {
+/** Solid for what is known to run, pale for what is only ordered, hatched for the rest. */
+function coverage({ announced_kw, evidence_kw, covered, unservedKw, doubts }) {
   if (!announced_kw) return null;
+  const orderedKw = announced_kw - unservedKw;
+  const knownKw = covered ? orderedKw : Math.min(evidence_kw, orderedKw);
+  const part = (kind, kw) => kw > 0 && h(`div.${kind}`, { style: `flex: ${kw / announced_kw}` });
   return h(
     "div.coverage",
     { "aria-hidden": "true", class: (doubts.shortage || doubts.delivery) && "dim" },
-    unservedKw < announced_kw &&
-      h("div.covered", { style: `flex: ${1 - unservedKw / announced_kw}` }),
-    unservedKw > 0 && h("div.hatched", { style: `flex: ${unservedKw / announced_kw}` }),
+    part("covered", knownKw),
+    part("covered.unproven", orderedKw - knownKw),
+    part("hatched", unservedKw),
   );
 }
 
@@ -54,14 +60,19 @@ function powers(area) {
   const { announced_kw, running_kw, unservedKw, plan, doubts } = area;
   const { digits, unit, write } = powerScale(Math.max(announced_kw, running_kw));
   const meteredKw = area.pcs_metered ? area.power.metered_kw : null;
-  const planHolds = plan && Math.abs(plan.dispatched_kw - running_kw) < 0.01 + running_kw * 1e-6;
+  const planHolds =
+    plan?.sent && Math.abs(plan.dispatched_kw - running_kw) < 0.01 + running_kw * 1e-6;
   return figures(
     figure("Shortage", digits(announced_kw), unit, {
       note: area.event && `peak ${write(area.event.peak_shortage_kw)}`,
       dim: doubts.shortage,
     }),
-    figure("Dispatched", digits(running_kw), unit, {
+    figure("Ordered", digits(running_kw), unit, {
       note: `${number(area.pcs_running)} of ${count(area.pcs, "PC")}`,
+      dim: doubts.delivery,
+    }),
+    figure("Confirmed", digits(area.confirmed_kw), unit, {
+      note: running_kw > 0 && `${percent(area.confirmed_kw / running_kw)} of the orders`,
       dim: doubts.delivery,
     }),
     figure("Metered", meteredKw === null ? "–" : digits(meteredKw), meteredKw !== null && unit, {
@@ -73,7 +84,7 @@ function powers(area) {
       tone: unservedKw > 0 && "alarm",
       dim: doubts.shortage || doubts.delivery,
     }),
-    figure("Cost", planHolds ? cost(plan.cost_per_hour) : "–", planHolds && "an hour", {
+    figure("Cost", planHolds ? shortCost(plan.cost_per_hour) : "–", planHolds && "an hour", {
       note:
         planHolds &&
         plan.marginal_price !== null &&

@@ -3,7 +3,7 @@
 import { call, withQuery } from "../core/api.js";
 import { dayAndTime, now, when } from "../core/clock.js";
 import { h } from "../core/dom.js";
-import { column, cost, powerScale } from "../core/quantities.js";
+import { column, count, energy, powerScale, shortCost } from "../core/quantities.js";
 import { query } from "../core/queries.js";
 import { linkTo } from "../core/route.js";
 import { announce } from "../orders/outcomes.js";
@@ -19,6 +19,7 @@ import { lasted } from "./events.js";
 const EVERY_MS = 5000;
 const LONGEST_WINDOW_S = 31 * 86_400;
 const pager = new Pager();
+const timelinePager = new Pager();
 
 export function eventView(id) {
   const path = `/events/${encodeURIComponent(id)}`;
@@ -27,7 +28,7 @@ export function eventView(id) {
   return [
     h("a.back", { href: linkTo("events") }, "← All events"),
     loadProblem(read),
-    event && [totals(event, read.stale), course(event), account(event, path)],
+    event && [totals(event, read.stale), course(event), timeline(event, path), account(event, path)],
   ];
 }
 
@@ -35,6 +36,7 @@ function totals(event, dim) {
   const { opened_at, closed_at } = event;
   const peak = powerScale(event.peak_shortage_kw);
   const { digits, unit } = powerScale(Math.max(event.dispatched_kwh, event.unserved_kwh));
+  const unsent = event.planned_kwh > 1.1 * event.dispatched_kwh + 1;
   const end = closed_at
     ? `closed ${when(closed_at, { beside: opened_at })}`
     : `still open, with totals to ${when(event.counted_to, { seconds: true })}`;
@@ -49,9 +51,13 @@ function totals(event, dim) {
       figure("Peak shortage", peak.digits(event.peak_shortage_kw), peak.unit, {
         note: event.source,
       }),
-      figure("Dispatched", digits(event.dispatched_kwh), `${unit}h`),
+      figure("Ordered", digits(event.dispatched_kwh), `${unit}h`, {
+        note: unsent ? `of ${energy(event.planned_kwh)} planned` : count(event.starts, "start"),
+      }),
       figure("Unserved", digits(event.unserved_kwh), `${unit}h`),
-      figure("Cost", cost(event.cost), ""),
+      figure("Cost", shortCost(event.cost), "", {
+        note: unsent && `of ${shortCost(event.planned_cost)} planned`,
+      }),
     ),
   );
 }
@@ -68,6 +74,25 @@ function course({ event_id, area, opened_at, closed_at }) {
   if (read.data?.length === 0) return null; // Samples are kept for less long than accounts.
   const chart = read.data && powerChart(read.data, toMs - window_s * 1000, Math.min(toMs, now()));
   return panel("Power", { dim: read.stale }, loadProblem(read), chart);
+}
+
+function timeline({ event_id, opened_at }, path) {
+  const page = timelinePager.read(`timeline ${event_id}`, `${path}/timeline`, {}, EVERY_MS);
+  const time = (entry) => when(entry.at, { beside: opened_at, seconds: true });
+  const columns = [
+    { title: "When", kind: "narrow", cell: time },
+    { title: "PC", kind: "narrow", cell: (entry) => h("bdi", {}, entry.pc_id ?? "–") },
+    { title: "What", kind: "wide", cell: (entry) => entry.summary },
+  ];
+  const items = page.data?.items;
+  if (items?.length === 0) return null;
+  return panel(
+    "Timeline",
+    { dim: page.stale },
+    loadProblem(page),
+    items && table(columns, items, (entry) => ({ key: `${entry.at} ${entry.pc_id}` })),
+    timelinePager.controls(page),
+  );
 }
 
 function account(event, path) {

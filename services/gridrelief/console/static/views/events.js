@@ -27,7 +27,7 @@ const COLUMNS = [
     cell: (e) => (e.closed_at ? lasted(e) : labelled("warn", `Open, ${lasted(e)}`)),
   },
   { title: "Peak", kind: "number", cell: (e) => power(e.peak_shortage_kw) },
-  { title: "Dispatched", kind: "number", cell: (e) => energy(e.dispatched_kwh) },
+  { title: "Ordered", kind: "number", cell: (e) => energy(e.dispatched_kwh) },
   { title: "Unserved", kind: "number", cell: (e) => energy(e.unserved_kwh) },
   { title: "Cost", kind: "number", cell: (e) => cost(e.cost) },
 ];
