@@ -16,6 +16,8 @@ MANY = 3
 SHARE = 0.25
 """A path is down when at least `MANY` PCs, and this share of those asked, are late."""
 ROLL_SIZE = 12
+BACKLOG = 20
+"""This many late PCs, some of which then answer, are a queue that is being worked through."""
 
 
 class Verdict(NamedTuple):
@@ -30,6 +32,8 @@ class Path:
         self._roll: list[Member] = []
         self._called_at = -late_s
         self._called_sequence = 0
+        self._late: list[tuple[PCState, float]] = []
+        self._queued_since, self._queue_moved_at = 0.0, -math.inf
         was_dead = any(state.unheard_since and not state.power_kw for _, state in members)
         self._dead_until = math.inf if was_dead else 0.0
 
@@ -45,7 +49,8 @@ class Path:
 
     def judge(self, now: float) -> Verdict:
         running = [state for _, state in self.members if state.power_kw]
-        late = {state.pc_id for state in running if self.late_since(state, now)}
+        self._follow_queue(running, now)
+        late = {state.pc_id for state, _ in self._late}
         if not late:
             self._roll, self._dead_until = [], 0.0
             return Verdict(False, False)
@@ -84,8 +89,20 @@ class Path:
         self._roll, self._called_at, self._called_sequence = others[:ROLL_SIZE], now, sequence
         return self._roll
 
+    def may_be_queued(self, state: PCState, now: float) -> bool:
+        """Orders given no later than its own are only now being answered."""
+        is_moving = now < self._queue_moved_at + self._late_s
+        return is_moving and state.owed_since >= self._queued_since
+
     def timers(self) -> list[float]:
-        return [self._called_at + self._late_s, self._dead_until]
+        ends = (self._called_at + self._late_s, self._queue_moved_at + self._late_s)
+        return [*ends, self._dead_until]
+
+    def _follow_queue(self, running: Sequence[PCState], now: float) -> None:
+        answered = [since for s, since in self._late if s.power_kw and s.owed_since != since]
+        if any(answered) and len(self._late) >= BACKLOG:
+            self._queued_since, self._queue_moved_at = min(filter(None, answered)), now
+        self._late = [(s, s.owed_since) for s in running if self.late_since(s, now)]
 
     def _missed_roll(self, pc: RegisteredPC, state: PCState, now: float) -> bool:
         overdue = now >= self._called_at + self._late_s

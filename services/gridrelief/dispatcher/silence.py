@@ -19,6 +19,8 @@ from gridrelief.state.troubles import Member
 
 GRACE_S = 10.0
 """Extra time to answer after an outage, of ours or of a path. Gateways take a while to return."""
+ASKED_AT_ONCE = 200
+"""Few enough that their answers fit the queue of a broker that has just dropped some."""
 _FOREVER = 1e11
 _LARGE_FLEET = 1000
 
@@ -71,12 +73,14 @@ class Silence:
         if now < self.due_at:
             return
         unheard: dict[str, float] = {}
+        queued: set[str] = set()
         for path in self._paths:
             self._repeat(path.call_roll(now, changes.sequence), now, changes)
             verdict = path.judge(now)
             self._tell(path, verdict, now, changes)
             if verdict.is_down:
                 unheard |= self._unheard_on(path, verdict, now)
+            queued |= {pc.pc_id for pc, state in path.members if path.may_be_queued(state, now)}
         for pc, state, is_running in self._given_up:
             if state.push_failing_since and not (is_running and pc.pc_id in unheard):
                 unheard.pop(pc.pc_id, None)
@@ -93,16 +97,30 @@ class Silence:
                 self._release(pc, state, now, changes)
             if state.owed_sequence and not state.unheard_since:
                 answer_by = max(state.owed_since + self._settings.ack_timeout_s, self._grace_until)
-                if now >= answer_by:
+                if now >= answer_by and pc.pc_id not in queued:
                     feedback.on_silence(state)
                     self._changed(pc, state, now, changes)
                     self._areas[pc.area].replan_now()
                 else:
                     times += [state.owed_since + self._settings.late_s, answer_by]
+        times.append(self._ask_again(now, changes))
         self._looked_at = now
         self.due_at = min((time for time in times if time > now), default=math.inf)
         if len(self._members) > _LARGE_FLEET:  # Its deadlines are too many to take one by one.
             self.due_at = max(self.due_at, now + LULL_S)
+
+    def _ask_again(self, now: float, changes: Changes) -> float:
+        """A broker acknowledges a report and may still drop it, so a gateway cannot know to send
+        it again. Returns when there are next PCs to ask."""
+        owing = [
+            (pc, state)
+            for pc, state in self._members
+            if state.owed_sequence and pc.transport == "mqtt" and not state.unheard_since
+        ]
+        late_s = self._settings.late_s
+        due = [each for each in owing if now >= each[1].ordered_at + late_s]
+        self._repeat(due[:ASKED_AT_ONCE], now, changes)
+        return max(min((s.ordered_at + late_s for _, s in owing), default=math.inf), now + LULL_S)
 
     def _unheard_on(self, path: Path, verdict: Verdict, now: float) -> dict[str, float]:
         """The PCs whose silence is the path's, each with until when it can be counted on."""

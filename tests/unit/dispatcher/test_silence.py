@@ -1,7 +1,11 @@
 """One PC's silence against that of a path."""
 
+from collections import Counter
+
 import pytest
 
+from gridrelief.dispatcher.paths import ROLL_SIZE
+from gridrelief.dispatcher.silence import ASKED_AT_ONCE
 from gridrelief.state.commands import PushFailing, SetReachability
 from gridrelief.state.fleet import RegisteredPC
 from tests.support.dispatching import Rehearsal
@@ -17,7 +21,7 @@ class Gateways:
 
     def __init__(self, pcs, shortage_kw, **chosen):
         self.rehearsal = Rehearsal(pcs, commit="as-needed", **chosen)
-        self.silent, self._answered = set(), {}
+        self.silent, self.answered = set(), {}
         self.rehearsal.short(shortage_kw)
 
     def wait(self, seconds):
@@ -29,9 +33,9 @@ class Gateways:
                 if (
                     pc.confirms
                     and pc.pc_id not in self.silent
-                    and sequence > self._answered.get(pc.pc_id, 0)
+                    and sequence > self.answered.get(pc.pc_id, 0)
                 ):
-                    self._answered[pc.pc_id] = sequence
+                    self.answered[pc.pc_id] = sequence
                     rehearsal.report(pc.pc_id, "accepted")
 
     def running(self):
@@ -149,3 +153,29 @@ def test_the_close_of_the_event_still_stops_the_unheard():
     gateways.rehearsal.short(0)
     gateways.wait(1)
     assert (gateways.running(), gateways.rehearsal.standing("p7")) == (set(), "ok")
+
+
+def test_confirmations_that_a_broker_dropped_are_asked_for_again_a_few_at_a_time():
+    gateways = Gateways(fleet(600, endpoint="mqtt"), 60_000)
+    rehearsal = gateways.rehearsal
+    first = rehearsal.state("p0").sequence
+    gateways.answered = {f"p{n}": first for n in range(100, 600)}  # But we never heard.
+    gateways.wait(12)
+    again = Counter(each.sequence for each in rehearsal.sent if each.sequence > first)
+    assert again.total() >= 500
+    assert max(again.values()) <= ASKED_AT_ONCE + ROLL_SIZE
+    gateways.wait(60)
+    assert (len(gateways.running()), gateways.stopped()) == (600, set())
+
+
+@pytest.mark.parametrize("endpoint", [None, "mqtt"])
+def test_pcs_waiting_their_turn_on_a_slow_path_are_not_silent_and_a_dead_one_still_is(endpoint):
+    gateways = Gateways(fleet(180, endpoint=endpoint), 18_000)
+    gateways.silent = {f"p{n}" for n in range(180)}
+    for number in range(0, 178, 2):  # Two a second: three times the timeout.
+        gateways.silent -= {f"p{number}", f"p{number + 1}"}
+        gateways.wait(1)
+    gateways.silent.remove("p178")
+    assert gateways.stopped() == set()
+    gateways.wait(25)
+    assert gateways.stopped() == {"p179"}
