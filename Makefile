@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo test lint schemas chaos plant bench
+.PHONY: demo test lint lowest schemas chaos plant bench
 
 demo: $(VENV)/installed
 	@$(BIN)/gridrelief demo
@@ -16,6 +16,16 @@ lint: $(VENV)/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The demo, on the oldest version of each library that pyproject.toml allows.
+lowest:
+	rm -rf $(VENV)-lowest
+	$(PYTHON) -m venv $(VENV)-lowest
+	$(PYTHON) -m tests.lowest > $(VENV)-lowest/pins.txt
+	$(VENV)-lowest/bin/pip install --quiet --disable-pip-version-check --no-compile \
+		-c $(VENV)-lowest/pins.txt .
+	$(VENV)-lowest/bin/gridrelief --help > /dev/null
+	$(VENV)-lowest/bin/gridrelief demo
 
 schemas: $(VENV)/installed-dev
 	$(BIN)/python -m gridrelief.schemas schemas

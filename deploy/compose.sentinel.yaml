@@ -13,6 +13,8 @@ x-node: &node
   security_opt: ["no-new-privileges:true"]
   logging:
     driver: local
+  ulimits:
+    nofile: 262144
 
 # A primary that is cut off from both replicas stops taking writes that a failover would lose.
 x-server-command: &server-command

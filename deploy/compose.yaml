@@ -8,6 +8,8 @@ x-confined: &confined
   security_opt: ["no-new-privileges:true"]
   logging:
     driver: local
+  ulimits:
+    nofile: 262144
 
 x-environment: &environment
   GRIDRELIEF_CONFIG: /etc/gridrelief/gridrelief.toml

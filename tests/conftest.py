@@ -30,7 +30,7 @@ def redis_url(tmp_path_factory):
     if url := os.environ.get("GRIDRELIEF_TEST_REDIS_URL"):
         yield url
     elif docker_answers():
-        from testcontainers.redis import RedisContainer
+        from testcontainers.community.redis import RedisContainer
 
         with RedisContainer("redis:7.4") as container:
             yield f"redis://{container.get_container_host_ip()}:{container.get_exposed_port(6379)}"

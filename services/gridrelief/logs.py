@@ -21,6 +21,7 @@ def start_logging(settings: Settings, level: int = logging.INFO) -> None:
     logging.captureWarnings(True)
     # The worker reports each of FastStream's failures itself, once and without the traceback.
     logging.getLogger("faststream").setLevel(logging.CRITICAL + 1)
+    logging.getLogger("zmqtt").setLevel(logging.CRITICAL + 1)  # Likewise.
 
 
 def printable(text: str) -> str:

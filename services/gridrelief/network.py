@@ -1,13 +1,18 @@
-"""Sockets, TLS and broker addresses, for the services and the reference gateway alike."""
+"""Sockets, TLS and proxies, for the services and the reference gateway alike."""
 
 import os
 import socket
 import ssl
+import urllib.request
+from contextlib import suppress
+from ipaddress import ip_address
 from pathlib import Path
-from typing import Any
-from urllib.parse import unquote, urlsplit
+from urllib.parse import urlsplit
 
 from gridrelief.errors import InputError
+
+BACKLOG = 16_384
+"""A whole fleet may connect at once."""
 
 
 def tls_context(ca_file: Path | None) -> ssl.SSLContext:
@@ -21,31 +26,45 @@ def tls_context(ca_file: Path | None) -> ssl.SSLContext:
     return context
 
 
-def mqtt_options(url: str, ca_file: Path | None) -> dict[str, Any]:
-    """Arguments for `aiomqtt.Client`."""
+def proxy_for(url: str) -> str | None:
+    """By `http_proxy`, `https_proxy` and `no_proxy`. Another machine cannot reach our loopback."""
+    parts, proxies = urlsplit(url), urllib.request.getproxies_environment()
+    proxy = proxies.get(parts.scheme)
+    if not proxy or urllib.request.proxy_bypass_environment(  # type: ignore[attr-defined]
+        parts.netloc.rpartition("@")[2], proxies
+    ):
+        return None
+    proxy = proxy if "://" in proxy else f"http://{proxy}"
+    return None if _is_loopback(url) and not _is_loopback(proxy) else proxy
+
+
+def _is_loopback(url: str) -> bool:
+    host = urlsplit(url).hostname or ""
     try:
-        parts = urlsplit(url)
-        port = parts.port or {"mqtt": 1883, "mqtts": 8883}[parts.scheme]
-        if not parts.hostname or parts.scheme not in ("mqtt", "mqtts"):
-            raise ValueError
-    except (KeyError, ValueError):
-        raise InputError(
-            "mqtt_url must be mqtt:// or mqtts://[user:password@]host[:port]"
-        ) from None
-    return {
-        "hostname": parts.hostname,
-        "port": port,
-        "username": parts.username and unquote(parts.username),
-        "password": parts.password and unquote(parts.password),
-        "tls_context": tls_context(ca_file) if parts.scheme == "mqtts" else None,
-        "keepalive": 15,
-    }
+        return ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
+
+
+def allow_many_sockets() -> int:
+    """Raise the limit on open files, often 1,024, as far as we may. Returns the limit."""
+    try:
+        import resource
+    except ImportError:
+        return 512
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    for wanted in (hard, 2**20, 10_240):  # Some systems report a limit that they do not allow.
+        with suppress(ValueError, OSError):
+            if wanted > soft >= 0:
+                resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
+                return wanted
+    return soft if soft >= 0 else 2**20
 
 
 def listen(host: str, port: int) -> socket.socket:
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:
-        listener = socket.create_server((host, port), family=family, backlog=2048)
+        listener = socket.create_server((host, port), family=family, backlog=BACKLOG)
     except OSError as error:
         reason = os.strerror(error.errno) if error.errno and error.errno > 0 else "unknown host"
         raise InputError(

@@ -14,7 +14,7 @@ from gridrelief.messages.fields import MAX_POWER_KW, Kilowatts, Name
 DEFAULT_PORTS = {"console": 8750, "detector": 8751, "dispatcher": 8752, "notifier": 8753}
 
 Seconds = Annotated[float, Field(ge=0, le=366 * 86_400)]
-PositiveSeconds = Annotated[Seconds, Field(gt=0)]
+PositiveSeconds = Annotated[float, Field(gt=0, le=366 * 86_400)]
 Mode = Literal["automatic", "approval", "shadow"]
 
 _STRICT = ConfigDict(
@@ -70,6 +70,8 @@ class Settings(BaseModel):
     port: int | None = Field(None, ge=0, le=65_535)
     """Port to listen on. Without one: run and console 8750, detector 8751, dispatcher 8752,
     notifier 8753."""
+    requests_per_s: float = Field(200, ge=1)
+    """The API's limit for each token, kept up for more than 10 s. A gateway's is a tenth."""
     log_format: Literal["auto", "json", "text"] = "auto"
     """auto is text on a terminal and JSON elsewhere."""
     timezone: str | None = None
@@ -128,11 +130,13 @@ class Settings(BaseModel):
     """A PC falling short this long is derated. Without it, settle_s."""
 
     webhook_timeout_s: PositiveSeconds = 5
-    """Time allowed for one attempt to push, by webhook or to the MQTT broker."""
+    """Time allowed for one webhook, and for the MQTT broker to answer anything."""
     webhook_secret: SecretStr | None = None
     """A whsec_ secret that signs webhooks for PCs that have not been issued their own."""
     mqtt_url: SecretStr | None = None
     """mqtt:// or mqtts:// URL of the broker, with user and password if it wants them."""
+    mqtt_rate_per_s: float | None = Field(None, ge=0.1)
+    """The most setpoints to publish a second, for a broker that limits the rate."""
     ca_file: Path | None = None
     """Extra certificate authorities (PEM) to trust for webhooks and MQTT."""
 

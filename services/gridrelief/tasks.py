@@ -8,7 +8,7 @@ from contextlib import asynccontextmanager, suppress
 from typing import Any, TypeVar
 
 if sys.platform == "win32":
-    _new_loop = asyncio.SelectorEventLoop  # The default loop there cannot run the MQTT client.
+    _new_loop = asyncio.SelectorEventLoop  # The default loop there cannot run aiodns.
 else:
     from uvloop import new_event_loop as _new_loop
 

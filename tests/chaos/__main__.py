@@ -1,5 +1,6 @@
 import argparse
 import json
+import logging
 import shutil
 import statistics
 import sys
@@ -7,22 +8,26 @@ import tempfile
 import time
 from pathlib import Path
 
-from tests.chaos.checker import violations
+from tests.chaos.checker import healthy_engines_stopped, violations
 from tests.chaos.run import play
+from tests.chaos.stores import OneServer, UnderSentinel
 
 
 def main():
     parser = argparse.ArgumentParser("python -m tests.chaos")
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--readings", type=int, default=1000)
+    parser.add_argument("--readings", type=int, default=500)
     parser.add_argument("--kills", type=int, default=50)
+    parser.add_argument("--cuts", type=int, default=12)
+    parser.add_argument("--one-server", action="store_true", help="no replica and no Sentinel")
     options = parser.parse_args()
+    store = OneServer if options.one_server else UnderSentinel
+    logging.disable()  # The gateways' complaints.
 
     folder, began_at = Path(tempfile.mkdtemp(prefix="gridrelief-chaos-")), time.monotonic()
     print(f"Seed {options.seed}; logs are in {folder}", flush=True)
-    record = play(
-        options.seed, options.readings, options.kills, folder, lambda line: print(line, flush=True)
-    )
+    script = options.seed, options.readings, options.kills, options.cuts
+    record = play(*script, store, folder, lambda line: print(line, flush=True))
     found = violations(record) + [f"dead letter: {each}" for each in record["dead_letters"]]
     print(summary(record, time.monotonic() - began_at))
     if not found:
@@ -35,15 +40,20 @@ def main():
 
 
 def summary(record, took_s):
-    kills = ", ".join(f"{count} {victim}" for victim, count in sorted(record["kills"].items()))
+    kills, cuts = (
+        ", ".join(f"{count} {name}" for name, count in sorted(record[kind].items()))
+        for kind in ("kills", "cuts")
+    )
     refused = sum(not push["taken"] for push in record["pushed"])
     waits_s = record["settled_in_s"]
     return f"""
 Took       {took_s:.0f} s
 Readings   {len(record["readings"]):,}
 Kills      {record["kills"].total()}: {kills}
+Cuts       {record["cuts"].total()}: {cuts}
 Setpoints  {len(record["streamed"]):,}
-Webhooks   {len(record["pushed"]):,}, of which gateways failed {refused:,}
+Arrivals   {len(record["pushed"]):,}, of which gateways failed {refused:,}
+Stopped    {len(list(healthy_engines_stopped(record)))} healthy engines
 Verdicts   {len(waits_s)}; from the last kill until every gateway was right: \
 median {statistics.median(waits_s):.1f} s, longest {max(waits_s):.1f} s
 """

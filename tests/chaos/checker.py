@@ -6,11 +6,12 @@ The record is plain JSON:
     readings   {area, shortage_kw}, each accepted, in order; no two in a row alike for an area
     events     as a reader of the events stream received them
     streamed   setpoints as a reader of every PC's stream received them
-    pushed     {pc_id, body, taken}: every webhook in order of arrival at the gateway of pc_id
+    pushed     {pc_id, body, taken}: every setpoint in order of arrival at the gateway of pc_id
     rests      the lengths of those four lists, at each moment that the feed paused for a verdict
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
+from itertools import groupby
 
 TOLERANCE_KW = 1e-3
 LISTS = ("readings", "events", "streamed", "pushed")
@@ -18,7 +19,7 @@ LISTS = ("readings", "events", "streamed", "pushed")
 
 def violations(record):
     """Each way in which the promise was broken, as a sentence that begins with its kind."""
-    found = [*_sequences(record), *_plans(record)]
+    found = [*_sequences(record), *_plans(record), *healthy_engines_stopped(record)]
     for lengths in record["rests"]:
         found += at_rest({**record, **{name: record[name][: lengths[name]] for name in LISTS}})
     return found
@@ -27,6 +28,25 @@ def violations(record):
 def at_rest(record):
     """What has yet to come true, if no more readings are sent."""
     return [*_lost_readings(record), *_stale_gateways(record)]
+
+
+def healthy_engines_stopped(record):
+    """Every engine is healthy and every shortage needs them all. So between two rests, a PC may be
+    stopped only as often as its area's shortage has ended."""
+    areas = {pc["pc_id"]: pc["area"] for pc in record["fleet"]}
+    running, before = set(), dict.fromkeys(LISTS, 0)
+    for lengths in [*record["rests"], {name: len(record[name]) for name in LISTS}]:
+        readings, streamed = (record[n][before[n] : lengths[n]] for n in ("readings", "streamed"))
+        ends = Counter(each["area"] for each in readings if not each["shortage_kw"])
+        stops, before = Counter(), lengths
+        for body in streamed:
+            if body["action"] == "run":
+                running.add(pc_id := body["pc_id"])
+            elif (pc_id := body["pc_id"]) in running:
+                running.remove(pc_id)
+                stops[pc_id] += 1
+                if stops[pc_id] > ends[areas[pc_id]]:
+                    yield f"healthy engine stopped: PC {pc_id}, by {body['sequence']}"
 
 
 def optimum(pcs, shortage_kw):
@@ -76,8 +96,13 @@ def _sequences(record):
 
 
 def _plans(record):
-    """After each sequence, an area stands on the optimum for one reading, and never an older."""
+    """After each sequence, an area stands on the optimum for one reading, and never an older.
+
+    Where PCs confirm, a plan is rightly given in steps, so those areas are judged only at rest.
+    """
     for area, pcs in _by_area(record["fleet"]).items():
+        if any(pc.get("confirms") for pc in pcs):
+            continue
         powers = optimum(pcs, 0)
         plans = defaultdict(dict)
         for body in record["streamed"]:
@@ -87,18 +112,20 @@ def _plans(record):
         reached = 0
         for sequence in sorted(plans):
             powers |= plans[sequence]
-            fits = [index for index, best in enumerate(optima) if _alike(powers, best)]
-            if not fits:
+            onwards_first = (*range(reached, len(optima)), *range(reached))
+            fit = next((index for index in onwards_first if _alike(powers, optima[index])), None)
+            if fit is None:
                 yield f"not whole: after {sequence}, {area} is on the optimum for no reading"
-            elif fits[-1] < reached:
+            elif fit < reached:
                 yield f"stale plan: {sequence} takes {area} back to an earlier reading"
             else:
-                reached = next(index for index in fits if index >= reached)
+                reached = fit
 
 
 def _lost_readings(record):
     for area in _by_area(record["fleet"]):
         sent, announced = (_shortages(record[name], area) for name in ("readings", "events"))
+        announced = [kw for kw, _ in groupby(announced)]  # A failover has an event said again.
         if sent != announced:
             missing = [kw for kw in sent if kw not in announced]
             yield (
@@ -114,7 +141,7 @@ def _stale_gateways(record):
         best = optimum(pcs, [0, *_shortages(record["readings"], area)][-1])
         for pc in pcs:
             pc_id = pc["pc_id"]
-            setpoint = (held if pc["endpoint"] else newest).get(pc_id)
+            setpoint = held.get(pc_id)
             power_kw = setpoint["power_kw"] if setpoint else 0.0
             if abs(power_kw - best[pc_id]) > TOLERANCE_KW:
                 yield f"lost setpoint: PC {pc_id} is at {power_kw} kW, not {best[pc_id]:.3f}"

@@ -3,23 +3,32 @@
 import random
 from typing import NamedTuple
 
-AREAS = ("north", "south", "east", "west")
-PCS_PER_AREA = 6
+AREAS = {
+    "north": ("stream", "poll", "webhook"),
+    "south": ("stream", "poll", "webhook"),
+    "east": ("stream", "poll", "webhook", "mqtt"),
+    "west": ("stream", "poll", "webhook", "mqtt"),
+}
+"""Two PCs on each of these transports."""
+CONFIRMING = ("east", "west")
 VICTIMS = (
     "detector",
     "dispatcher",
     "notifier",
     "redis",
     "console",
+    "broker",
     "standby detector",
     "dispatcher",
     "notifier",
     "detector",
-    "redis",
     "standby dispatcher",
     "standby notifier",
 )
 KILLS_PER_ROUND = 2
+LINKS = ("notifier to broker", "gateways to console", "redis", "gateways to broker")
+CUTS_S = (1, 4, 14)
+"""The longest outlasts ack_timeout_s."""
 
 
 class Beat(NamedTuple):
@@ -27,28 +36,30 @@ class Beat(NamedTuple):
     by_http: bool
     pause_s: float
     victim: str | None
+    cut: tuple[str, float] | None
 
 
 def fleet_of(seed, gateways_url):
-    """One PC in each area has no endpoint, and so reads its stream."""
     chance = random.Random(f"fleet {seed}")
     return [
         {
-            "pc_id": f"{area}-{number}",
+            "pc_id": (pc_id := f"{area}-{transport}-{number}"),
             "area": area,
             "p_min_kw": chance.randint(5, 20),
             "p_max_kw": chance.randint(60, 200),
             "a2": round(chance.uniform(0.02, 0.08), 4),
             "a1": round(chance.uniform(6, 9), 3),
             "a0": 90,
-            "endpoint": f"{gateways_url}/{area}-{number}" if number else "",
+            "endpoint": {"webhook": f"{gateways_url}/{pc_id}", "mqtt": "mqtt"}.get(transport, ""),
+            "confirms": area in CONFIRMING,
         }
-        for area in AREAS
-        for number in range(PCS_PER_AREA)
+        for area, transports in AREAS.items()
+        for transport in transports
+        for number in (1, 2)
     ]
 
 
-def rounds_of(seed, fleet, readings, kills):
+def rounds_of(seed, fleet, readings, kills, cuts):
     """The feed rests for a verdict after each round, since a later reading would hide a loss.
 
     For the same reason a round's last kill comes just after its last reading.
@@ -59,11 +70,21 @@ def rounds_of(seed, fleet, readings, kills):
     count = max(-(-kills // KILLS_PER_ROUND), 1)
     length = max(-(-readings // count), KILLS_PER_ROUND)
     feed = _readings(chance, fleet)
+    cut_in = {
+        number: (LINKS[index % len(LINKS)], CUTS_S[index % len(CUTS_S)])
+        for index, number in enumerate(chance.sample(range(count), min(cuts, count)))
+    }
     for number in range(count):
         moments = [length - 1, *chance.sample(range(length - 1), KILLS_PER_ROUND - 1)]
         killed = dict(zip(moments, victims[number::count], strict=False))
         yield [
-            Beat(next(feed), chance.random() < 0.5, _pause_s(chance, i in killed), killed.get(i))
+            Beat(
+                next(feed),
+                chance.random() < 0.5,
+                _pause_s(chance, i in killed),
+                killed.get(i),
+                None if i else cut_in.get(number),
+            )
             for i in range(length)
         ]
 
@@ -76,7 +97,7 @@ def _pause_s(chance, before_a_kill):
 def _readings(chance, fleet):
     last_kw = dict.fromkeys(AREAS, 0)
     while True:
-        area = chance.choice(AREAS)
+        area = chance.choice(list(AREAS))
         least_kw, most_kw = (
             sum(pc[limit] for pc in fleet if pc["area"] == area)
             for limit in ("p_min_kw", "p_max_kw")

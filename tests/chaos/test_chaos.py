@@ -10,14 +10,23 @@ import pytest
 from tests.chaos import checker
 from tests.chaos.run import play
 from tests.chaos.script import fleet_of, rounds_of
+from tests.chaos.stores import OneServer
 
 
 def test_the_promise_holds_through_a_short_run(tmp_path):
-    record = play(seed=1, readings=90, kills=5, folder=tmp_path)
+    record = play(seed=1, readings=90, kills=6, cuts=1, store=OneServer, folder=tmp_path)
     assert checker.violations(record) == []
     assert record["dead_letters"] == []
     assert len(record["readings"]) == 90
-    assert set(record["kills"]) == {"detector", "dispatcher", "notifier", "console", "redis"}
+    assert set(record["kills"]) == {
+        "detector",
+        "dispatcher",
+        "notifier",
+        "console",
+        "redis",
+        "broker",
+    }
+    assert record["cuts"].total() == 1
     assert not all(push["taken"] for push in record["pushed"])
 
     lose_the_last_webhook(record)
@@ -26,10 +35,11 @@ def test_the_promise_holds_through_a_short_run(tmp_path):
 
 def test_a_seed_fixes_the_script_and_a_full_run_spares_nobody():
     fleet = fleet_of(7, "http://127.0.0.1")
-    first, again, other = (list(rounds_of(seed, fleet, 1000, 50)) for seed in (7, 7, 8))
+    first, again, other = (list(rounds_of(seed, fleet, 1000, 50, 12)) for seed in (7, 7, 8))
     assert first == again != other
     victims = [beat.victim for beats in first for beat in beats if beat.victim]
-    assert (sum(map(len, first)), len(victims), len(set(victims))) == (1000, 50, 8)
+    assert (sum(map(len, first)), len(victims), len(set(victims))) == (1000, 50, 9)
+    assert len({beat.cut for beats in first for beat in beats if beat.cut}) == 12
 
 
 def test_the_checker_imports_only_the_standard_library():
@@ -117,6 +127,15 @@ def publish_an_overtaken_plan(record):
 
 def push_what_was_never_published(record):
     del record["streamed"][:2]
+
+
+def test_the_checker_counts_an_engine_stopped_while_its_shortage_lasts():
+    record = faultless()
+    record["streamed"][2] |= {"action": "stop", "power_kw": 0}
+    assert list(checker.healthy_engines_stopped(record)) == ["healthy engine stopped: PC a, by 2"]
+    assert "healthy engine stopped" in kinds(record)
+    record["readings"].insert(1, {"area": "x", "shortage_kw": 0})
+    assert not list(checker.healthy_engines_stopped(record))
 
 
 def test_the_checker_accepts_retries_and_skipped_plans():

@@ -77,3 +77,11 @@ def test_systemd_finds_nothing_to_say_about_the_units(tmp_path):
     done = subprocess.run(command, capture_output=True, text=True, timeout=60)
     assert done.returncode == 0, done.stderr
     assert "gridrelief" not in done.stderr
+
+
+def test_the_units_pull_in_something_that_makes_the_time_target_wait():
+    units = {unit.name: unit.read_text() for unit in (DEPLOY / "systemd").glob("*.service")}
+    assert "Before=time-sync.target" in units.pop("gridrelief-clock.service")
+    for text in units.values():
+        assert re.search(r"^Wants=.*gridrelief-clock.service", text, re.M)
+        assert re.search(r"^After=.*time-sync.target", text, re.M)

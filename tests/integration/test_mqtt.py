@@ -1,4 +1,4 @@
-"""Against real Mosquitto, with TLS, passwords and the ACL lines that `token issue` prints."""
+"""Against real Mosquitto, with the shipped configuration and what `token issue` prints."""
 
 import asyncio
 import json
@@ -12,9 +12,10 @@ from gridrelief.gateway.controller import Controller
 from gridrelief.gateway.engine import SimulatedEngine
 from gridrelief.gateway.mqtt import MqttLink
 from gridrelief.messages.topics import report_topic, setpoint_topic
-from gridrelief.network import mqtt_options
+from gridrelief.network import tls_context
 from gridrelief.tasks import run_together
 from tests.support.gateways import mosquitto
+from tests.support.paths import ROOT
 from tests.support.servers import make_certificate, need
 from tests.support.system import Background, table_one
 from tests.support.waiting import eventually
@@ -25,23 +26,21 @@ ODD = "Las Piñas/+ #2"
 class Broker:
     def __init__(self, system):
         self.namespace, folder = system.namespace, system.folder
-        self.certificate, key = make_certificate(folder)
+        self.certificate, _ = make_certificate(folder)
         self.issued = system.enrol("1", ODD)
         passwords, acl = folder / "passwords", folder / "acl"
+        self.certificate = self.certificate.rename(folder / "fullchain.pem")
         passwords.write_text("".join(f"{c.mosquitto_password}\n" for c in self.issued.values()))
         command = [need("mosquitto_passwd"), "-b", passwords, "notifier", "p@ss/word"]
         subprocess.run(command, check=True, capture_output=True)
         ours = f"user notifier\ntopic write {self.namespace}/setpoints/+\n"
         ours += f"topic read {self.namespace}/reports/+"
         acl.write_text("\n".join([ours, *(c.mosquitto_acl for c in self.issued.values()), ""]))
-        self.server = mosquitto(
-            folder / "mosquitto",
-            f"certfile {self.certificate}",
-            f"keyfile {key}",
-            f"password_file {passwords}",
-            f"acl_file {acl}",
-            "use_username_as_clientid true",
-        ).start()
+        shipped = (ROOT / "deploy/mosquitto/gridrelief.conf").read_text()
+        here = shipped.replace("listener 8883", "").replace(
+            "/etc/mosquitto/gridrelief", str(folder)
+        )
+        self.server = mosquitto(folder / "mosquitto", here).start()
         self.stop = self.server.kill
 
     def url(self, username="notifier", password="p@ss/word"):
@@ -53,8 +52,10 @@ class Broker:
 
     def as_pc(self, pc_id, action):
         async def act():
-            options = mqtt_options(self.url_for(pc_id), self.certificate)
-            async with asyncio.timeout(15), aiomqtt.Client(**options) as client:
+            issued, tls = self.issued[pc_id], tls_context(self.certificate)
+            login = {"username": issued.username, "password": issued.password, "tls_context": tls}
+            client = aiomqtt.Client("127.0.0.1", self.server.port, **login)
+            async with asyncio.timeout(15), client:
                 return await action(client)
 
         return asyncio.run(act())

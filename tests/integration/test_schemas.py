@@ -1,4 +1,5 @@
 import json
+import re
 from pathlib import Path
 
 import jsonschema
@@ -50,3 +51,8 @@ def test_the_reading_schema_accepts_exactly_the_three_forms():
     ):
         with pytest.raises(jsonschema.ValidationError):
             jsonschema.validate(bad, schema("reading"))
+
+
+def test_no_schema_has_a_bound_under_a_name_that_validators_ignore():
+    for path in Path(__file__).parents[2].glob("schemas/*.json"):
+        assert not re.findall(r'"(?:gt|ge|lt|le)":', path.read_text()), path.name

@@ -15,6 +15,8 @@ BRIEF_S = 60
 NOISE = 0.03
 """Of the day's peak."""
 TOGETHER_S = 15
+TRAVEL_S = 2
+"""An order that arrives this soon after an engine failed was given before anyone knew."""
 
 
 class Moment(NamedTuple):
@@ -78,7 +80,7 @@ def score(truth):
     given_kw = [sum(moment.outputs_kw.values()) for moment in truth.moments]
     gaps_kw = [m.shortage_kw - kw for m, kw in zip(truth.moments, given_kw, strict=True)]
     prices, hours = {site.pc_id: site.price for site in truth.sites}, TICK_S / 3600
-    starts = [pc_id for _, pc_id, what in truth.log if what == "start"]
+    starts = [pc_id for *_, pc_id, what in truth.log if what == "start"]
     merit = sorted(truth.sites, key=lambda site: site.price)
     needless_starts, needless_stops = _needless_moves(truth, need)
     return Score(
@@ -120,8 +122,8 @@ def _near(at_s):
 def _needless_moves(truth, need):
     sizes_kw = {site.pc_id: site.p_max_kw for site in truth.sites}
     on, lost, starts, stops = set(), [], 0, 0
-    for at_s, group in groupby(truth.log, key=lambda entry: entry[0]):
-        moves = [(pc_id, what) for _, pc_id, what in group]
+    for (at_s, _), group in groupby(sorted(truth.log), key=lambda entry: entry[:2]):
+        moves = [(pc_id, what) for *_, pc_id, what in group]
         able = {pc_id for pc_id in sizes_kw if not _was_cut_off(truth, pc_id, at_s)}
         lost += [(at_s, sizes_kw[pc_id]) for pc_id, what in moves if what == "failure"]
 
@@ -138,9 +140,10 @@ def _needless_moves(truth, need):
         on = (on | {p for p, what in moves if what == "start"}) - {
             p for p, w in moves if w != "start"
         }
+        untold_kw = sum(kw for failed_s, kw in lost if failed_s > at_s - TRAVEL_S)
         for pc_id in stopped & able:
             left = on & delivering if pc_id in delivering else on
-            stops += sum(sizes_kw[each] for each in left) < need.least_kw(at_s)
+            stops += sum(sizes_kw[each] for each in left) + untold_kw < need.least_kw(at_s)
     return starts, stops
 
 
@@ -157,7 +160,7 @@ def _dips(truth, given_kw, need):
             dips += given_kw[tick] < need.least_kw(at_s) and not any(
                 at_s - 60 < when_s <= at_s
                 and (what == "failure" or _was_cut_off(truth, pc, when_s))
-                for when_s, pc, what in truth.log
+                for when_s, _, pc, what in truth.log
             )
     return dips
 

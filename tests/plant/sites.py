@@ -9,7 +9,7 @@ METER_EVERY_S = 60
 
 class Premises:
     def __init__(self, site, day, log):
-        """`log` gets (time, pc_id, what) for each start, stop and failure."""
+        """`log` gets (time, sequence held, pc_id, what) for each start, stop and failure."""
         self.site, self._day, self._log = site, day, log
         self.sequence, self.target_kw, self.output_kw = 0, 0.0, 0.0
         self.answer = None
@@ -34,7 +34,7 @@ class Premises:
         if self.target_kw and now_s >= self._fails_s:
             self._is_broken, self.answer = True, "declined"
             self.target_kw = self.output_kw = 0.0
-            self._log.append((now_s, self.site.pc_id, "failure"))
+            self._log.append((now_s, self.sequence, self.site.pc_id, "failure"))
         elif self.target_kw and now_s >= self._lease_ends_s:
             self._command(0.0, now_s)
         wanted_kw = self.target_kw if now_s >= self._ready_s else 0.0
@@ -53,7 +53,9 @@ class Premises:
 
     def _command(self, power_kw, now_s):
         if bool(power_kw) != bool(self.target_kw):
-            self._log.append((now_s, self.site.pc_id, "start" if power_kw else "stop"))
+            self._log.append(
+                (now_s, self.sequence, self.site.pc_id, "start" if power_kw else "stop")
+            )
         if power_kw and not self.target_kw:
             self._starts += 1
             luck = random.Random(f"start {self._day.seed} {self.site.pc_id} {self._starts}")

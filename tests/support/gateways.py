@@ -9,6 +9,7 @@ from contextlib import suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import NamedTuple
 
+from tests.support.paths import ROOT
 from tests.support.servers import Server, free_port, need
 
 
@@ -85,3 +86,8 @@ def mosquitto(folder, *lines):
         "\n".join([f"user {getpass.getuser()}", f"listener {port} 127.0.0.1", *lines, ""])
     )
     return Server([need("mosquitto"), "-c", config], port, folder)
+
+
+def shipped_mosquitto_limits():
+    lines = (ROOT / "deploy/mosquitto/gridrelief.conf").read_text().splitlines()
+    return [line for line in lines if line.startswith(("max_", "set_", "persistence"))]

@@ -57,6 +57,8 @@ class Server:
             self.process.kill()
             self.process.wait()
 
+    stop = kill
+
     def __enter__(self):
         return self.start()
 

@@ -11,7 +11,9 @@ from urllib.parse import SplitResult, parse_qsl, urlsplit
 
 from redis.asyncio import BlockingConnectionPool, Redis
 from redis.asyncio.connection import parse_url
-from redis.asyncio.sentinel import MasterNotFoundError, Sentinel
+from redis.asyncio.retry import Retry
+from redis.asyncio.sentinel import MasterNotFoundError, Sentinel, SentinelConnectionPool
+from redis.backoff import NoBackoff
 from redis.exceptions import RedisError
 
 from gridrelief.errors import InputError
@@ -29,6 +31,7 @@ _PLACES = {
     "unix": r"/.+",
 }
 _DEFAULTS = {"socket_timeout": 10.0, "socket_connect_timeout": 2.0}
+_POOL = {"max_connections": 64, "timeout": 10}  # A caller waits that long for a connection.
 _SHORTEST_TIMEOUT_S = 3.0  # Longer than any blocking read of ours.
 # Replies must keep the shape that we and FastStream parse, whatever the URL asks for.
 _FIXED = {"protocol": 2, "decode_responses": False, "legacy_responses": True}
@@ -39,13 +42,12 @@ PROTOCOL_URL = "redis://?protocol=2"
 
 def connect(url: str) -> Redis:
     """Connects on first use. Nothing is retried: a failed write is its caller's to judge."""
-    parts = _split(url)
+    through_sentinel = uses_sentinel(url)
     try:
-        if parts.scheme.endswith("+sentinel"):
-            client = _through_sentinel(parts)
+        if through_sentinel:
+            client = _through_sentinel(_split(url))
         else:
-            options = {"max_connections": 64, "timeout": 10, **_options(url.strip())}
-            client = Redis.from_pool(BlockingConnectionPool(**options))
+            client = Redis.from_pool(BlockingConnectionPool(**_options(url.strip())))
         pool: Any = client.connection_pool
         pool.connection_class = _cancellable(pool.connection_class)
         pool.make_connection()  # Refuses unknown options now.
@@ -63,6 +65,10 @@ def connections_like(client: Redis) -> type[Any]:
         pool.connection_class.__init__(self, **pool.connection_kwargs)
 
     return type(pool.connection_class.__name__, (pool.connection_class,), {"__init__": __init__})
+
+
+def uses_sentinel(url: str) -> bool:
+    return _split(url).scheme.endswith("+sentinel")
 
 
 def redacted(url: str) -> str:
@@ -88,7 +94,7 @@ def _place(parts: SplitResult) -> str:
 
 
 def _options(url: str) -> dict[str, Any]:
-    options: dict[str, Any] = {**_DEFAULTS, **parse_url(url), **_FIXED}
+    options: dict[str, Any] = {**_DEFAULTS, **_POOL, **parse_url(url), **_FIXED}
     options["socket_timeout"] = max(options["socket_timeout"], _SHORTEST_TIMEOUT_S)
     return options
 
@@ -124,14 +130,21 @@ def _through_sentinel(parts: SplitResult) -> Redis:
         "socket_timeout": 1.0,
         "socket_connect_timeout": 1.0,
         "protocol": 2,
+        "retry": Retry(NoBackoff(), 0),  # The next Sentinel is the retry.
+        # These pools raise when empty, and each of our connections may ask at the same moment.
+        "max_connections": 2 * options["max_connections"] + 100,
         **tls,
     }
     addresses = [urlsplit(f"//{host}") for host in hosts.split(",")]
     sentinels = [(address.hostname or "", address.port or 26379) for address in addresses]
     client: Redis = _Sentinels(sentinels, sentinel_kwargs=asking).master_for(
-        master, **{"max_connections": 1000, **options}
+        master, connection_pool_class=_WaitingPool, **options
     )
     return client
+
+
+class _WaitingPool(SentinelConnectionPool, BlockingConnectionPool):  # type: ignore[misc]
+    """Sentinel's own pool raises when it is empty."""
 
 
 class _Sentinels(Sentinel):

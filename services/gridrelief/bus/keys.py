@@ -66,5 +66,8 @@ class Keys:
     def copies(self, service: str) -> str:
         return f"{self.prefix}copies:{service}"
 
+    def failing(self, service: str) -> str:
+        return f"{self.prefix}failing:{service}"
+
     def short(self, key: str) -> str:
         return key.removeprefix(self.prefix)

@@ -92,8 +92,10 @@ class Lease:
 
 
 async def live_copies(store: Store, service: str) -> tuple[bool, int]:
-    """Whether one copy is active, and how many there are with the standbys."""
+    """Whether one copy is at work, and how many there are with the standbys."""
     seconds, microseconds = await store.redis.time()
     now_ms = seconds * 1000 + microseconds // 1000
-    active = await store.redis.exists(store.keys.lease(service))
-    return bool(active), await store.redis.zcount(store.keys.copies(service), now_ms, "+inf")
+    holder, failing = await store.redis.mget(store.keys.lease(service), store.keys.failing(service))
+    return holder not in (None, failing), await store.redis.zcount(
+        store.keys.copies(service), now_ms, "+inf"
+    )

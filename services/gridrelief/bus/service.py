@@ -49,6 +49,9 @@ class Service(ABC):
     async def background(self) -> None:  # noqa: B027
         """Work beside the steps, cancelled when this copy stops being the active one."""
 
+    async def make_room(self) -> None:  # noqa: B027
+        """Delete what can be spared from a server that is full."""
+
     @abstractmethod
     def stand_down(self) -> None:
         """Withdraw the gauges, which only the active copy may show."""

@@ -8,7 +8,7 @@ import msgspec
 from pydantic import BaseModel
 from redis.exceptions import ClusterDownError, MovedError, RedisError
 
-from gridrelief.bus.connection import connect, redacted
+from gridrelief.bus.connection import connect, redacted, uses_sentinel
 from gridrelief.bus.keys import Keys
 from gridrelief.errors import OperationError
 
@@ -66,6 +66,11 @@ class Store:
         memory = await self.redis.info("memory")
         policy = str(memory.get("maxmemory_policy", "noeviction"))
         return policy if memory.get("maxmemory") and policy != "noeviction" else None
+
+    async def is_replicated(self) -> bool:
+        """Whether a replica might take this server's place."""
+        replication = await self.redis.info("replication")
+        return uses_sentinel(self.url) or bool(replication.get("connected_slaves"))
 
     async def timezone(self) -> str | None:
         """The console's, for commands that are given none."""

@@ -7,7 +7,7 @@ from contextlib import suppress
 from typing import Literal
 
 from prometheus_client import Counter, Gauge
-from redis.exceptions import OutOfMemoryError, RedisError
+from redis.exceptions import OutOfMemoryError, RedisError, ResponseError
 
 from gridrelief.backoff import backoff_s
 from gridrelief.bus.active import ActivePeriod
@@ -67,7 +67,7 @@ class Worker:
         longest_pause_s = min(LONGEST_PAUSE_S, self._takeover_s / 2)
         try:
             while True:
-                began_at = time.monotonic()
+                steady_at = time.monotonic() + STEADY_S
                 try:
                     await self._stand_by()
                     await self._serve()
@@ -77,7 +77,9 @@ class Worker:
                     self._report(error)
                     if isinstance(error, OutOfMemoryError):
                         await self._make_room()
-                failures = 1 if time.monotonic() > began_at + STEADY_S else failures + 1
+                    elif isinstance(error, ResponseError) or not isinstance(error, _OUTAGES):
+                        await self._own_up(again=failures > 0 and time.monotonic() < steady_at)
+                failures = 1 if time.monotonic() > steady_at else failures + 1
                 await asyncio.sleep(backoff_s(failures, first_s=0.1, longest_s=longest_pause_s))
         finally:
             with suppress(RedisError, OSError):
@@ -141,6 +143,18 @@ class Worker:
         for stream in group.streams:
             with suppress(RedisError, OSError):
                 await group.trim(stream, before=time.time())
+        with suppress(RedisError, OSError):
+            await self._service.make_room()
+
+    async def _own_up(self, again: bool) -> None:
+        """A copy that keeps starting over also keeps its lease, which would pass for health."""
+        store = self._service.store
+        with suppress(RedisError, OSError):
+            if again:
+                lasts_ms = int(STEADY_S * 1000)
+                await store.redis.set(
+                    store.keys.failing(self.name), self._lease.holder, px=lasts_ms
+                )
 
     def _report(self, error: Exception) -> None:
         outage = self._memory.ended_by_outage = isinstance(error, _OUTAGES)

@@ -34,7 +34,14 @@ LIVE_FEED = ("stale_after_s", "clock_skew_s", "feed_delay_s", "mute_s", "mode", 
 POLICY = ("weight", "price_ceiling", "commit")
 FOLLOW_UP = ("lease_s", "ack_timeout_s", "settle_s", "derate_below_percent", "derate_after_s")
 RETENTION = ("setpoint_history", "account_retention_days")
-DELIVERY = ("ack_timeout_s", "webhook_timeout_s", "webhook_secret", "mqtt_url", "ca_file")
+DELIVERY = (
+    "ack_timeout_s",
+    "webhook_timeout_s",
+    "webhook_secret",
+    "mqtt_url",
+    "mqtt_rate_per_s",
+    "ca_file",
+)
 
 _WEIGHING = {"weight", "price_ceiling"}
 _NOT_SETTINGS = ("config", "token", "test_redis_url")
@@ -81,7 +88,8 @@ def _setting_option(name: str) -> inspect.Parameter:
     if field.default is not None:
         text += f" Default: {field.default}."
     unit = name.rpartition("_")[2]
-    return _option(name, str, "SECONDS" if unit == "s" else unit.upper(), text)
+    metavar = "RATE" if name.endswith("_per_s") else "SECONDS" if unit == "s" else unit.upper()
+    return _option(name, str, metavar, text)
 
 
 def _option(name: str, kind: type, metavar: str, text: str) -> inspect.Parameter:

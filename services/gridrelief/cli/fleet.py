@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from gridrelief.bus.capacity import memory_warnings
 from gridrelief.cli.configuration import STORE, with_settings
 from gridrelief.cli.fleet_check import check
 from gridrelief.cli.fleet_options import (
@@ -50,6 +51,7 @@ def import_(
                 ([pc.pc_id, pc.name, f"{kw:,.1f}", reason] for pc, kw, reason in change.stops),
             )
         print_warnings(change.warnings())
+        print_warnings(await memory_warnings(shell.store, len(pcs), settings.setpoint_history))
         if dry_run:
             print(f"Dry run: {size}; {len(change.stops):,} running PC(s) would stop.")
             return

@@ -72,7 +72,14 @@ def operate(
         async with connected(settings, may_start=may_start) as store:
             zone = {"timezone": settings.timezone or await store.timezone()}
             operator = Operator(store, StoredFleet(store), f"{user_name()} (shell)")
-            return await action(Shell(operator, store, settings.model_copy(update=zone)))
+            result = await action(Shell(operator, store, settings.model_copy(update=zone)))
+            if operator.is_unreplicated:
+                print(
+                    "warning: NO REPLICA HAS CONFIRMED THIS, so a failover could undo it. "
+                    "Check it again once a replica is back.",
+                    file=sys.stderr,
+                )
+            return result
 
     try:
         return asyncio.run(act())

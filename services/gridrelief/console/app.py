@@ -7,13 +7,17 @@ from fastapi import FastAPI
 from fastapi.responses import FileResponse
 from fastapi.staticfiles import StaticFiles
 
+from gridrelief.bus.batched import appender
 from gridrelief.bus.fleet import StoredFleet
 from gridrelief.bus.store import Store
 from gridrelief.console.api import feed, gateway, operator, viewer
 from gridrelief.console.api.context import Parts
 from gridrelief.console.api.limits import RequestLimits
 from gridrelief.console.api.problems import MEDIA_TYPE, Problem, answer_with_problems
+from gridrelief.console.api.rates import Rates
 from gridrelief.console.long_polls import LongPolls
+from gridrelief.network import allow_many_sockets
+from gridrelief.operations.access import TokenCheck
 from gridrelief.operations.overview import Overview
 from gridrelief.settings import Settings
 
@@ -27,7 +31,16 @@ _PROBLEM: dict[str, Any] = {
 def console_app(store: Store, settings: Settings) -> FastAPI:
     app = bare_app()
     fleet = StoredFleet(store)
-    app.state.parts = Parts(store, settings, fleet, Overview(store, fleet), LongPolls(store))
+    app.state.parts = Parts(
+        store,
+        settings,
+        fleet,
+        Overview(store, fleet),
+        LongPolls(store, room=allow_many_sockets() * 2 // 3),
+        TokenCheck(store),
+        Rates(settings.requests_per_s),
+        appender(store, store.keys.reports),
+    )
     return app
 
 

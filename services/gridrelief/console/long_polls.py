@@ -2,29 +2,52 @@
 
 import asyncio
 import time
+from collections import Counter
 from contextlib import suppress
+from typing import NamedTuple
 
 import msgspec
 from redis.exceptions import RedisError
 
+from gridrelief.bus.batched import field_reader
 from gridrelief.bus.store import Store
 from gridrelief.errors import OperationError
+from gridrelief.operations.access import Grant
 from gridrelief.state.pc import PCState
+from gridrelief.state.setpoint import setpoint_of
 
-POLL_S = 0.1
+POLL_S = 0.05
+MAX_FOR_ONE_PC = 32
+
+_state_in = msgspec.json.Decoder(PCState).decode
+
+Answer = bytes | None
+"""A setpoint; empty if there is none to give; None if the token was revoked meanwhile."""
+
+
+class _Poll(NamedTuple):
+    pc_id: str
+    token_id: str
+    after: int
+    timer: asyncio.TimerHandle
 
 
 class LongPolls:
-    def __init__(self, store: Store) -> None:
+    def __init__(self, store: Store, room: int) -> None:
+        """At most `room` wait at once, so that sockets are left for everyone else."""
         self._store = store
-        self._waiting: dict[asyncio.Future[None], tuple[str, int]] = {}
-        self._newcomers: list[asyncio.Future[None]] = []
+        self._room = room
+        self._stored_state = field_reader(store, store.keys.pc_states)
+        self._waiting: dict[asyncio.Future[Answer], _Poll] = {}
+        self._counts: Counter[str] = Counter()
+        self._newcomers: list[asyncio.Future[Answer]] = []
         self._polled_at: dict[str, str] = {}
         self._closed = False
         self._watcher: asyncio.Task[None] | None = None
 
-    def note_poll(self, pc_id: str) -> None:
+    async def news(self, pc_id: str, after: int) -> bytes:
         self._polled_at[pc_id] = str(round(time.time(), 3))
+        return _news(await self._stored_state(pc_id), after)
 
     async def store_polls(self) -> None:
         """Keep when each gateway last asked, as a sign of life. One write serves many polls."""
@@ -32,24 +55,26 @@ class LongPolls:
         if polled_at:
             await self._store.redis.hset(self._store.keys.polls, mapping=polled_at)
 
-    async def wait(self, pc_id: str, after: int, timeout_s: float) -> None:
-        """Until the PC has a sequence above `after`, or the time is up."""
+    def has_room(self, pc_id: str) -> bool:
+        return len(self._waiting) < self._room and self._counts[pc_id] < MAX_FOR_ONE_PC
+
+    def wait(self, grant: Grant, after: int, timeout_s: float) -> asyncio.Future[Answer]:
         if self._closed:
             raise OperationError("the console is shutting down")
-        news = asyncio.get_running_loop().create_future()
-        self._waiting[news] = pc_id, after
-        self._newcomers.append(news)
+        loop = asyncio.get_running_loop()
+        answer = loop.create_future()
+        timer = loop.call_later(timeout_s, self._answer, answer, b"")
+        self._waiting[answer] = _Poll(grant.name, grant.token_id, after, timer)
+        self._counts[grant.name] += 1
+        self._newcomers.append(answer)
         if self._watcher is None or self._watcher.done():
             self._watcher = asyncio.create_task(self._watch())
-        try:
-            await asyncio.wait([news], timeout=timeout_s)
-        finally:
-            self._waiting.pop(news, None)
+        return answer
 
     def close(self) -> None:
         self._closed = True
-        for news in list(self._waiting):
-            self._release(news)
+        for answer in list(self._waiting):
+            self._answer(answer, b"")
         if self._watcher:
             self._watcher.cancel()
 
@@ -65,16 +90,33 @@ class LongPolls:
                 seen = newest
             await asyncio.sleep(POLL_S)
 
-    async def _check(self, which: list[asyncio.Future[None]]) -> None:
-        asked = {news: self._waiting[news] for news in which if news in self._waiting}
-        if not asked:
+    async def _check(self, which: list[asyncio.Future[Answer]]) -> None:
+        polls = {answer: self._waiting[answer] for answer in which if answer in self._waiting}
+        if not polls:
             return
-        pc_ids = [pc_id for pc_id, _ in asked.values()]
-        stored = await self._store.redis.hmget(self._store.keys.pc_states, pc_ids)
-        for (news, (_, after)), state in zip(asked.items(), stored, strict=True):
-            if state and msgspec.json.decode(state, type=PCState).sequence > after:
-                self._release(news)
+        redis, keys = self._store.redis, self._store.keys
+        states, grants = await asyncio.gather(
+            redis.hmget(keys.pc_states, [poll.pc_id for poll in polls.values()]),
+            redis.hmget(keys.tokens, [poll.token_id for poll in polls.values()]),
+        )
+        for (answer, poll), state, grant in zip(polls.items(), states, grants, strict=True):
+            if grant is None:
+                self._answer(answer, None)
+            elif setpoint := _news(state, poll.after):
+                self._answer(answer, setpoint)
 
-    def _release(self, news: asyncio.Future[None]) -> None:
-        if self._waiting.pop(news, None):
-            news.set_result(None)
+    def _answer(self, answer: asyncio.Future[Answer], result: Answer) -> None:
+        if poll := self._waiting.pop(answer, None):
+            poll.timer.cancel()
+            self._counts[poll.pc_id] -= 1
+            if not answer.done():
+                answer.set_result(result)
+
+
+def _news(stored: bytes | None, after: int) -> bytes:
+    """An expired run order is no news."""
+    if stored is None or (state := _state_in(stored)).sequence <= after:
+        return b""
+    if state.power_kw and not state.is_running(time.time()):
+        return b""
+    return msgspec.json.encode(setpoint_of(state))

@@ -54,7 +54,8 @@ def survey(
         setpoint_kw = least_kw = likely_kw = most_kw = state.power_kw
         if setpoint_kw and (state.metered_at or pc.confirms or pc.start_s):
             least_kw = likely_kw = most_kw = _likely_kw(state, pc, now, settings)
-            if now < state.settles_at or falls_short(likely_kw, setpoint_kw, settings):
+            on_its_way = state.metered_at < state.settles_at
+            if on_its_way or falls_short(likely_kw, setpoint_kw, settings):
                 # It may reach its setpoint before its next report.
                 least_kw, most_kw = sorted((likely_kw, setpoint_kw))
         # An unheard PC may still be on an earlier order.

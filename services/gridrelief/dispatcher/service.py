@@ -9,6 +9,7 @@ from contextlib import suppress
 
 from redis.exceptions import ResponseError
 
+from gridrelief.bus.capacity import memory_warnings
 from gridrelief.bus.entries import Entry
 from gridrelief.bus.fleet import StoredFleet
 from gridrelief.bus.service import Service, off_loop
@@ -80,6 +81,10 @@ class Dispatcher(Service):
 
     async def step(self, entries: Sequence[Entry], transaction: Transaction) -> None:
         self._fleet_is_new |= await self._fleet.refresh()
+        if self._fleet_is_new:
+            size, history = len(self._fleet.pcs), self.settings.setpoint_history
+            for warning in await memory_warnings(self.store, size, history):
+                log.error("%s", warning)
         if not entries:
             self._resend_at = float(await self.store.redis.get(self.keys.resend_at) or 0)
         now = round(time.time(), 3)  # Each stored PC holds several times: keep them short.
@@ -93,6 +98,13 @@ class Dispatcher(Service):
             too_old_ms = int((time.time() - OUTBOX_KEPT_S) * 1000)
             if await self.store.redis.xrange(self.keys.outbox, "-", too_old_ms, count=1):
                 await self.store.redis.unlink(self.keys.outbox)
+
+    async def make_room(self) -> None:
+        """Old setpoints are most of what is stored, and a full server would refuse a stop."""
+        async with self.store.redis.pipeline(transaction=False) as pipeline:
+            for pc_id in await self.store.redis.hkeys(self.keys.pc_states):
+                pipeline.xtrim(self.keys.setpoints(pc_id.decode()), 1, approximate=False)
+            await pipeline.execute()
 
     def stand_down(self) -> None:
         metrics.withdraw()

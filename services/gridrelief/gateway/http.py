@@ -17,7 +17,7 @@ from gridrelief.gateway.controller import Controller
 from gridrelief.messages.fields import MAX_MESSAGE_BYTES
 from gridrelief.messages.report import Report
 from gridrelief.messages.signing import is_authentic, key_of
-from gridrelief.network import tls_context
+from gridrelief.network import proxy_for, tls_context
 
 WAIT_S = 25
 
@@ -28,6 +28,7 @@ class Api:
     def __init__(self, session: aiohttp.ClientSession, url: str) -> None:
         self._session = session
         self._url = f"{url.rstrip('/').removesuffix('/api/v1')}/api/v1/gateway"
+        self._proxy = proxy_for(url)
 
     async def report(self, report: Report) -> None:
         await self._call("POST", "reports", report.model_dump_json(exclude_defaults=True))
@@ -51,7 +52,7 @@ class Api:
     async def _call(self, method: str, path: str, body: str | None = None) -> bytes:
         try:
             async with self._session.request(
-                method, f"{self._url}/{path}", data=body, allow_redirects=False
+                method, f"{self._url}/{path}", data=body, allow_redirects=False, proxy=self._proxy
             ) as reply:
                 answer = await reply.read()
         except (aiohttp.ClientError, TimeoutError) as error:

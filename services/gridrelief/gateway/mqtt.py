@@ -1,33 +1,35 @@
 """The MQTT transport. The setpoint is retained, so subscribing brings the current one."""
 
+import asyncio
 import logging
 from pathlib import Path
 
-import aiomqtt
+import zmqtt
 
 from gridrelief.backoff import reconnecting
+from gridrelief.broker import FAILURES, Broker
 from gridrelief.errors import InputError
 from gridrelief.gateway.controller import Controller
 from gridrelief.messages.report import Report
 from gridrelief.messages.topics import report_topic, setpoint_topic
-from gridrelief.network import mqtt_options
+
+TIMEOUT_S = 10.0
 
 log = logging.getLogger(__name__)
 
 
 class MqttLink:
     def __init__(self, url: str, namespace: str, ca_file: Path | None) -> None:
-        self._options = mqtt_options(url, ca_file)
+        self._broker = Broker(url, ca_file, TIMEOUT_S)
         self._namespace = namespace
-        self._client: aiomqtt.Client | None = None
+        self._client: zmqtt.MQTTClient | None = None
 
     async def follow(self, controller: Controller) -> None:
         async def listen() -> None:
             try:
-                async with aiomqtt.Client(**self._options) as self._client:
+                async with self._broker.connected() as self._client:
                     topic = setpoint_topic(self._namespace, controller.pc_id)
-                    await self._client.subscribe(topic, qos=1)
-                    async for message in self._client.messages:
+                    async for message in await self._broker.subscribe(self._client, topic):
                         try:
                             controller.receive(message.payload)
                         except InputError as error:
@@ -35,13 +37,15 @@ class MqttLink:
             finally:
                 self._client = None
 
-        await reconnecting(listen, "the MQTT broker", (aiomqtt.MqttError,))
+        await reconnecting(listen, "the MQTT broker", FAILURES)
 
     async def report(self, report: Report) -> None:
         if self._client is None:
             raise ConnectionError("the MQTT broker is not connected")
         topic = report_topic(self._namespace, report.pc_id)
+        body = report.model_dump_json(exclude_defaults=True)
         try:
-            await self._client.publish(topic, report.model_dump_json(exclude_defaults=True), qos=1)
-        except aiomqtt.MqttError as error:
-            raise ConnectionError(str(error)) from None
+            async with asyncio.timeout(TIMEOUT_S):
+                await self._client.publish(topic, body, qos=zmqtt.QoS.AT_LEAST_ONCE)
+        except FAILURES as error:
+            raise ConnectionError(str(error) or "no answer") from None

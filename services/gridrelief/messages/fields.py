@@ -48,5 +48,6 @@ Name = Annotated[str, Field(min_length=1, max_length=MAX_NAME_LENGTH), AfterVali
 Label = Annotated[str, Field(max_length=MAX_NAME_LENGTH), AfterValidator(_printable)]
 Note = Annotated[str, Field(max_length=500), AfterValidator(_printable)]
 Kilowatts = Annotated[float, Field(ge=0, le=MAX_POWER_KW), BeforeValidator(_not_boolean)]
+PositiveKilowatts = Annotated[float, Field(gt=0, le=MAX_POWER_KW), BeforeValidator(_not_boolean)]
 Sequence = Annotated[int, Field(ge=0, lt=2**53), BeforeValidator(_not_boolean)]
 Time = Annotated[AwareDatetime, AfterValidator(_in_utc)]

@@ -4,16 +4,15 @@ import asyncio
 import logging
 import time
 from collections import deque
-from collections.abc import Awaitable, Callable, Mapping
+from collections.abc import Callable
 from datetime import datetime
+from typing import Protocol
 
 from gridrelief.notifier import metrics
 from gridrelief.notifier.recipient import Recipient, Undelivered, lease_left_s
 from gridrelief.state.fleet import RegisteredPC
 from gridrelief.state.setpoint import WireSetpoint
 from gridrelief.tasks import cancel_all
-
-Send = Callable[[RegisteredPC, WireSetpoint], Awaitable[None]]
 
 # At most LANES pushes are young at a time. One that outlasts PATIENCE_S goes on waiting for its
 # answer, but gives its lane to the next.
@@ -23,12 +22,25 @@ PATIENCE_S = 0.04
 log = logging.getLogger(__name__)
 
 
+class Transport(Protocol):
+    rate_per_s: float | None
+
+    def room(self, for_failing: bool) -> int:
+        """How many pushes may be open, counting a new one to a failing gateway or a healthy one."""
+
+    async def send(self, pc: RegisteredPC, setpoint: WireSetpoint) -> None:
+        """Raises `Undelivered`."""
+
+
 class Pusher:
-    def __init__(self, transports: Mapping[str, Send], max_open: int) -> None:
+    """A PC waits for its turn here, and not in a transport. So its setpoint is still the newest
+    when it leaves, and the wait is not held against it."""
+
+    def __init__(self, name: str, transport: Transport, holds_lease: Callable[[], bool]) -> None:
         self.changed: set[Recipient] = set()
         """Those whose delivery record is to be stored."""
-        self._transports = transports
-        self._max_open = max_open
+        self._name, self._transport, self._holds_lease = name, transport, holds_lease
+        self._next_at = 0.0
         self._healthy: deque[Recipient] = deque()
         self._failing: deque[Recipient] = deque()
         self._queued: set[Recipient] = set()
@@ -76,11 +88,9 @@ class Pusher:
             lane.add_done_callback(self._lanes.discard)
 
     def _take_next(self) -> Recipient | None:
-        if len(self._young) >= LANES or len(self._open) >= self._max_open:
-            return None
-        # Gateways already failing may use only half the sockets, however many they are.
-        spare = len(self._open) < self._max_open // 2
-        if not (queue := self._healthy or (spare and self._failing)):
+        queue = self._healthy or self._failing
+        room = self._transport.room(for_failing=queue is self._failing)
+        if not queue or len(self._young) >= LANES or len(self._open) >= room:
             return None
         recipient = queue.popleft()
         self._queued.remove(recipient)
@@ -106,16 +116,22 @@ class Pusher:
 
     async def _send(self, recipient: Recipient) -> float | None:
         """Returns how long to wait before looking at the recipient again; None to leave it."""
+        if rate_per_s := self._transport.rate_per_s:
+            self._next_at = max(self._next_at + 1 / rate_per_s, time.monotonic())
+            await asyncio.sleep(self._next_at - time.monotonic())
+        # A copy that was frozen or cut off must not push what another has since replaced.
+        while not self._holds_lease():
+            await asyncio.sleep(0.1)
         pc, delivery, setpoint = recipient.pc, recipient.delivery, recipient.outstanding
         tried_at = time.time()
-        if setpoint is None:
+        if setpoint is None or pc.transport != self._name:
             return None
         if (left_s := lease_left_s(setpoint, tried_at)) is not None and left_s <= 0:
             metrics.OUTCOMES[pc.transport, "expired"].inc()
             return None
         failure = None
         try:
-            await self._transports[pc.transport](pc, setpoint)
+            await self._transport.send(pc, setpoint)
         except Undelivered as undelivered:
             failure = undelivered
         except Exception as error:  # One odd endpoint must not end the pushing to all.

@@ -4,12 +4,10 @@ It works from state, not from a queue: each PC's newest setpoint and the highest
 are both stored, and whatever differs is pushed. The outbox only says when to look.
 """
 
-import asyncio
 import logging
 import time
 from collections import Counter
 from collections.abc import Sequence
-from contextlib import suppress
 
 import msgspec
 
@@ -21,18 +19,15 @@ from gridrelief.bus.store import Store, record_in
 from gridrelief.bus.transaction import Transaction
 from gridrelief.notifier import metrics
 from gridrelief.notifier.mqtt import Mqtt
-from gridrelief.notifier.pusher import Pusher, Send
+from gridrelief.notifier.pusher import Pusher
 from gridrelief.notifier.recipient import Recipient
 from gridrelief.notifier.relay import Relay
 from gridrelief.notifier.webhook import Webhooks
 from gridrelief.settings import Settings
-from gridrelief.state.fleet import RegisteredPC
 from gridrelief.state.pc import PCState
 from gridrelief.state.records import Delivery
 from gridrelief.state.setpoint import WireSetpoint, setpoint_of
 from gridrelief.tasks import run_together
-
-MAX_OPEN_PUSHES = 4000
 
 log = logging.getLogger(__name__)
 
@@ -48,7 +43,6 @@ class Notifier(Service):
         self._mqtt = Mqtt(settings)
         self._relay = Relay(store)
         self._recipients: dict[str, Recipient] = {}
-        self._max_open = min(_allow_many_sockets() // 2, MAX_OPEN_PUSHES)
 
     @property
     def streams(self) -> Sequence[str]:
@@ -63,10 +57,11 @@ class Notifier(Service):
             self._secrets.put_back(transaction)
             self._fleet.put_back(transaction)
         self._troubled: set[Recipient] = set()
-        transports = {"webhook": self._webhooks.send, "mqtt": self._mqtt.send}
-        self._pusher = Pusher(
-            {name: self._under_lease(send) for name, send in transports.items()}, self._max_open
-        )
+        self._pushers = {
+            "webhook": Pusher("webhook", self._webhooks, self.holds_lease),
+            "mqtt": Pusher("mqtt", self._mqtt, self.holds_lease),
+        }
+        self._readdressed: set[Recipient] = set()
         await self._fleet.refresh()
         await self._secrets.refresh()
         self._use_secrets()
@@ -88,27 +83,22 @@ class Notifier(Service):
                 if (recipient := self._recipients.get(setpoint.pc_id)) and recipient.offer(
                     setpoint
                 ):
-                    self._pusher.push(recipient)
+                    self._push(recipient)
         self._record_progress(transaction)
         self._relay.pass_on(transaction)
 
     async def background(self) -> None:
         async with self._webhooks:
             mqtt = self._mqtt.run(self._on_broker_connected, self._relay.on_mqtt)
-            await run_together(self._pusher.run(), self._relay.run(), mqtt)
+            pushing = (pusher.run() for pusher in self._pushers.values())
+            await run_together(*pushing, self._relay.run(), mqtt)
 
     def stand_down(self) -> None:
         metrics.FAILING.clear()
 
-    def _under_lease(self, send: Send) -> Send:
-        """A copy that was frozen or cut off must not push what another has since replaced."""
-
-        async def guarded(pc: RegisteredPC, setpoint: WireSetpoint) -> None:
-            while not self.holds_lease():
-                await asyncio.sleep(0.1)
-            await send(pc, setpoint)
-
-        return guarded
+    def _push(self, recipient: Recipient) -> None:
+        if pusher := self._pushers.get(recipient.pc.transport):
+            pusher.push(recipient)
 
     def _use_secrets(self) -> None:
         issued = self._webhooks.secrets = self._secrets.by_pc
@@ -134,21 +124,24 @@ class Notifier(Service):
                 delivery = deliveries.get(pc_id) or Delivery()
                 recipient = self._recipients[pc_id] = Recipient(pc, delivery, newest)
             if recipient.address_to(pc) or recipient.delivery.failing_since:
-                self._pusher.changed.add(recipient)
+                self._readdressed.add(recipient)
             if (state := states.get(pc_id)) and state.sequence:
                 recipient.offer(setpoint_of(state))
-            self._pusher.push(recipient)
+            self._push(recipient)
 
     def _on_broker_connected(self) -> None:
         """A broker that restarted may have lost what it retained."""
         for recipient in self._recipients.values():
             if recipient.pc.transport == "mqtt":
                 recipient.delivery.sequence = 0
-                self._pusher.push(recipient)
+                self._push(recipient)
 
     def _record_progress(self, transaction: Transaction) -> None:
         now = time.time()
-        changed, self._pusher.changed = self._pusher.changed, set()
+        changed, self._readdressed = self._readdressed, set()
+        for pusher in self._pushers.values():
+            changed |= pusher.changed
+            pusher.changed = set()
         news = []
         for recipient in changed | self._troubled:
             if command := recipient.news(now, self.settings):
@@ -161,21 +154,6 @@ class Notifier(Service):
         }
         transaction.put(self.keys.deliveries, {each.pc.pc_id: each.delivery for each in changed})
         transaction.append(self.keys.controls, [each.model_dump_json() for each in news])
-        failing = Counter(recipient.pc.transport for recipient in self._troubled)
-        for transport in ("webhook", "mqtt"):
+        failing = Counter[str](recipient.pc.transport for recipient in self._troubled)
+        for transport in self._pushers:
             metrics.FAILING.labels(transport).set(failing[transport])
-
-
-def _allow_many_sockets() -> int:
-    """Raise the limit on open files, often 1,024, as far as we may. Returns the limit."""
-    try:
-        import resource
-    except ImportError:
-        return 1024
-    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    wanted = 65_536 if hard == resource.RLIM_INFINITY else min(hard, 65_536)
-    if soft != resource.RLIM_INFINITY and soft < wanted:
-        with suppress(ValueError, OSError):
-            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
-            return wanted
-    return wanted if soft == resource.RLIM_INFINITY else soft

@@ -5,8 +5,10 @@ import hmac
 import secrets
 from typing import Literal
 
+import msgspec
 from msgspec import Struct
 
+from gridrelief.bus.batched import field_reader
 from gridrelief.bus.store import Store
 from gridrelief.bus.transaction import to_json
 
@@ -26,14 +28,21 @@ async def issue_token(store: Store, role: Role, name: str, now: float) -> str:
     """The token is returned once and never stored."""
     token_id = secrets.token_hex(6)
     token = f"grt_{token_id}_{secrets.token_urlsafe(32)}"
-    grant = Grant(token_id, role, name, now, _digest(token))
+    grant = Grant(token_id, role, name, now, digest_of(token))
     await store.redis.hset(store.keys.tokens, token_id, to_json(grant))
     return token
 
 
-async def grant_of(store: Store, token: str) -> Grant | None:
-    grant = await store.record(store.keys.tokens, token_id_of(token), Grant)
-    return grant if grant and hmac.compare_digest(grant.digest, _digest(token)) else None
+class TokenCheck:
+    """Asks the store every time, so that a revocation holds at once."""
+
+    def __init__(self, store: Store) -> None:
+        self._stored = field_reader(store, store.keys.tokens)
+
+    async def grant_of(self, token: str) -> Grant | None:
+        stored = await self._stored(token_id_of(token))
+        grant = msgspec.json.decode(stored, type=Grant) if stored else None
+        return grant if grant and hmac.compare_digest(grant.digest, digest_of(token)) else None
 
 
 async def grants(store: Store) -> list[Grant]:
@@ -49,6 +58,6 @@ def token_id_of(token: str) -> str:
     return token.removeprefix("grt_").partition("_")[0]
 
 
-def _digest(token: str) -> str:
+def digest_of(token: str) -> str:
     """A token is 256 random bits, so a fast hash is as good as a slow one."""
     return hashlib.sha256(token.encode()).hexdigest()

@@ -35,6 +35,7 @@ MAX_ACTIONS = 100_000
 MAX_DECLARATIONS = 100
 MAX_NOTICE_DAYS = 366
 WAIT_S = 5.0
+REPLICA_WAIT_S = 2.0
 
 
 class NotFound(InputError):
@@ -50,6 +51,8 @@ class Operator:
         self._store = store
         self._fleet = fleet
         self._by = by
+        self.is_unreplicated = False
+        """Set when no replica confirmed a recorded change, so that a failover could undo it."""
 
     async def declare(
         self, area: str, shortage_kw: float, starts_at: datetime | None, hours: float | None
@@ -159,7 +162,13 @@ class Operator:
         return sum(pc.fuel_price is not None for pc in fleet)
 
     async def record(self, summary: str) -> None:
-        await self._add_action(self._store.redis, summary)
+        """Call after the change. A replica that has this record has the change too."""
+        is_replicated = await self._store.is_replicated()
+        async with self._store.redis.pipeline(transaction=False) as pipeline:
+            await self._add_action(pipeline, summary)
+            if is_replicated:
+                pipeline.wait(1, int(REPLICA_WAIT_S * 1000))
+            self.is_unreplicated |= not (await pipeline.execute())[-1]
 
     async def check_members(self, pc_ids: Sequence[str]) -> None:
         await self._fleet.refresh()

@@ -47,6 +47,11 @@ class Outcome(View):
     declaration_id: str | None = None
 
 
+class FleetOutcome(Outcome):
+    unreplicated: bool = False
+    """True if Redis has replicas and none confirmed the change: a failover could undo it."""
+
+
 class Action(View):
     at: When
     by: str

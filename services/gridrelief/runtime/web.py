@@ -11,6 +11,8 @@ from starlette.applications import Starlette
 from starlette.requests import Request
 from starlette.responses import JSONResponse, Response
 
+from gridrelief.network import BACKLOG
+
 Roles = Callable[[], Mapping[str, str]]
 
 
@@ -48,6 +50,7 @@ async def serve_http(app: Starlette, listener: socket.socket, on_stop: Callable[
         server_header=False,
         lifespan="off",
         ws="none",
+        backlog=BACKLOG,
         timeout_graceful_shutdown=2,
     )
     server = _Server(config)

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, TypeAdapter, model_validator
 
-from gridrelief.messages.fields import Kilowatts, Message, Name, Note, Time
+from gridrelief.messages.fields import Message, Name, Note, PositiveKilowatts, Time
 from gridrelief.settings import refuse_both
 
 DEFAULT_DECLARED_HOURS = 4.0
@@ -19,7 +19,7 @@ class Declare(Message):
     kind: Literal["declare"] = "declare"
     declaration_id: Name
     area: Name
-    shortage_kw: Annotated[Kilowatts, Field(gt=0)]
+    shortage_kw: PositiveKilowatts
     starts_at: Time | None = None
     hours: Hours | None = None
     by: Note = ""

@@ -2,9 +2,20 @@
 
 import argparse
 
-from tests.benchmarks.services import memory, readings, reports, setpoints, webhooks
+from tests.benchmarks.services import (
+    long_polls,
+    memory,
+    mqtt,
+    readings,
+    reports,
+    setpoints,
+    webhooks,
+)
 
-PARTS = {m.__name__.rpartition(".")[2]: m for m in (setpoints, webhooks, readings, reports, memory)}
+PARTS = {
+    module.__name__.rpartition(".")[2]: module
+    for module in (setpoints, webhooks, mqtt, long_polls, readings, reports, memory)
+}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -2,11 +2,10 @@
 
 import psutil
 
-from tests.benchmarks.services.rig import print_table, rigged, synthetic_fleet
+from tests.benchmarks.services.rig import LIMIT_MB, print_table, rigged, synthetic_fleet
 from tests.benchmarks.services.sink import sinking
 
 SERVICES = ("detector", "dispatcher", "notifier", "console")
-LIMIT_MB = 300
 
 
 def run(sizes, quick):

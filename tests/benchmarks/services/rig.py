@@ -1,6 +1,8 @@
 """Each service in a process of its own, on a server that syncs every write."""
 
 import random
+import re
+import statistics
 import tempfile
 import time
 from contextlib import contextmanager
@@ -10,6 +12,8 @@ from gridrelief.state.fleet import RegisteredPC
 from tests.support.servers import RedisServer
 from tests.support.system import System
 from tests.support.waiting import eventually
+
+LIMIT_MB = 300
 
 
 def synthetic_fleet(size, endpoint=lambda number: None, **more):
@@ -36,6 +40,8 @@ def synthetic_fleet(size, endpoint=lambda number: None, **more):
 class Rig(System):
     def __init__(self, *arguments):
         super().__init__(*arguments)
+        # The largest plan keeps the server busy for longer than the default timeout allows.
+        self.redis.connection_pool.connection_kwargs["socket_timeout"] = 60
         self.services = {}
         self._revisions = 0
 
@@ -99,3 +105,15 @@ def print_table(title, header, rows):
 
 def verdict(ratio, met):
     return f"{ratio:.2f} ({'met' if met else 'MISSED'})"
+
+
+def compared(size, times_s, service):
+    """A row: our median beside the baseline's, and the most memory that the service has held."""
+    ours, bare = (1000 * statistics.median(each) for each in zip(*times_s, strict=True))
+    status = Path(f"/proc/{service.process.pid}/status").read_text()
+    ratio, peak_mb = ours / bare, int(re.search(r"VmHWM:\s*(\d+)", status)[1]) * 1024 / 1e6
+    row = [f"{size:,}", f"{ours:,.0f}", f"{bare:,.0f}", f"{ratio:.2f}", f"{peak_mb:.0f}"]
+    if size == 10_000:
+        row[3] = verdict(ratio, ratio <= 1.5)
+        row[4] += " (met)" if peak_mb < LIMIT_MB else " (MISSED)"
+    return row

@@ -2,29 +2,40 @@
 
 import asyncio
 import multiprocessing
-import resource
 import socket
 import time
 from contextlib import contextmanager
 
+from gridrelief.network import allow_many_sockets
 from tests.support.waiting import eventually
 
 _ANSWER = b"HTTP/1.1 204 No Content\r\n\r\n"
 
 
-class Sink:
-    def __init__(self, port):
-        self._port = port
-        self.received, self.hanging = (multiprocessing.RawValue("q") for _ in range(2))
-        self.last_at = multiprocessing.RawValue("d")
+class Tally:
+    """What another process has received."""
 
-    def url(self, number):
-        return f"http://127.0.0.1:{self._port}/{'ok' if number % 10 else 'no'}/{number}"
+    def __init__(self):
+        self.received, self.last_at = multiprocessing.RawValue("q"), multiprocessing.RawValue("d")
+
+    def add(self, count):
+        if count:
+            self.last_at.value = time.perf_counter()
+            self.received.value += count
 
     def until_received(self, count):
         """Returns when the last one came."""
         eventually(lambda: self.received.value >= count, timeout_s=120)
         return self.last_at.value
+
+
+class Sink(Tally):
+    def __init__(self, port):
+        super().__init__()
+        self._port, self.hanging = port, multiprocessing.RawValue("q")
+
+    def url(self, number):
+        return f"http://127.0.0.1:{self._port}/{'ok' if number % 10 else 'no'}/{number}"
 
 
 class _Gateway(asyncio.Protocol):
@@ -46,8 +57,7 @@ class _Gateway(asyncio.Protocol):
 
     def answer(self):
         if not self._transport.is_closing():
-            self._sink.last_at.value = time.perf_counter()
-            self._sink.received.value += 1
+            self._sink.add(1)
             self._transport.write(_ANSWER)
 
 
@@ -62,19 +72,24 @@ async def _serve(sink, listener):
 
 
 def _main(sink, listener):
-    hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
-    resource.setrlimit(resource.RLIMIT_NOFILE, (min(hard, 10_000) if hard > 0 else 10_000, hard))
+    allow_many_sockets()
     asyncio.run(_serve(sink, listener))
+
+
+@contextmanager
+def in_another_process(function, *arguments):
+    process = multiprocessing.Process(target=function, args=arguments, daemon=True)
+    process.start()
+    try:
+        yield process
+    finally:
+        process.kill()
+        process.join()
 
 
 @contextmanager
 def sinking():
     with socket.create_server(("127.0.0.1", 0)) as listener:
         sink = Sink(listener.getsockname()[1])
-        process = multiprocessing.Process(target=_main, args=(sink, listener), daemon=True)
-        process.start()
-        try:
+        with in_another_process(_main, sink, listener):
             yield sink
-        finally:
-            process.kill()
-            process.join()

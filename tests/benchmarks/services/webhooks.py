@@ -5,6 +5,7 @@ import statistics
 import time
 
 import aiohttp
+import uvloop
 
 from tests.benchmarks.services.rig import print_table, rigged, synthetic_fleet, verdict
 from tests.benchmarks.services.sink import sinking
@@ -45,7 +46,7 @@ def measure(size, rounds):
             times_s = [
                 (
                     ours_s(rig, sink, hanging=False),
-                    asyncio.run(bare_loop_s(urls, bodies)),
+                    uvloop.run(bare_loop_s(urls, bodies)),
                     ours_s(rig, sink, hanging=True),
                 )
                 for _ in range(rounds)

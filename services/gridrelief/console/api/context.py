@@ -7,10 +7,12 @@ from typing import Annotated
 from fastapi import Depends, HTTPException, Query, Request
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
+from gridrelief.bus.batched import Batched
 from gridrelief.bus.fleet import StoredFleet
 from gridrelief.bus.store import Store
+from gridrelief.console.api.rates import Rates
 from gridrelief.console.long_polls import LongPolls
-from gridrelief.operations.access import Grant, Role, grant_of
+from gridrelief.operations.access import Grant, Role, TokenCheck
 from gridrelief.operations.operator import Operator
 from gridrelief.operations.overview import Overview
 from gridrelief.settings import Settings
@@ -23,6 +25,9 @@ class Parts:
     fleet: StoredFleet
     overview: Overview
     long_polls: LongPolls
+    tokens: TokenCheck
+    rates: Rates
+    append_report: Batched[str, bytes]
 
 
 async def _parts(request: Request) -> Parts:
@@ -39,10 +44,11 @@ def allow(*roles: Role) -> Callable[..., Awaitable[Grant]]:
     async def check(
         console: Console, offered: Annotated[HTTPAuthorizationCredentials | None, Depends(_bearer)]
     ) -> Grant:
-        grant = await grant_of(console.store, offered.credentials) if offered else None
+        grant = await console.tokens.grant_of(offered.credentials) if offered else None
         if grant is None:
             detail = "the token is unknown or revoked" if offered else "send a Bearer token"
             raise HTTPException(401, detail, {"WWW-Authenticate": "Bearer"})
+        console.rates.count(grant)
         if grant.role not in roles:
             raise HTTPException(403, f"this needs the role {' or '.join(roles)}, not {grant.role}")
         return grant

@@ -1,22 +1,24 @@
 """For gateways. The token says which PC is asking, so none can name another."""
 
-import time
-from collections.abc import Callable, Coroutine
+from collections.abc import Awaitable, Callable, Coroutine
 from typing import Annotated, Any
 
-import msgspec
 from fastapi import APIRouter, Depends, HTTPException, Query, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.routing import APIRoute
+from starlette.types import Receive, Scope, Send
 
+from gridrelief.console import metrics
 from gridrelief.console.api.context import Console, allow
+from gridrelief.console.api.problems import problem
+from gridrelief.console.long_polls import Answer
 from gridrelief.errors import describe
 from gridrelief.messages.report import Report
 from gridrelief.messages.setpoint import Setpoint
-from gridrelief.operations.access import Grant, grant_of
+from gridrelief.operations.access import Grant
 from gridrelief.state.commands import ReportRefused
-from gridrelief.state.pc import PCState
-from gridrelief.state.setpoint import setpoint_of
+
+NO_ROOM_RETRY_S = 2
 
 
 class _CountingRefusals(APIRoute):
@@ -40,8 +42,8 @@ class _CountingRefusals(APIRoute):
 
 
 async def _count_refusal(request: Request, reason: str) -> None:
-    store = request.app.state.parts.store
-    grant = await grant_of(store, request.headers.get("Authorization", "").partition(" ")[2])
+    store, tokens = request.app.state.parts.store, request.app.state.parts.tokens
+    grant = await tokens.grant_of(request.headers.get("Authorization", "").partition(" ")[2])
     if grant and grant.role == "gateway":
         await store.append(store.keys.controls, ReportRefused.of(grant.name, reason))
 
@@ -59,23 +61,20 @@ Gateway = Annotated[Grant, Depends(allow("gateway"))]
 async def get_setpoint(
     grant: Gateway,
     console: Console,
+    request: Request,
     after: Annotated[int, Query(ge=0, description="The highest sequence already seen.")] = 0,
     wait_s: Annotated[float, Query(ge=0, le=60, description="How long to wait for one.")] = 0,
 ) -> Response:
     """This PC's current setpoint."""
-    store = console.store
-    console.long_polls.note_poll(grant.name)
-    state = await store.record(store.keys.pc_states, grant.name, PCState)
-    if wait_s and not _is_news(state, after):
-        await console.long_polls.wait(
-            grant.name, max(after, state.sequence if state else 0), wait_s
-        )
-        if not await store.redis.hexists(store.keys.tokens, grant.token_id):
-            raise HTTPException(401, "the token was revoked", {"WWW-Authenticate": "Bearer"})
-        state = await store.record(store.keys.pc_states, grant.name, PCState)
-    if state and _is_news(state, after):
-        return Response(msgspec.json.encode(setpoint_of(state)), media_type="application/json")
-    return Response(status_code=204)
+    polls = console.long_polls
+    if (setpoint := await polls.news(grant.name, after)) or not wait_s:
+        return _reply(setpoint)
+    # A reverse proxy that is short of connections says so with this header.
+    if polls.has_room(grant.name) and request.headers.get("Prefer") != "wait=0":
+        return _Later(polls.wait(grant, after, wait_s))
+    metrics.NO_ROOM.inc()
+    headers = {"Retry-After": str(NO_ROOM_RETRY_S), "Connection": "close"}
+    return problem(503, "there is no newer setpoint, and no room to wait for one", headers)
 
 
 @router.post("/reports", status_code=202, response_class=Response)
@@ -83,10 +82,20 @@ async def post_report(report: Report, grant: Gateway, console: Console) -> None:
     """Accept or decline a setpoint, report the meter, or offer to run again."""
     if report.pc_id != grant.name:
         raise HTTPException(403, f"this token is for PC {grant.name!r}, not {report.pc_id!r}")
-    await console.store.append(console.store.keys.reports, report)
+    await console.append_report(report.model_dump_json())
 
 
-def _is_news(state: PCState | None, after: int) -> bool:
-    if state is None or state.sequence <= after:
-        return False
-    return not state.power_kw or state.is_running(time.time())
+class _Later(Response):
+    """Waits once the route has returned, so that thousands of waiting requests hold little."""
+
+    def __init__(self, answer: Awaitable[Answer]) -> None:
+        self._answer, self.background = answer, None
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        await _reply(await self._answer)(scope, receive, send)
+
+
+def _reply(answer: Answer) -> Response:
+    if answer is None:
+        return problem(401, "the token was revoked", {"WWW-Authenticate": "Bearer"})
+    return Response(answer, media_type="application/json") if answer else Response(status_code=204)

@@ -1,12 +1,18 @@
-"""What applies to every request: a limit on its size, and headers that keep other sites out."""
+"""What applies to every request: limits on size and rate, and headers that keep other sites out."""
+
+import asyncio
 
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.exceptions import HTTPException
+from starlette.responses import Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from gridrelief.console import metrics
 from gridrelief.console.api.problems import problem
 
 MAX_BODY_BYTES = 256 * 1024
+REFUSAL_DELAY_S = 0.1
+"""A client that ignores Retry-After could otherwise keep us busy refusing it."""
 
 _TOO_LARGE = f"the body is over the limit of {MAX_BODY_BYTES} bytes"
 _HEADERS = {
@@ -17,6 +23,7 @@ _HEADERS = {
     "Referrer-Policy": "no-referrer",
     "Cache-Control": "no-store",
 }
+_RAW_HEADERS = Headers(_HEADERS).raw
 
 
 class RequestLimits:
@@ -39,13 +46,25 @@ class RequestLimits:
 
         async def send_with_headers(message: Message) -> None:
             if message["type"] == "http.response.start":
-                MutableHeaders(scope=message).update(_HEADERS)
+                message["headers"] = [*message["headers"], *_RAW_HEADERS]
             await send(message)
 
-        if int(Headers(scope=scope).get("content-length", 0)) > MAX_BODY_BYTES:
-            await problem(413, _TOO_LARGE)(scope, receive, send_with_headers)
+        if refusal := await _refusal(scope):
+            await refusal(scope, receive, send_with_headers)
             return
         # Every body is JSON, whatever `curl -d` calls it. That opens nothing to forms on other
         # sites: there are no cookies, and a form cannot send an Authorization header.
         MutableHeaders(scope=scope)["content-type"] = "application/json"
         await self._app(scope, receive_within_limit, send_with_headers)
+
+
+async def _refusal(scope: Scope) -> Response | None:
+    headers = Headers(scope=scope)
+    if int(headers.get("content-length", 0)) > MAX_BODY_BYTES:
+        return problem(413, _TOO_LARGE)
+    token = headers.get("authorization", "").partition(" ")[2].strip()
+    if token and (wait_s := scope["app"].state.parts.rates.wait_s(token)):
+        metrics.OVER_RATE.inc()
+        await asyncio.sleep(REFUSAL_DELAY_S)
+        return problem(429, "this token is asking too often", {"Retry-After": str(wait_s)})
+    return None

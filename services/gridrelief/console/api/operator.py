@@ -1,13 +1,11 @@
 """For operators. Each action is recorded under the token's name."""
 
-from typing import Annotated
-
 from fastapi import APIRouter
 from pydantic import BaseModel, ConfigDict, Field
 
 from gridrelief.console.api.context import SignedInOperator
-from gridrelief.messages.fields import DEFAULT_AREA, Kilowatts, Name, Note, Time
-from gridrelief.operations.views import Outcome
+from gridrelief.messages.fields import DEFAULT_AREA, Name, Note, PositiveKilowatts, Time
+from gridrelief.operations.views import FleetOutcome, Outcome
 from gridrelief.state.commands import Hours
 
 router = APIRouter(tags=["operator"])
@@ -20,7 +18,7 @@ class Order(BaseModel):
 
 
 class Change(Order):
-    shortage_kw: Annotated[Kilowatts, Field(gt=0)]
+    shortage_kw: PositiveKilowatts
     hours: Hours | None = None
     """From its start, or from now. Without it: a declaration in force keeps its end, else 4."""
 
@@ -96,10 +94,10 @@ async def set_availability(order: Availability, operator: SignedInOperator) -> O
 
 
 @router.put("/fleet/fuel-price", status_code=202)
-async def set_fuel_price(order: FuelPrice, operator: SignedInOperator) -> Outcome:
+async def set_fuel_price(order: FuelPrice, operator: SignedInOperator) -> FleetOutcome:
     """Set the price of a litre for every PC whose cost comes from a datasheet."""
     await operator.set_fuel_price(order.fuel_price)
-    return Outcome(applied=True)
+    return FleetOutcome(applied=True, unreplicated=operator.is_unreplicated)
 
 
 @router.put("/policy", status_code=202)
