@@ -1,6 +1,7 @@
 """A connection to the MQTT broker, for the notifier and the reference gateway alike."""
 
 import asyncio
+import ssl
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from pathlib import Path
@@ -40,6 +41,7 @@ class Broker:
             "tls": parts.scheme == "mqtts" and tls_context(ca_file),
             "keepalive": 15,
             "version": "5.0",
+            "transport_factory": _Connection.open,
             "reconnect": zmqtt.ReconnectConfig(enabled=False),
         }
 
@@ -69,3 +71,40 @@ class Broker:
             await subscription.stop()
             raise
         return subscription
+
+
+class _Connection:
+    """Packets leave together, once a turn of the loop. zmqtt's own connection spends a task and a
+    system call on each, which is half the cost of a publish. Nothing waits for a write to drain:
+    we leave only so much unanswered, and time the answers."""
+
+    def __init__(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        self._reader, self._writer = reader, writer
+        self._unsent: list[bytes] = []
+
+    @classmethod
+    async def open(cls, host: str, port: int, tls: ssl.SSLContext | bool) -> "_Connection":
+        return cls(*await asyncio.open_connection(host, port, ssl=tls or None))
+
+    @property
+    def is_connected(self) -> bool:
+        return not self._writer.is_closing()
+
+    async def read(self, size: int) -> bytes:
+        if data := await self._reader.read(size):
+            return data
+        raise zmqtt.MQTTDisconnectedError("the broker closed the connection")
+
+    async def write(self, data: bytes) -> None:
+        if not self._unsent:
+            asyncio.get_running_loop().call_soon(self._flush)
+        self._unsent.append(data)
+
+    async def close(self) -> None:
+        self._flush()
+        self._writer.transport.abort()
+
+    def _flush(self) -> None:
+        unsent, self._unsent = self._unsent, []
+        if self.is_connected:  # Else the reader is about to fail whatever waits for an answer.
+            self._writer.write(b"".join(unsent))

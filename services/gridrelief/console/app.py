@@ -12,6 +12,7 @@ from gridrelief.bus.fleet import StoredFleet
 from gridrelief.bus.store import Store
 from gridrelief.console.api import feed, gateway, operator, viewer
 from gridrelief.console.api.context import Parts
+from gridrelief.console.api.later import SendLater
 from gridrelief.console.api.limits import RequestLimits
 from gridrelief.console.api.problems import MEDIA_TYPE, Problem, answer_with_problems
 from gridrelief.console.api.rates import Rates
@@ -58,6 +59,7 @@ def bare_app() -> FastAPI:
         app.include_router(module.router, prefix="/api/v1", responses={"default": _PROBLEM})
     app.mount("/static", StaticFiles(directory=_STATIC))
     app.add_route("/", lambda _: FileResponse(_STATIC / "index.html"), include_in_schema=False)
+    app.add_middleware(SendLater)
     app.add_middleware(RequestLimits)
     answer_with_problems(app)
     return app

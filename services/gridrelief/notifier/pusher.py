@@ -5,11 +5,10 @@ import logging
 import time
 from collections import deque
 from collections.abc import Callable
-from datetime import datetime
 from typing import Protocol
 
 from gridrelief.notifier import metrics
-from gridrelief.notifier.recipient import Recipient, Undelivered, lease_left_s
+from gridrelief.notifier.recipient import Recipient, Undelivered, epoch_of, lease_left_s
 from gridrelief.state.fleet import RegisteredPC
 from gridrelief.state.setpoint import WireSetpoint
 from gridrelief.tasks import cancel_all
@@ -143,8 +142,7 @@ class Pusher:
         if failure is None:
             self.changed.add(recipient)
             recipient.on_delivered(setpoint.sequence, now)
-            decided_at = datetime.fromisoformat(setpoint.starts_at).timestamp()
-            metrics.DELIVERY_LATENCY.observe(max(now - decided_at, 0.0))
+            metrics.DELIVERY_LATENCY.observe(max(now - epoch_of(setpoint.starts_at), 0.0))
             return 0
         if str(failure) != delivery.error:
             self.changed.add(recipient)

@@ -3,6 +3,7 @@
 import hashlib
 from dataclasses import dataclass
 from datetime import datetime
+from functools import lru_cache
 
 from gridrelief.backoff import backoff_s
 from gridrelief.settings import Settings
@@ -110,4 +111,10 @@ def lease_left_s(setpoint: WireSetpoint, now: float) -> float | None:
     """None for a stop, which never expires."""
     if setpoint.action == "stop":
         return None
-    return datetime.fromisoformat(setpoint.ends_at).timestamp() - now
+    return epoch_of(setpoint.ends_at) - now
+
+
+@lru_cache(maxsize=256)
+def epoch_of(rfc3339: str) -> float:
+    """A whole plan shares its times."""
+    return datetime.fromisoformat(rfc3339).timestamp()

@@ -1,15 +1,15 @@
 """For gateways. The token says which PC is asking, so none can name another."""
 
-from collections.abc import Awaitable, Callable, Coroutine
+from collections.abc import Callable, Coroutine
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, HTTPException, Query, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.routing import APIRoute
-from starlette.types import Receive, Scope, Send
 
 from gridrelief.console import metrics
 from gridrelief.console.api.context import Console, allow
+from gridrelief.console.api.later import Later
 from gridrelief.console.api.problems import problem
 from gridrelief.console.long_polls import Answer
 from gridrelief.errors import describe
@@ -71,7 +71,7 @@ async def get_setpoint(
         return _reply(setpoint)
     # A reverse proxy that is short of connections says so with this header.
     if polls.has_room(grant.name) and request.headers.get("Prefer") != "wait=0":
-        return _Later(polls.wait(grant, after, wait_s))
+        return Later(polls.wait(grant, after, wait_s), _reply)
     metrics.NO_ROOM.inc()
     headers = {"Retry-After": str(NO_ROOM_RETRY_S), "Connection": "close"}
     return problem(503, "there is no newer setpoint, and no room to wait for one", headers)
@@ -83,16 +83,6 @@ async def post_report(report: Report, grant: Gateway, console: Console) -> None:
     if report.pc_id != grant.name:
         raise HTTPException(403, f"this token is for PC {grant.name!r}, not {report.pc_id!r}")
     await console.append_report(report.model_dump_json())
-
-
-class _Later(Response):
-    """Waits once the route has returned, so that thousands of waiting requests hold little."""
-
-    def __init__(self, answer: Awaitable[Answer]) -> None:
-        self._answer, self.background = answer, None
-
-    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        await _reply(await self._answer)(scope, receive, send)
 
 
 def _reply(answer: Answer) -> Response:
