@@ -20,7 +20,7 @@ from gridrelief.cli.fleet_options import (
 )
 from gridrelief.cli.output_flags import check_output_flags
 from gridrelief.errors import InputError, explain
-from gridrelief.files.options import DateOrder, DecimalMark, PowerUnit
+from gridrelief.files.options import DateOrder, DecimalMark, ReadingUnit
 from gridrelief.files.readings.reader import ReadingsOptions, read_readings
 from gridrelief.planning.replay import report
 from gridrelief.planning.replay.study import study
@@ -39,7 +39,10 @@ def _reading(text: str, metavar: str | None = None) -> Any:
 @with_fleet_options
 def replay(
     readings: Annotated[
-        Path, typer.Argument(help="Recorded feed: CSV, TSV or xlsx.", metavar="READINGS")
+        list[Path],
+        typer.Argument(
+            help="Recorded feed: CSV, TSV or xlsx files, or folders.", metavar="READINGS..."
+        ),
     ],
     *,
     fleet: Annotated[Path, typer.Option(help="Fleet file.", metavar="FILE")],
@@ -60,7 +63,7 @@ def replay(
     column: Annotated[
         list[str] | None,
         _reading(
-            "The header of at, date, time, area, shortage, demand or supply. Repeatable.",
+            "The header or tag of a field, such as at, area, shortage or supply. Repeatable.",
             "FIELD=HEADER",
         ),
     ] = None,
@@ -69,7 +72,13 @@ def replay(
     ] = None,
     area: Annotated[str | None, _reading("The area of every reading.", "NAME")] = None,
     unit: Annotated[
-        PowerUnit | None, _reading("Unit of power columns whose header has none.", "kW|MW")
+        ReadingUnit | None, _reading("Unit of readings that state none.", "kW|MW|kWh|MWh")
+    ] = None,
+    period_minutes: Annotated[
+        float | None, _reading("The length of a day's numbered periods.", "MINUTES")
+    ] = None,
+    good: Annotated[
+        list[str] | None, _reading("A quality that marks a good reading. Repeatable.", "VALUE")
     ] = None,
     date_order: Annotated[
         DateOrder | None, _reading("Order of day, month and year, where the dates leave it open.")
@@ -91,17 +100,15 @@ def replay(
         raise InputError("--orders holds one policy's orders; give one weight or price ceiling")
     if orders and not orders.parent.is_dir():
         raise InputError(f"--orders: the folder {orders.parent} does not exist")
-    if (
-        orders
-        and orders.exists()
-        and any(x.exists() and orders.samefile(x) for x in (readings, fleet))
-    ):
-        raise InputError(f"--orders {orders} would overwrite a file that is being read")
+    if period_minutes is not None and not 1 <= period_minutes <= 720:
+        raise InputError(f"--period-minutes must be from 1 to 720, not {period_minutes:g}")
     options = ReadingsOptions(
         columns=named_columns(column, "--column"),
         where=split_pairs(where, "--where", "HEADER=VALUE"),
         area=area,
         unit=unit,
+        period_minutes=period_minutes,
+        good=tuple(good or ()),
         timezone=settings.timezone,
         date_order=date_order,
         decimal=decimal,
@@ -113,6 +120,8 @@ def replay(
     with Progress(console=errors, transient=True, disable=not errors.is_terminal) as progress:
         task = progress.add_task("Reading", total=None)
         recording = read_readings(readings, options)
+        if orders and orders.exists() and any(map(orders.samefile, (fleet, *recording.files))):
+            raise InputError(f"--orders {orders} would overwrite a file that is being read")
         print_warnings(recording.warnings)
         total = len(policies) * recording.count
         progress.update(task, description="Replaying", total=total)

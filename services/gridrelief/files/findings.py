@@ -1,7 +1,8 @@
 """What is wrong or doubtful in a file, gathered so that it can be told all at once."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from gridrelief.errors import InputError
 # A URL can land in any column of a shifted row, and its path can be a secret too.
 _CREDENTIALS = re.compile(r"(?<=://).*|\S+:\S+@.*|(?<=\?)\S+=.*", re.DOTALL)
 _MAX_SHOWN = 60
+_ROWS_PER_FILE = 10**9
 
 
 def shown(value: str) -> str:
@@ -34,23 +36,51 @@ def counted(count: int, noun: str) -> str:
 class Findings:
     """Problems refuse the file; warnings go back with the result."""
 
-    def __init__(self, path: Path, max_problems: int) -> None:
-        self._path = path
+    def __init__(self, name: Path | str, max_problems: int) -> None:
+        self._name = name
         self._max_problems = max_problems
         self._problems: list[tuple[int, str]] = []
-        self._warnings: dict[str, None] = {}
+        self._warnings: dict[str, str] = {}
+        self._files = [""]
+        self._current = ""
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return tuple(f"{self._path}: {warning}" for warning in self._warnings)
+        return tuple(f"{self._name}: {warning}" for warning in self._warnings.values())
+
+    @contextmanager
+    def in_file(self, path: Path | None) -> Iterator[int]:
+        """For one of several files. Add the number yielded to a row's, and it names the file."""
+        if path:
+            self._files.append(path.name)
+        self._current = self._files[-1]
+        yield (len(self._files) - 1) * _ROWS_PER_FILE
+        self._current = ""
+
+    def file_of(self, row: int) -> str:
+        return self._files[row // _ROWS_PER_FILE] or self._current
+
+    def rows(self, rows: Iterable[int]) -> str:
+        """The first few, for a message."""
+        first = list(islice(rows, 6))
+        if len(self._files) == 1:
+            return f"row {listed(first, 5)}"
+        return "; ".join([*map(self._row, first[:3]), *["..."] * (len(first) > 3)])
+
+    def pair(self, first: int, second: int) -> str:
+        if len(self._files) == 1:
+            return f"rows {first} and {second}"
+        return f"{self._row(first)} and {self._row(second)}"
 
     def warn(self, text: str, row: int = 0, column: str = "") -> None:
-        self._warnings[_place(row, column) + text] = None
+        """Of many files with the same doubt, the first is named."""
+        same = f"{row % _ROWS_PER_FILE} {column} {text}"
+        self._warnings.setdefault(same, self._place(row, column) + text)
 
     def problem(self, text: str, row: int = 0, column: str = "") -> None:
         if len(self._problems) == self._max_problems:
             raise self._refusal("more than ")
-        self._problems.append((row, _place(row, column) + text))
+        self._problems.append((row, self._place(row, column) + text))
 
     def fatal(self, text: str, row: int = 0, column: str = "") -> InputError:
         """The error to raise for a problem that nothing can be read past."""
@@ -63,13 +93,15 @@ class Findings:
 
     def _refusal(self, bound: str = "") -> InputError:
         lines = [text for _, text in sorted(self._problems, key=lambda problem: problem[0])]
-        opening = f"{self._path}: "
+        opening = f"{self._name}: "
         if len(lines) > 1:
-            opening = f"{self._path} has {bound}{len(lines):,} problems:\n  "
-        notes = [f"warning: {warning}" for warning in self._warnings]
+            opening = f"{self._name} has {bound}{len(lines):,} problems:\n  "
+        notes = [f"warning: {warning}" for warning in self._warnings.values()]
         return InputError(opening + "\n  ".join(lines + notes))
 
+    def _row(self, row: int) -> str:
+        return f"{self.file_of(row)} row {row % _ROWS_PER_FILE}".lstrip()
 
-def _place(row: int, column: str) -> str:
-    parts = [f"row {row}"] * bool(row) + [f"column {shown(column)}"] * bool(column)
-    return ", ".join(parts) + ": " if parts else ""
+    def _place(self, row: int, column: str) -> str:
+        parts = [self._row(row) if row else self._current, column and f"column {shown(column)}"]
+        return f"{place}: " if (place := ", ".join(filter(None, parts))) else ""

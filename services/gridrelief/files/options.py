@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import ClassVar, Literal
 
 PowerUnit = Literal["kW", "MW"]
+ReadingUnit = Literal["kW", "MW", "kWh", "MWh"]
 DecimalMark = Literal["point", "comma"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
 
@@ -13,11 +14,13 @@ DateOrder = Literal["dmy", "mdy", "ymd"]
 class TableOptions:
     columns: Mapping[str, str] = field(default_factory=dict)
     """The header that holds each field, where it has no usual name."""
-    unit: PowerUnit | None = None
+    unit: ReadingUnit | None = None
     decimal: DecimalMark | None = None
     encoding: str | None = None
     sheet: str | None = None
 
+    units: ClassVar[str] = "kW or MW"
+    """Those that the file may be in, to name in a message."""
     _flag_prefix: ClassVar[str] = "--"
 
     def flag(self, option: str) -> str:
@@ -41,3 +44,9 @@ class ReadingsOptions(TableOptions):
     """(header, value) pairs. A row is kept if, under every header, it has one of the values."""
     area: str | None = None
     """The area of every reading, in place of a column."""
+    period_minutes: float | None = None
+    """The length of a day's numbered periods."""
+    good: tuple[str, ...] = ()
+    """The values of a quality column that mark a good reading."""
+
+    units: ClassVar[str] = "kW or MW (kWh or MWh for an energy)"

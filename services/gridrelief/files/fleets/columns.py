@@ -3,20 +3,19 @@
 import functools
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from gridrelief.files.findings import Findings, listed, shown
 from gridrelief.files.options import FleetOptions
 from gridrelief.files.table.headers import (
-    KW_PER_UNIT,
-    OTHER_POWER_UNITS,
     Column,
     Field,
     all_of,
     near_miss,
-    power_unit,
     squash,
     unused_headers,
 )
+from gridrelief.files.table.units import KW_PER_UNIT, OTHER_POWER_UNITS, power_unit
 
 POWERS = ("p_min", "p_max", "rated", "feeder_limit")
 COEFFICIENTS = ("a2", "a1", "a0")
@@ -65,7 +64,17 @@ FIELDS = (
     Field("min_run", "min(?:imum)?run(?:time)?", tuple(_SECONDS_PER_UNIT)),
     Field("min_off", "min(?:imum)?(?:off|down|rest)(?:time)?", tuple(_SECONDS_PER_UNIT)),
     Field("start_cost", "(?:startup|starting)cost|costperstart"),
+    Field(
+        "in_service", "(?:is)?(?:active|enabled|available|online|operational)|(?:gen|unit)?status"
+    ),
+    Field("out_of_service", "oos|(?:on|in)?outage|retired|disabled|unavailable|inactive"),
 )
+# Beside a field's own columns these are only notes, so they count only where it has none.
+_LAST_RESORTS = {
+    "pc_id": "(?:pc|customer|site|unit|plant)?name|customer|site",
+    "p_max": "size|nameplate(?:capacity)?|installedcapacity|pnom",
+    "a1": "(?:(?:energy|offer|bid)?price|(?:marginal|variable|energy)?cost|rate|tariff)(?:per)?",
+}
 _UNIT_SUFFIX = dict.fromkeys(POWERS, "_kw") | dict.fromkeys(DURATIONS, "_s")
 _OTHER_WORDS = {"region": "area", "zone": "area", "url": "endpoint", "circuit": "feeder"}
 
@@ -75,13 +84,29 @@ def usual_header(field: str) -> str:
     return field + ("_lph" if field in FUEL_RATES else _UNIT_SUFFIX.get(field, ""))
 
 
+EVERY_SPELLING = tuple(
+    replace(f, spellings=f"{f.spellings}|{_LAST_RESORTS[f.name]}") if f.name in _LAST_RESORTS else f
+    for f in FIELDS
+)
+
+
 def needed_fields(headers: Sequence[str], options: FleetOptions) -> list[Field]:
     """A rating or a lone fuel figure beside a full cost is an extra column like any other."""
     present = {f.name for f in FIELDS if any(map(f.match, [*headers, *options.columns]))}
-    if len(present & {*FUEL_RATES}) > 1 or "p_max" not in present or not present & {"a1", "offer"}:
-        return list(FIELDS)
+    is_datasheet = len(present & {*FUEL_RATES}) > 1
+    lacking = {"pc_id", "p_max", "a1"} - present if not is_datasheet else set()
+    lacking -= {"p_max"} if "rated" in present else set()
+    lacking -= {"a1"} if present & {"offer", "a2"} else set()
+    fields = [
+        wide if f.name in lacking else f for f, wide in zip(FIELDS, EVERY_SPELLING, strict=True)
+    ]
+    if "pc_id" in lacking and not any(map(EVERY_SPELLING[0].match, options.columns)):
+        fields = [field for field in fields if field.name != "name"]  # It serves as the id.
+    present |= {f.name for f in fields if any(map(f.match, headers))}
+    if is_datasheet or "p_max" not in present or not present & {"a1", "offer"}:
+        return fields
     typed = {f.name for f in FIELDS if any(map(f.match, options.columns))}
-    return [f for f in FIELDS if f.name in typed or f.name not in (*FUEL_RATES, "rated")]
+    return [f for f in fields if f.name in typed or f.name not in (*FUEL_RATES, "rated")]
 
 
 def check_present(
@@ -89,27 +114,35 @@ def check_present(
 ) -> bool:
     """Whether every required column is there. Warns of a near miss of any other."""
     datasheet = any(name in columns for name in FUEL_RATES)
-    required = list(FUEL_RATES) if datasheet else ["pc_id", "p_min"]
+    required = list(FUEL_RATES) if datasheet else ["pc_id"]
     if "rated" not in columns:
         required.append("p_max")
-    if "a2" in columns or "a1" in columns or not (datasheet or "offer" in columns):
+    if "a2" in columns:
         required += COEFFICIENTS
+    elif not (datasheet or "offer" in columns):
+        required.append("a1")
     missing = [usual_header(name) for name in required if name not in columns]
     flag = options.flag("column")
     if missing:
+        required_field = _field_of(missing[0])
         findings.problem(
             f"there is no column for {', '.join(missing)}; the headers are {all_of(headers)}. "
-            f"Add or rename a column, or pass {flag} FIELD=HEADER"
+            f"Add or rename a column, or pass {flag} {required_field}=HEADER"
         )
-    absent = [usual_header(field.name) for field in FIELDS if field.name not in columns]
+    absent = [usual_header(f.name) for f in FIELDS if f.name not in (*columns, "out_of_service")]
     for header in unused_headers(headers, columns):
         meant = _OTHER_WORDS.get(squash(header)) or near_miss(header, absent)
-        if meant in absent and not any(field.match(header) for field in FIELDS):
+        if meant and meant in absent and not any(field.match(header) for field in FIELDS):
             findings.warn(
                 f"the column {shown(header)} is ignored; if it means {meant}, rename it or "
-                f"pass {flag} {meant}=HEADER"
+                f"pass {flag} {_field_of(meant)}=HEADER"
             )
     return not missing
+
+
+def _field_of(header: str) -> str:
+    """For advice: a unit in a field's name would be taken as the column's."""
+    return next(field.name for field in FIELDS if usual_header(field.name) == header)
 
 
 def scales(

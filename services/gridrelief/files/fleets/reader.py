@@ -8,7 +8,14 @@ from pathlib import Path
 
 from gridrelief.errors import InputError
 from gridrelief.files.findings import Findings, counted, listed, shown
-from gridrelief.files.fleets.columns import FIELDS, NUMBERS, check_present, needed_fields, scales
+from gridrelief.files.fleets.columns import (
+    EVERY_SPELLING,
+    NUMBERS,
+    check_present,
+    needed_fields,
+    scales,
+)
+from gridrelief.files.fleets.doubts import refuse_equations, warn_of_doubts
 from gridrelief.files.fleets.row import FleetLayout, FleetRow, offer_numbers
 from gridrelief.files.fleets.totals import check_for_totals, drop_closing_lines
 from gridrelief.files.options import FleetOptions
@@ -41,15 +48,16 @@ def read_fleet(path: Path, options: FleetOptions = _NO_OPTIONS) -> FleetFile:
     if options.fuel_price is not None and not 0 < options.fuel_price < math.inf:
         raise InputError(f"--fuel-price must be above 0, not {options.fuel_price:g}")
     findings = Findings(path, MAX_PROBLEMS)
-    table = read_table(path, FIELDS, options, findings, MAX_FLEET_BYTES)
+    table = read_table(path, EVERY_SPELLING, options, findings, MAX_FLEET_BYTES)
     columns = assign_columns(
         table.headers, needed_fields(table.headers, options), options, findings
     )
+    lines = list(islice(table.rows, MAX_FLEET_SIZE + MAX_CLOSING_LINES + 1))
+    refuse_equations(table.headers, lines, columns, findings)
     complete = check_present(table.headers, columns, options, findings)
     if len(columns) < 2:
         findings.raise_problems()
     units = scales(columns, options, findings)
-    lines = list(islice(table.rows, MAX_FLEET_SIZE + MAX_CLOSING_LINES + 1))
     mark = decimal_mark(_number_cells(lines, columns), table.delimiter, options, findings)
     drop_closing_lines(lines, columns, mark, findings)
     if len(lines) > MAX_FLEET_SIZE:
@@ -62,11 +70,14 @@ def read_fleet(path: Path, options: FleetOptions = _NO_OPTIONS) -> FleetFile:
     rows = [FleetRow(number, cells, layout, findings) for number, cells in lines]
     _check_ids(rows, findings)
     check_for_totals(rows, findings)
-    _check_areas(rows, findings)
+    _check_areas([row for row in rows if row.in_service], findings)
     _check_datasheets(rows, layout, findings)
     limits_kw = _feeder_limits(rows)
     findings.raise_problems()
-    pcs = [row.pc for row in rows if row.pc]
+    unused = unused_headers(table.headers, columns)
+    warn_of_doubts(unused, rows, layout, findings)
+    if not (pcs := [row.pc for row in rows if row.pc]):
+        raise findings.fatal("no PC is in service")
     return FleetFile(
         pcs=tuple(
             pc.model_copy(update={"feeder_limit_kw": limits_kw[pc.feeder]})
@@ -76,7 +87,7 @@ def read_fleet(path: Path, options: FleetOptions = _NO_OPTIONS) -> FleetFile:
         ),
         warnings=findings.warnings,
         misfit_percent=_misfits(rows),
-        ignored_columns=tuple(unused_headers(table.headers, columns)),
+        ignored_columns=tuple(unused),
     )
 
 
@@ -105,7 +116,7 @@ def _check_areas(rows: Sequence[FleetRow], findings: Findings) -> None:
     blank = [row.number for row in rows if "area" not in row.values]
     if len({*areas, *([DEFAULT_AREA] if blank else [])}) > MAX_AREAS:
         findings.problem(f"its {len(areas):,} areas are over the limit of {MAX_AREAS}")
-    if blank and set(areas) - {DEFAULT_AREA}:  # Merged cells look like this.
+    if blank and set(areas) - {DEFAULT_AREA}:  # Merged cells, saved as CSV.
         findings.warn(f"no area in row {listed(blank)}: taken as the area {DEFAULT_AREA!r}")
     _warn_of_lookalikes("areas", areas, findings)
     feeders = dict.fromkeys(row.values["feeder"] for row in rows if "feeder" in row.values)

@@ -18,7 +18,7 @@ from gridrelief.files.fleets.columns import (
     usual_header,
 )
 from gridrelief.files.options import DecimalMark
-from gridrelief.files.table.headers import Column
+from gridrelief.files.table.headers import Column, squash
 from gridrelief.files.table.numbers import is_blank, parse_number
 from gridrelief.state.fleet import MQTT_ENDPOINT, RegisteredPC
 from gridrelief.state.to_model import model_pc
@@ -27,6 +27,14 @@ LOWEST_DATASHEET_LOAD = 0.25
 
 _YES = ("yes", "y", "true", "t", "1", "x", "on")
 _NO = ("no", "n", "false", "f", "0", "off")
+_IN_SERVICE = re.compile(
+    "active|enabled|available|online|operat(ional|ing)|op|in(service)?|ok|ready"
+)
+_OUT_OF_SERVICE = re.compile(
+    "(inactive|disabled|unavailable|offline|out|not|retired|decommission|mothball|suspend|planned"
+    "|(under|in)?(maint|repair)|broken|fault|down|withdrawn|terminated).*|oos|os"
+)
+_SERVICE_FIELDS = ("in_service", "out_of_service")
 _COST_FIELDS = {*COEFFICIENTS, *FUEL_RATES, "offer", "fuel_price", "rated"}
 _REQUIRED = ("pc_id", "p_min", "p_max")
 # Not blanks: NA is a fine name, and NaN is a failed calculation.
@@ -65,7 +73,14 @@ class FleetRow:
         self._layout = layout
         self._findings = findings
         self._bad: set[str] = set()
+        verdicts = [self._is_in_service(f) for f in _SERVICE_FIELDS if f in layout.columns]
+        self.in_service, self.service_is_unclear = False not in verdicts, None in verdicts
         for field, column in layout.columns.items():
+            # A feeder's limit holds whichever row it stands on.
+            if field in _SERVICE_FIELDS or not (
+                self.in_service or field.startswith(("feeder", "area"))
+            ):
+                continue
             cell = cells[column.index]
             literal = field in _LITERAL_FIELDS or (field in NUMBERS and cell.lower() in _FAILURES)
             if cell and (literal or not is_blank(cell)):
@@ -73,7 +88,7 @@ class FleetRow:
                     self.values[field] = self._parse(field, cell)
                 except ValueError as error:
                     self.refuse(field, str(error))
-        self.pc = self._registered() if layout.complete else None
+        self.pc = self._registered() if layout.complete and self.in_service else None
 
     def refuse(self, field: str, reason: str) -> None:
         self._bad.add(field)
@@ -84,6 +99,14 @@ class FleetRow:
         cell = self._cells[column.index]
         subject = shown(cell) if cell and field != "endpoint" else "the cell"
         self._findings.problem(f"{subject} {reason}", self.number, column.header)
+
+    def _is_in_service(self, field: str) -> bool | None:
+        word = squash(self._cells[self._layout.columns[field].index].removesuffix(".0"))
+        if word in _YES + _NO:
+            return (word in _YES) == (field == "in_service")
+        if _OUT_OF_SERVICE.fullmatch(word):
+            return False
+        return True if _IN_SERVICE.fullmatch(word) or (not word and field != "in_service") else None
 
     def _parse(self, field: str, cell: str) -> Any:
         layout = self._layout
@@ -143,7 +166,7 @@ class FleetRow:
         if (rated_kw := values.get("rated", values.get("p_max"))) is None:
             return
         if "p_min" not in columns:
-            values["p_min"] = LOWEST_DATASHEET_LOAD * rated_kw
+            values["p_min"] = LOWEST_DATASHEET_LOAD * rated_kw * ("fuel_25" in columns)
         if "pc_id" not in columns:
             values["pc_id"] = f"{rated_kw:g}kW"
         if values.get("p_max", 0) > rated_kw:
@@ -157,8 +180,8 @@ class FleetRow:
             fields, rivals = FUEL_RATES, (*COEFFICIENTS, "offer")
         elif "offer" in values:
             fields, rivals = ("offer",), ("a2", "a1")
-        elif any(field in values for field in COEFFICIENTS) and "a2" in self._layout.columns:
-            fields, rivals = COEFFICIENTS, ()
+        elif any(field in values for field in COEFFICIENTS) and "a1" in self._layout.columns:
+            fields, rivals = tuple(f for f in COEFFICIENTS if f in self._layout.columns), ()
         else:
             self._findings.problem(
                 "no cost is given; fill in a2, a1 and a0, or an offer, or the four fuel rates",

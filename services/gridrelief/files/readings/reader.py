@@ -1,56 +1,61 @@
 """A recorded feed: for each area, its readings in order of time."""
 
 import itertools
-import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import timedelta, timezone, tzinfo
 from pathlib import Path
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import TypeAdapter, ValidationError
 
-from gridrelief.files.findings import Findings, counted, listed, shown
-from gridrelief.files.options import DecimalMark, ReadingsOptions
+from gridrelief.files.findings import Findings, counted, shown
+from gridrelief.files.options import ReadingsOptions
+from gridrelief.files.readings import intervals, values
+from gridrelief.files.readings.intervals import Track
+from gridrelief.files.readings.quality import bad_rows
 from gridrelief.files.readings.repeats import Repeats
-from gridrelief.files.readings.rows import (
-    FIELDS,
-    QUANTITIES,
-    Cells,
-    check_unit_column,
-    choose_columns,
-    gather,
-)
-from gridrelief.files.table.headers import KW_PER_UNIT, Column, power_unit
-from gridrelief.files.table.numbers import decimal_mark, is_blank, parse_number
-from gridrelief.files.table.reader import read_table
-from gridrelief.files.table.text import MEGABYTE
-from gridrelief.files.times.column import TimeColumn, is_newest_first
-from gridrelief.messages.fields import DEFAULT_AREA, MAX_POWER_KW, Name
-from gridrelief.state.fleet import MAX_AREAS
+from gridrelief.files.readings.rows import Cells, files_in, gather
+from gridrelief.files.readings.series import Indexes, Key, in_order, keys_of, quantity_columns
+from gridrelief.files.readings.values import Floats
+from gridrelief.files.table.headers import Column
+from gridrelief.files.table.numbers import decimal_mark
+from gridrelief.files.table.units import KW_PER_UNIT
+from gridrelief.files.times.column import TimeColumn
+from gridrelief.messages.fields import MAX_POWER_KW
 
-__all__ = ["ReadingsFile", "ReadingsOptions", "Series", "read_readings"]
+__all__ = ["Floats", "ReadingsFile", "ReadingsOptions", "Series", "read_readings"]
 
-MAX_READINGS_BYTES = 200 * MEGABYTE
 _MAX_PROBLEMS = 20
+_FEW_GAPS = 20
 _NO_OPTIONS = ReadingsOptions()
-
-Floats = NDArray[np.float64]
-Indexes = NDArray[np.intp]
 
 
 @dataclass(frozen=True)
 class Series:
     area: str
     at_s: Floats
-    """Seconds since 1970, strictly rising. Blank readings are left out."""
+    """When each reading's interval starts: seconds since 1970, rising. Gaps are left out."""
+    lengths_s: Floats
+    """Each reading's own interval. Any more time until the next is a gap."""
     values_kw: Mapping[str, Floats]
     """By a reading's field: shortage_kw, or demand_kw and supply_kw."""
     step_s: float
     """The usual time from one row to the next."""
+
+
+class RowCount(NamedTuple):
+    """Every row under a header is in one of these."""
+
+    used: int
+    gaps: int
+    repeats: int
+    filtered: int
+    """By --where, or as another tag's."""
+    notes: int
 
 
 @dataclass(frozen=True)
@@ -58,7 +63,9 @@ class ReadingsFile:
     series: tuple[Series, ...]
     headers: Mapping[str, str]
     """The header that each field was read from."""
-    blanks: int
+    ignored_columns: tuple[str, ...]
+    rows: RowCount
+    files: tuple[Path, ...]
     has_areas: bool
     zone: tzinfo
     """For showing times: the one asked for, or else the offset of the earliest reading."""
@@ -69,158 +76,176 @@ class ReadingsFile:
         return sum(len(series.at_s) for series in self.series)
 
 
-def read_readings(path: Path, options: ReadingsOptions = _NO_OPTIONS) -> ReadingsFile:
-    findings = Findings(path, _MAX_PROBLEMS)
-    table = read_table(path, FIELDS, options, findings, MAX_READINGS_BYTES)
-    columns = choose_columns(table.headers, options, findings)
-    units = {
-        name: power_unit(columns[name], options, findings) or ""
-        for name in QUANTITIES
-        if name in columns
-    }
-    findings.raise_problems()
-    cells = gather(table, columns, options, findings)
-    if not cells.rows:
-        findings.raise_problems()
-        raise findings.fatal("no row passes every --where" if options.where else "it has no rows")
+def read_readings(
+    paths: Path | Sequence[Path], options: ReadingsOptions = _NO_OPTIONS
+) -> ReadingsFile:
+    """From files, or folders of them, that have the same columns."""
+    paths = [paths] if isinstance(paths, Path) else paths
+    findings = Findings(
+        f"{paths[0]}{f' and {len(paths) - 1:,} more' * (len(paths) > 1)}", _MAX_PROBLEMS
+    )
+    files = files_in(paths, findings)
+    cells = gather(files, options, findings)
+    columns = quantity_columns(cells, options, findings)
+    units, numbers, blank = _numbers(cells, columns, options, findings)
+    keys = keys_of(cells, options, findings)
+    times = TimeColumn(cells.table, cells.columns, cells.rows, cells.by_field, options, findings)
+    at_s = times.instants(keys, blank)
+    offset = timezone(timedelta(seconds=times.first_offset_s))
+    zone = ZoneInfo(options.timezone) if options.timezone else offset
 
-    check_unit_column(table.headers, cells, set(units.values()), findings)
-    numbers = itertools.chain.from_iterable(cells.by_field[name] for name in units)
-    mark = decimal_mark(numbers, table.delimiter, options, findings)
-    values = np.array([_numbers(name, cells, columns[name], mark, findings) for name in units])
-    areas = _areas(cells, columns, options, findings)
-    times = TimeColumn(table, columns, cells.rows, cells.by_field, options, findings)
-    at_s = times.instants(areas)
-    blank = np.isnan(values).any(axis=0)
-
-    by_area = _in_order_by_area(areas, at_s, blank, cells, findings)
-    repeats = Repeats(table, columns, cells, times.zone_is_assumed, findings)
-    by_area = {area: repeats.drop(rows, at_s, values) for area, rows in by_area.items()}
+    repeats, table = Repeats(cells, times.zone_is_assumed, findings), np.array([*numbers.values()])
+    ordered = in_order(keys, at_s, blank, cells, findings)
+    ordered = {key: repeats.drop(rows, at_s, table) for key, rows in ordered.items()}
     repeats.report()
-    steps_s = _steps_s({area: at_s[rows] for area, rows in by_area.items()}, findings)
-    series = []
-    for area, rows in by_area.items():
-        filled, step_s = rows[~blank[rows]], steps_s[area]
-        values_kw = {
-            f"{name}_kw": row[filled] * _kw_per_unit(columns[name], unit, step_s, options, findings)
-            for (name, unit), row in zip(units.items(), values, strict=True)
-        }
-        if len(filled):
-            series.append(Series(area, at_s[filled], values_kw, step_s))
-        for name, power_kw in zip(units, values_kw.values(), strict=True):
-            for index in filled[power_kw > MAX_POWER_KW]:
-                text = f"{shown(cells.by_field[name][index])} is over {MAX_POWER_KW:g} kW"
-                findings.problem(f"{text}; check its unit", cells.rows[index], columns[name].header)
+    gaps = _count_gaps(ordered, blank, cells, findings)
+    starts_s, lengths_s = _intervals(ordered, at_s, times, zone, findings)
+    powers_kw = {
+        name: numbers[name] * _kw_per_unit(columns[name], unit, lengths_s, options, findings)
+        for name, unit in units.items()
+    }
+    values.check_negatives(powers_kw, cells.by_field, cells.rows, columns, findings)
+    for name, power_kw in powers_kw.items():
+        for index in np.flatnonzero(power_kw > MAX_POWER_KW):
+            text = f"{shown(cells.by_field[name][index])} is over {MAX_POWER_KW:g} kW"
+            findings.problem(f"{text}; check its unit", cells.rows[index], columns[name].header)
+    series = _series(ordered, Track(starts_s, lengths_s, powers_kw), findings)
     if not series:
         findings.problem("every reading is blank")
     findings.raise_problems()
-    gaps = sorted(cells.rows[i] for rows in by_area.values() for i in rows[blank[rows]])
-    if gaps:
-        findings.warn(
-            f"{counted(len(gaps), 'blank reading')}, taken as gaps and not as zero: "
-            f"row {listed(gaps, 5)}"
-        )
-    offset = timezone(timedelta(seconds=times.first_offset_s))
+    used = len(cells.rows) - repeats.dropped - gaps
     return ReadingsFile(
         series=tuple(series),
-        headers={name: column.header for name, column in sorted(columns.items())},
-        blanks=len(gaps),
-        has_areas="area" in columns or options.area is not None,
-        zone=ZoneInfo(options.timezone) if options.timezone else offset,
+        headers={name: c.header for name, c in sorted({**cells.columns, **columns}.items())},
+        ignored_columns=tuple(cells.ignored_columns),
+        rows=RowCount(
+            used, gaps, repeats.dropped, cells.left_out["filtered"], cells.left_out["notes"]
+        ),
+        files=tuple(files),
+        has_areas="area" in cells.columns or options.area is not None,
+        zone=zone,
         warnings=findings.warnings,
     )
 
 
 def _numbers(
-    name: str, cells: Cells, column: Column, mark: DecimalMark, findings: Findings
-) -> Floats:
-    """NaN for a blank."""
-    texts = cells.by_field[name]
-    numbers = np.full(len(texts), math.nan)
-    for index, cell in enumerate(texts):
-        if not is_blank(cell):
-            try:
-                numbers[index] = parse_number(cell, mark, column.unit)
-            except ValueError as error:
-                text = f"{shown(cell)} {error}, or leave it blank"
-                findings.problem(text, cells.rows[index], column.header)
-    negative = np.flatnonzero(numbers < 0).tolist()
-    if name != "shortage":
-        for index in negative:
-            text = f"{shown(texts[index])} is negative; leave a missing reading blank"
-            findings.problem(text, cells.rows[index], column.header)
-    elif negative:
-        findings.warn(
-            f"{counted(len(negative), 'negative shortage')}, taken as a surplus: "
-            f"row {listed((cells.rows[index] for index in negative), 5)}"
-        )
-    numbers[negative] = 0.0
-    return numbers
-
-
-def _areas(
     cells: Cells, columns: Mapping[str, Column], options: ReadingsOptions, findings: Findings
-) -> Sequence[str]:
-    written = cells.by_field.get("area") or [options.area or DEFAULT_AREA] * len(cells.rows)
-    header = columns["area"].header if "area" in columns else ""
-    names = dict.fromkeys(written)
-    if len(names) > MAX_AREAS:
-        text = f"{len(names):,} areas are over the limit of {MAX_AREAS}"
-        raise findings.fatal(text, column=header)
-    adapter: TypeAdapter[str] = TypeAdapter(Name)
-    for name in filter(None, names):
-        try:
-            adapter.validate_python(name)
-        except ValidationError:
-            row = cells.rows[written.index(name)] if header else 0
-            findings.problem(f"{shown(name)} must be a short name on one line", row, header)
-    if "" in names and names.keys() - {"", DEFAULT_AREA}:
-        row = cells.rows[written.index("")]
-        findings.warn(f"blank areas are taken as the area {DEFAULT_AREA!r}", row, header)
-    return [area or DEFAULT_AREA for area in written]
-
-
-def _in_order_by_area(
-    areas: Sequence[str], at_s: Floats, blank: NDArray[np.bool_], cells: Cells, findings: Findings
-) -> dict[str, Indexes]:
-    """Among rows of one time, the first recorded that is not blank leads."""
-    members = defaultdict(list)
-    for index, area in enumerate(areas):
-        members[area].append(index)
-    ordered = {}
-    strays: list[int] = []
-    for area in sorted(members):
-        rows = np.array(members[area])
-        rows = rows[::-1] if is_newest_first(at_s[rows]) else rows
-        ordered[area] = rows[np.lexsort((blank[rows], at_s[rows]))]
-        strays += rows[1:][np.diff(at_s[rows]) < 0].tolist()
-    if strays:  # A 12-hour clock, or a midnight under the day before, shows only in this way.
-        findings.warn(
-            f"the times are out of order at row {listed(sorted(cells.rows[i] for i in strays), 5)}"
-            "; they are sorted as written, so check their dates and AM or PM"
-        )
-    return ordered
-
-
-def _steps_s(at_s: Mapping[str, Floats], findings: Findings) -> dict[str, float]:
-    steps_s = {
-        area: float(np.quantile(np.diff(times_s), 0.5, method="lower"))
-        for area, times_s in at_s.items()
-        if len(times_s) > 1
+) -> tuple[dict[str, str], dict[str, Floats], NDArray[np.bool_]]:
+    """Each quantity's unit and numbers, and which rows are gaps."""
+    units, bad = {}, bad_rows(cells.columns, cells.by_field, options, findings)
+    for name, column in columns.items():
+        texts = cells.by_field[name]
+        for index in np.flatnonzero(bad):
+            texts[index] = ""
+        stated = itertools.compress(cells.by_field.get("unit", ()), texts)
+        units[name] = values.unit_of(column, stated, options, findings)
+    if not all(units.values()):
+        findings.raise_problems()
+    every_text = itertools.chain.from_iterable(cells.by_field[name] for name in columns)
+    mark = decimal_mark(every_text, cells.table.delimiter, options, findings)
+    numbers = {
+        name: values.numbers(cells.by_field[name], cells.rows, column, units[name], mark, findings)
+        for name, column in columns.items()
     }
-    if not steps_s:
-        raise findings.fatal("one time alone has no duration; give readings at two times or more")
-    return {area: steps_s.get(area, min(steps_s.values())) for area in at_s}
+    present = np.isfinite([*numbers.values()]).sum(axis=0)
+    return units, numbers, present < (1 if "tag" in cells.columns else len(numbers))
+
+
+def _count_gaps(
+    ordered: Mapping[Key, Indexes], blank: NDArray[np.bool_], cells: Cells, findings: Findings
+) -> int:
+    """Blank rows at either end, such as a year's export has for its future, leave nothing out."""
+    gaps = sorted(cells.rows[i] for rows in ordered.values() for i in rows[blank[rows]])
+    inner = np.concatenate([np.trim_zeros(~blank[rows]) for rows in ordered.values()])
+    if (missing := len(inner) - int(inner.sum())) > max(_FEW_GAPS, len(inner) / 2):
+        raise findings.fatal(
+            f"{missing:,} of {len(inner):,} readings are blank or bad, which is too many to "
+            f"bridge: {findings.rows(gaps)}. If a blank means no shortage, write 0"
+        )
+    if gaps:
+        findings.warn(
+            f"{counted(len(gaps), 'blank or bad reading')}, taken as gaps and not as zero: "
+            + findings.rows(gaps)
+        )
+    return len(gaps)
+
+
+def _intervals(
+    ordered: Mapping[Key, Indexes],
+    at_s: Floats,
+    times: TimeColumn,
+    zone: tzinfo,
+    findings: Findings,
+) -> tuple[Floats, Floats]:
+    """Each kept row's start and length."""
+    usual_s = {key: _usual_s(at_s[rows]) for key, rows in ordered.items() if len(rows) > 1}
+    lengths_s = np.full(len(at_s), np.nan)
+    for key, rows in ordered.items():
+        step_s = usual_s.get(key) or min(usual_s.values(), default=np.nan)
+        # Times that end their intervals start them, when time is run backwards.
+        way, calendar = (-1, None) if times.are_ends else (1, zone)
+        rows = rows[::way]
+        lengths_s[rows] = intervals.lengths_s(
+            way * at_s[rows], times.written_s[rows], step_s, calendar
+        )
+        if np.isnan(lengths_s[rows[-1]]):
+            raise findings.fatal(
+                "one time alone has no duration; give readings at two times or more"
+            )
+        shortest_s, longest_s = lengths_s[rows].min(), lengths_s[rows].max()
+        if longest_s > intervals.GAP * step_s or np.quantile(lengths_s[rows], 0.1) < step_s / 2:
+            findings.warn(
+                f"its steps run from {_span(shortest_s)} to {_span(longest_s)}; each row counts "
+                "for its own"
+            )
+    if times.are_ends:
+        findings.warn("its times end their intervals, so each reading counts from the time before")
+    return at_s - lengths_s * times.are_ends, lengths_s
+
+
+def _series(ordered: Mapping[Key, Indexes], whole: Track, findings: Findings) -> list[Series]:
+    tracks = defaultdict(list)
+    for (area, quantity), rows in ordered.items():
+        own_kw = {name: kw[rows] for name, kw in whole.powers_kw.items() if quantity in ("", name)}
+        tracks[area].append(Track(whole.starts_s[rows], whole.lengths_s[rows], own_kw))
+    series = []
+    for area, parts in tracks.items():
+        (starts_s, lengths_s, powers_kw), carried = intervals.joined(parts)
+        if lacking := whole.powers_kw.keys() - powers_kw.keys():
+            raise findings.fatal(f"the area {shown(area)} has no row for the {min(lacking)}")
+        filled = ~np.isnan([*powers_kw.values()]).any(axis=0)
+        if len(parts) > 1 and (carried or not filled.all()):
+            findings.warn(
+                f"the tags do not always share a time: {counted(carried, 'value')} carried to the "
+                f"other tag's next time, and {counted(int((~filled).sum()), 'time')} left as gaps"
+            )
+        if filled.any():
+            kept_kw = values.without_negatives({n: kw[filled] for n, kw in powers_kw.items()})
+            step_s = _usual_s(starts_s) if len(starts_s) > 1 else float(lengths_s[0])
+            series.append(Series(area, starts_s[filled], lengths_s[filled], kept_kw, step_s))
+    return series
+
+
+def _usual_s(times_s: Floats) -> float:
+    return float(np.quantile(np.diff(times_s), 0.5, method="lower"))
 
 
 def _kw_per_unit(
-    column: Column, unit: str, step_s: float, options: ReadingsOptions, findings: Findings
-) -> float:
-    """An energy is spread over its step."""
-    if not unit.endswith("h") or step_s == 3600:
-        return KW_PER_UNIT[unit.removesuffix("h")]
-    text = f"this is energy, so it is divided by the step of {timedelta(seconds=step_s)}"
-    if options.unit:
-        raise findings.fatal(f"{text}; drop --unit, or correct the header", column=column.header)
-    findings.warn(text, column=column.header)
-    return KW_PER_UNIT[unit.removesuffix("h")] * 3600 / step_s
+    column: Column, unit: str, lengths_s: Floats, options: ReadingsOptions, findings: Findings
+) -> Floats:
+    """An energy is spread over its own interval. A row that was skipped has none, and gives NaN."""
+    hours, kw_per_unit = lengths_s / 3600, KW_PER_UNIT[unit.removesuffix("h")]
+    if not unit.endswith("h"):
+        return np.where(np.isnan(hours), np.nan, kw_per_unit)
+    if (np.abs(hours - 1) > 0).any():
+        text = "this is energy, so each row is divided by the length of its interval"
+        if options.unit and options.unit.lower() != unit:
+            raise findings.fatal(
+                f"{text}; drop --unit, or correct the header", column=column.header
+            )
+        findings.warn(text, column=column.header)
+    return kw_per_unit / hours
+
+
+def _span(seconds: float) -> timedelta:
+    return timedelta(seconds=round(seconds))

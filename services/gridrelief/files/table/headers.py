@@ -10,19 +10,19 @@ from dataclasses import dataclass
 from gridrelief.files.findings import Findings, listed, shown
 from gridrelief.files.options import TableOptions
 
-KW_PER_UNIT = {"w": 1e-3, "kw": 1.0, "mw": 1e3, "gw": 1e6}
-# Recognised so that they can be refused by name.
-OTHER_POWER_UNITS = ("kva", "mva", "kvar", "mvar", "hp", "pu")
-
-_BRACKETED = re.compile(r"[(\[{][^)\]}]*[)\]}]")
-_SCALED = re.compile(r"000|10\^|10[³⁶]|thousand|million|(?<![\d ]) ?(?:%|percent)", re.IGNORECASE)
+BRACKETED = re.compile(r"[(\[{][^)\]}]*[)\]}]")
 _LONG_UNIT = re.compile(r"([kmg])(?:ilo|ega|iga)?w(?:atts?|e|el|ac)?(?:(h)(?:rs?|ours?)?)?")
+_OTHER_SCRIPTS = {"\u043a\u0432\u0442": "kw", "\u043c\u0432\u0442": "mw"}
 
 
 @functools.lru_cache(maxsize=256)
 def squash(text: str) -> str:
     """Only the letters and digits, so that case, spacing and punctuation make no difference."""
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", text).casefold()))
+
+
+def bare_name(header: str) -> str:
+    return squash(BRACKETED.sub("", header))
 
 
 @dataclass(frozen=True)
@@ -39,20 +39,21 @@ class Field:
 
     def unit(self, header: str) -> str | None:
         """The unit that a header states: in brackets, run on to a known name, or as a word."""
-        words = _words(" ".join(_BRACKETED.findall(header)))
+        words = words_of(" ".join(BRACKETED.findall(header)))
         if found := self._find(header):
             words.append(found["unit"] or "")
         else:  # Not every W is a watt, nor every "min" a minute.
-            loose = _words(header)
+            loose = words_of(header)
             words += [word for word in loose if len(word) > 1 and word != "min"]
             words += [word for word in loose[-1:] if word != "w"]
+            words += re.findall(r"^[a-z]+?([kmg]wh?)$", loose[-1] if loose else "")
         return next((word for word in words if word in self.units), None)
 
     def _find(self, header: str) -> re.Match[str] | None:
         if len(header) > 200:
             return None
         whole = self._pattern.fullmatch(squash(header))
-        return whole or self._pattern.fullmatch(squash(_BRACKETED.sub("", header)))
+        return whole or self._pattern.fullmatch(bare_name(header))
 
     @functools.cached_property
     def _pattern(self) -> re.Pattern[str]:
@@ -60,11 +61,14 @@ class Field:
         return re.compile(f"(?:{name})(?:(?:in)?(?P<unit>{'|'.join(self.units) or '(?!)'}))?")
 
 
-def _words(text: str) -> list[str]:
+def words_of(text: str) -> list[str]:
     """Units come in their short form: kWe and kilowatts as kw, MWhr as mwh."""
-    words = re.findall(r"[^\W\d_]+", unicodedata.normalize("NFKC", text).casefold())
+    text = unicodedata.normalize("NFKC", text).casefold()
+    for written, unit in _OTHER_SCRIPTS.items():
+        text = re.sub(rf"(?<!\w){written}", unit, text)
+    words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[kmg]w)[-·*. ]?(?:h|ч)(?!\w)", "h", text))
     return [
-        unit.expand(r"\1w\2") if (unit := _LONG_UNIT.fullmatch(word)) else word for word in words
+        found.expand(r"\1w\2") if (found := _LONG_UNIT.fullmatch(word)) else word for word in words
     ]
 
 
@@ -73,11 +77,13 @@ class Column:
     index: int
     header: str
     unit: str | None
+    unit_is_typed: bool = False
+    """Whether only the field's name in a flag states it, as in `shortage_mw=Deficit`."""
 
 
 def find_header(wanted: str, headers: Sequence[str]) -> list[int]:
     """Where a header that the user typed is: exactly, else loosely, else without its unit."""
-    for form in (str.strip, squash, lambda text: squash(_BRACKETED.sub("", text))):
+    for form in (str.strip, squash, bare_name):
         target = wanted.strip() if form is str.strip else squash(wanted)
         if found := [i for i, header in enumerate(headers) if target and form(header) == target]:
             return found
@@ -99,6 +105,16 @@ def all_of(headers: Sequence[str]) -> str:
     return listed(filter(None, headers), limit=30)
 
 
+def field_named(
+    name: str, fields: Sequence[Field], options: TableOptions, findings: Findings
+) -> Field:
+    meant = max(fields, key=lambda field: field.match(name))
+    if not meant.match(name):
+        flag, names = options.flag("column"), ", ".join(field.name for field in fields)
+        raise findings.fatal(f"{flag}: {shown(name)} is not a field; choose from {names}")
+    return meant
+
+
 def assign_columns(
     headers: Sequence[str], fields: Sequence[Field], options: TableOptions, findings: Findings
 ) -> dict[str, Column]:
@@ -106,10 +122,7 @@ def assign_columns(
     flag = options.flag("column")
     chosen: dict[str, int] = {}
     for name, header in options.columns.items():
-        meant = max(fields, key=lambda field: field.match(name))
-        if not meant.match(name):
-            names = ", ".join(field.name for field in fields)
-            raise findings.fatal(f"{flag}: {shown(name)} is not a field; choose from {names}")
+        meant = field_named(name, fields, options, findings)
         chosen[meant.name] = named_column(header, headers, flag, findings)
         if (index := chosen[meant.name]) in (i for n, i in chosen.items() if n != meant.name):
             raise findings.fatal(f"{flag}: {shown(headers[index])} is given for two fields")
@@ -128,19 +141,15 @@ def assign_columns(
                     f"remove one, or choose with {flag} {sought.name}=HEADER"
                 )
             chosen[sought.name] = found[0]
-    # `--column shortage_mw=Deficit` states a unit as well as a header does.
     return {
-        f.name: Column(chosen[f.name], headers[chosen[f.name]], _unit(f, headers, chosen, options))
-        for f in fields
-        if f.name in chosen
+        f.name: _column(f, chosen[f.name], headers, options) for f in fields if f.name in chosen
     }
 
 
-def _unit(
-    sought: Field, headers: Sequence[str], chosen: Mapping[str, int], options: TableOptions
-) -> str | None:
-    typed = next((name for name in options.columns if sought.match(name)), "")
-    return sought.unit(headers[chosen[sought.name]]) or sought.unit(typed)
+def _column(sought: Field, index: int, headers: Sequence[str], options: TableOptions) -> Column:
+    written = sought.unit(headers[index])
+    typed = sought.unit(next((name for name in options.columns if sought.match(name)), ""))
+    return Column(index, headers[index], written or typed, bool(typed and not written))
 
 
 def unused_headers(headers: Sequence[str], columns: Mapping[str, Column]) -> list[str]:
@@ -151,29 +160,5 @@ def unused_headers(headers: Sequence[str], columns: Mapping[str, Column]) -> lis
 def near_miss(header: str, names: Sequence[str]) -> str | None:
     """The name that a header is probably a misspelling of."""
     squashed = {squash(name): name for name in names}
-    typed = squash(_BRACKETED.sub("", header))
-    close = difflib.get_close_matches(typed, squashed, n=1, cutoff=0.75)
+    close = difflib.get_close_matches(bare_name(header), squashed, n=1, cutoff=0.75)
     return squashed[close[0]] if close else None
-
-
-def power_unit(column: Column, options: TableOptions, findings: Findings) -> str | None:
-    """The unit of a power column, from its header or the flag. It is never guessed."""
-    flag, flagged = options.flag("unit"), options.unit and options.unit.lower()
-    bracketed = " ".join(_BRACKETED.findall(column.header))
-    if column.unit in OTHER_POWER_UNITS:
-        problem = "this is not real power; give it in kW or MW"
-    elif _SCALED.search(bracketed):
-        problem = "this is a multiple or a share; give it in plain kW or MW"
-    elif {"kw", "mw"} <= set(_words(column.header)):
-        problem = "the header says both kW and MW; remove the wrong one"
-    elif column.unit is None and flagged is None:
-        problem = f"no unit is given; add (kW) or (MW) to the header, or pass {flag} kW or MW"
-    elif column.unit and flagged and column.unit.removesuffix("h") != flagged:
-        problem = f"the header's unit contradicts {flag} {options.unit}; drop the flag"
-    else:
-        if bracketed and not column.unit:
-            text = f"{shown(bracketed)} is not a known unit, so {flag} {options.unit} is used"
-            findings.warn(text, column=column.header)
-        return column.unit or flagged
-    findings.problem(problem, column=column.header)
-    return None

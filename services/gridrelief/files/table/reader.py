@@ -67,7 +67,9 @@ def read_table(
     if not layout.top:
         raise findings.fatal("the file is empty")
     headers, below = layout.split_at_header({unit for field in fields for unit in field.units})
-    rows = _body(below, headers)
+    if layout.skips_a_table:
+        findings.warn(f"the rows above the header, {listed(headers, 3)}, are skipped")
+    rows = _body(below, headers, findings)
     if layout.delimiter:
         rows = aligned(rows, headers, layout.delimiter, findings)
     return Table(layout.titles, headers, _padded(rows, len(headers)), layout.delimiter, line_count)
@@ -95,12 +97,19 @@ class _Layout:
         self.score = max(scores, default=(0, 0))
         self._header_at = scores.index(self.score) if scores else 0
         self.titles = [" ".join(filter(None, cells)) for _, cells in self.top[: self._header_at]]
+        above = zip(self.top[: self._header_at], scores, strict=False)
+        self.skips_a_table = any(named for _, (named, _) in above) or (
+            sum(_has_figures(cells) for _, cells in self.top[: self._header_at]) > 2
+        )
 
     def split_at_header(self, units: set[str]) -> tuple[list[str], Iterator[Row]]:
         (_, headers), *below = self.top[self._header_at :]
         if below and _is_units_row(below[0][1], units):
             under = below.pop(0)[1] + [""] * len(headers)
-            headers = [f"{h} ({u})" if h and u else h for h, u in zip(headers, under, strict=False)]
+            headers = [
+                f"{h} ({u})" if h and u and u != h else h
+                for h, u in zip(headers, under, strict=False)
+            ]
         return headers, chain(below, self._rest)
 
 
@@ -139,10 +148,24 @@ def _filled(rows: Iterator[list[str]]) -> Iterator[Row]:
             yield number, trimmed
 
 
-def _body(rows: Iterator[Row], headers: list[str]) -> Iterator[Row]:
+def _has_figures(cells: list[str]) -> bool:
+    return len(cells) - cells.count("") > 1 and any(cell[:1].isdigit() for cell in cells)
+
+
+def _body(rows: Iterator[Row], headers: list[str], findings: Findings) -> Iterator[Row]:
+    """Words after a blank line, or under their own names, with figures below: another table."""
+    last = heading = 0
     for number, cells in rows:
+        is_apart, last = number > last + 1 > 1, number
         if cells == headers:  # Exports joined end to end.
+            heading = 0
             continue
+        if heading and _has_figures(cells):
+            raise findings.fatal(
+                "the file holds several tables, and another starts here; keep only one", heading
+            )
+        if (is_apart or cells[0] == headers[0] != "") and len(cells) - cells.count("") > 1:
+            heading = 0 if any(cell[:1].isdigit() for cell in cells) else number
         text = "".join(cells)
         is_mark = cells.count("") == len(cells) - 1 and _END_MARK.fullmatch(text)
         if text.strip(_RULING) and not is_mark:

@@ -2,6 +2,7 @@
 
 import io
 import itertools
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -9,6 +10,7 @@ from datetime import datetime, time, timedelta
 from typing import Any
 
 import openpyxl
+from openpyxl.utils import range_boundaries
 
 from gridrelief.files.findings import Findings
 from gridrelief.files.table.numbers import StoredNumber
@@ -17,6 +19,7 @@ from gridrelief.files.table.text import MEGABYTE
 MAX_UNPACKED_BYTES = 300 * MEGABYTE
 _MAX_COLUMNS = 1_000
 _MAX_EXCEL_ROWS = 1_048_576
+_MERGE = re.compile(rb"""<(?:\w+:)?mergeCell\s+ref=["']([A-Z]{1,3}\d{1,7}:[A-Z]{1,3}\d{1,7})""")
 
 
 class Workbook:
@@ -28,6 +31,39 @@ class Workbook:
         self.hidden = {s.title for s in self._book.worksheets if s.sheet_state != "visible"}
 
     def rows(self, sheet: str) -> Iterator[list[str]]:
+        """A merged cell holds for all its rows. Across columns only a number does: text that is
+        merged across is a title."""
+        starting = self._merges(sheet)
+        merged: dict[int, tuple[str, int]] = {}
+        for number, cells in enumerate(self._unmerged_rows(sheet), start=1):
+            for first, last, last_row in starting.get(number, ()):
+                value = cells[first] if first < len(cells) else ""
+                across = range(first, (last if isinstance(value, StoredNumber) else first) + 1)
+                merged |= dict.fromkeys(across, (value, last_row))
+            merged = {index: held for index, held in merged.items() if held[1] >= number}
+            if merged and any(cells):
+                cells += [""] * (max(merged) + 1 - len(cells))
+                for index, (value, _) in merged.items():
+                    cells[index] = value
+            yield cells
+
+    def _merges(self, sheet: str) -> dict[int, list[tuple[int, int, int]]]:
+        """By first row: the first and last column's index, and the last row. openpyxl lists these
+        only for a workbook that it holds whole in memory."""
+        starting: dict[int, list[tuple[int, int, int]]] = {}
+        try:
+            with zipfile.ZipFile(io.BytesIO(self._data)) as archive:
+                xml = archive.read(self._book[sheet]._worksheet_path)
+            for found in _MERGE.finditer(xml, max(xml.find(b"mergeCell") - 20, 0)):
+                left, top, right, bottom = (n or 1 for n in range_boundaries(found[1].decode()))
+                starting.setdefault(top, []).append(
+                    (left - 1, min(right, _MAX_COLUMNS) - 1, bottom)
+                )
+        except Exception:
+            raise self._findings.fatal(_DAMAGED) from None
+        return starting
+
+    def _unmerged_rows(self, sheet: str) -> Iterator[list[str]]:
         """A formula gives its saved result. Those are read in a second pass, only if needed."""
         results = None
         for index, cells in enumerate(self._cells(self._book, sheet)):

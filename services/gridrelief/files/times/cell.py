@@ -11,6 +11,7 @@ DAY_S = 86_400
 EPOCH = date(1970, 1, 1)
 
 _EXCEL_EPOCH_DAYS = 25_569
+_DASHES = str.maketrans("\u2212\u2013\u2014~", "----")
 _MONTHS = "january february march april may june july august september october november december"
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ?)?"
 _DATE = re.compile(
@@ -23,7 +24,7 @@ _DATE = re.compile(
     re.VERBOSE | re.ASCII,
 )
 _CLOCKS = [
-    re.compile(rf"{clock} ?(?:(?P<half>[ap])\.? ?m\b\.?)? ?(?P<zone>[-+a-z(\[].*)?", re.ASCII)
+    re.compile(rf"{clock} ?(?:(?P<half>[ap])\.? ?m\b\.?)? ?(?P<zone>[-+*a-z(\[].*)?", re.ASCII)
     for clock in (
         r"(?P<h>\d\d?)(?:[:h](?P<m>\d\d)(?::(?P<s>\d\d(?:[.,]\d+)?))?)?",
         r"(?P<h>\d\d)\.(?P<m>\d\d)(?:\.(?P<s>\d\d))?",
@@ -31,6 +32,10 @@ _CLOCKS = [
         r"(?P<h>\d\d)(?P<m>\d\d)(?P<s>\d\d(?:\.\d+)?)",
     )
 ]
+_MONTH = re.compile(r"(\d{4})[-/. m](\d\d?|[a-z]{3,9})|(\d\d?|[a-z]{3,9})[-/., ]+(\d{4})", re.ASCII)
+_RANGE = re.compile(
+    r" (?:-|to) | ?[~\u2013\u2014] ?|(?<=[\dZ])/(?=\d{4}-)|(?<=:\d\d)-(?=\d+[-/.]\d)"
+)
 _DAY_FRACTION = re.compile(r"0[.,]\d+")
 _NUMBER = re.compile(r"\d+(?:[.,]\d+)?(?:e-\d+)?", re.ASCII)
 
@@ -56,12 +61,20 @@ def parse_stamp(cell: str, clock_cell: str = "") -> Stamp | None:
     stamp = _stamp(cell)
     if not clock_cell:
         return stamp
-    clock = _lone_clock(clock_cell)
+    clock = lone_clock(clock_cell)
     if clock is None:
         return _stamp(clock_cell)  # A full timestamp beside a date.
     if stamp is None or stamp.clock_s:
         return stamp
     return Stamp(stamp.day, clock[0], clock[1] or stamp.zone)
+
+
+def split_range(cell: str) -> tuple[str, str]:
+    """A start, and the end if it has a date of its own. `_are_spans` sees to 13:00-14:00."""
+    found = len(cell) > 14 and _RANGE.search(cell)
+    if found and _stamp(cell[found.end() :]) and _stamp(cell[: found.start()]):
+        return cell[: found.start()], cell[found.end() :]
+    return cell, ""
 
 
 def full_clocks(cells: Sequence[str]) -> Sequence[str]:
@@ -81,6 +94,8 @@ def _stamp(cell: str) -> Stamp | None:
     text = _plain(cell)
     if _NUMBER.fullmatch(text) and (counted := _counted(float(text.replace(",", ".")))):
         return counted
+    if month := _MONTH.fullmatch(text):
+        text = f"{month[1] or month[4]}-{month[2] or month[3]}-1"
     found = _DATE.fullmatch(text)
     if not found:
         return None
@@ -89,7 +104,8 @@ def _stamp(cell: str) -> Stamp | None:
 
 
 def _plain(cell: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", cell).lower().replace("\u2212", "-").split())
+    text = " ".join(unicodedata.normalize("NFKC", cell).lower().translate(_DASHES).split())
+    return text.replace(" to ", " - ")
 
 
 def _counted(number: float) -> Stamp | None:
@@ -151,7 +167,7 @@ def _clock(text: str) -> tuple[float, str] | None:
 
 
 @functools.lru_cache(maxsize=8192)
-def _lone_clock(cell: str) -> tuple[float, str] | None:
+def lone_clock(cell: str) -> tuple[float, str] | None:
     text = _plain(cell)
     if _DAY_FRACTION.fullmatch(text):
         return round(float(text.replace(",", ".")) * DAY_S), ""

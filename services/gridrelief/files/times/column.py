@@ -1,27 +1,21 @@
-"""A column of times, to instants. Date order and repeated hours are settled from all of it."""
+"""Wall clocks to instants. What happens as the clocks change is settled from the whole column."""
 
 import itertools
-import math
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
-from datetime import date, timedelta
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from datetime import timedelta
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gridrelief.files.findings import Findings, shown
-from gridrelief.files.options import DateOrder, ReadingsOptions
+from gridrelief.files.options import ReadingsOptions
 from gridrelief.files.table.headers import Column, squash
 from gridrelief.files.table.reader import Table
-from gridrelief.files.times.cell import (
-    DAY_S,
-    EPOCH,
-    OpenDate,
-    calendar_day,
-    full_clocks,
-    parse_stamp,
-)
+from gridrelief.files.times.cell import DAY_S, EPOCH
+from gridrelief.files.times.walls import Walls
 from gridrelief.files.times.zones import (
     ALSO_ELSEWHERE,
     WINTER_NAMES,
@@ -30,7 +24,17 @@ from gridrelief.files.times.zones import (
     zone_named_in,
 )
 
-_ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+Floats = NDArray[np.float64]
+
+
+class _Way(NamedTuple):
+    """One way in which operators write a day when the clocks change."""
+
+    offsets_s: Floats
+    skipped: list[int]
+    """Rows whose time would never have happened."""
+    doubtful: list[int]
+    """Rows whose time happened twice."""
 
 
 class TimeColumn:
@@ -46,114 +50,107 @@ class TimeColumn:
         self.zone_is_assumed = False
         """Whether the times were taken as UTC for want of anything better."""
         self.first_offset_s = 0.0
-        self._table, self._header = table, columns["at"].header
-        self._rows, self._cells = rows, cells["at"]
-        self._clocks: Iterable[str] = itertools.repeat("")
-        self._headers = self._header
-        # Beside full timestamps, an hour column is a label, and must not move their midnights.
-        stamps = map(parse_stamp, dict.fromkeys(self._cells) if "time" in columns else ())
-        if "time" in columns and not any(stamp and stamp.clock_s for stamp in stamps):
-            self._clocks = full_clocks(cells["time"])
-            self._headers += " " + columns["time"].header
-        self._options, self._findings = options, findings
+        self._table, self._rows, self._options, self._findings = table, rows, options, findings
+        self._walls = Walls(columns, rows, cells, options, findings)
         self._zone = Zone(options.timezone)
+        self.are_ends, self.written_s = self._walls.are_ends, self._walls.lengths_s
 
-    def instants(self, areas: Sequence[str]) -> NDArray[np.float64]:
-        """Seconds since 1970 for each row."""
-        walls_s, zones = self._walls()
-        self._findings.raise_problems()
-        if _are_spans(walls_s, zones):
-            zones = [""] * len(zones)
-        stated = self._zone_of_bare_times(walls_s, zones)
-        offsets_s = np.zeros(len(walls_s))
-        repeated: dict[tuple[str, float], list[int]] = defaultdict(list)
-        for index, (wall_s, zone) in enumerate(zip(walls_s, zones, strict=True)):
+    def instants(self, series: Sequence[Hashable], blank: NDArray[np.bool_]) -> Floats:
+        """Seconds since 1970 for each row. A blank row may stand for an hour that was skipped."""
+        walls = self._walls
+        stated = self._zone_of_bare_times(walls.times_s, walls.zones)
+        written_s = np.full(len(series), np.nan)
+        for index, zone in enumerate(walls.zones):
             if zone or stated:
-                offsets_s[index] = self._written_offset_s(index, zone or stated, wall_s)
-                continue
-            before_s, after_s = self._zone.offsets_s(wall_s)
-            offsets_s[index] = before_s
-            if before_s > after_s:
-                repeated[areas[index], (wall_s + DAY_S / 2) // DAY_S].append(index)
-            elif before_s < after_s:
-                self._refuse(
-                    index,
-                    f"never happened in {self._options.timezone}, whose clocks went forward; if "
-                    "the file keeps standard time all year, pass a fixed zone: --timezone "
-                    f"Etc/GMT{-round(before_s / 3600):+}",
-                )
+                wall_s = float(walls.times_s[index])
+                written_s[index] = self._written_offset_s(index, zone or stated, wall_s)
+        self._check_numbering()
+
+        def faults(way: _Way) -> tuple[int, int]:
+            steps_s = np.diff(np.unique(walls.times_s - way.offsets_s))
+            uneven = np.count_nonzero(np.diff(steps_s)) - len(steps_s)
+            return int((~blank[way.skipped]).sum()), int(uneven)
+
+        best = min(self._ways(written_s, series), key=faults)
+        for index in (index for index in best.skipped if not blank[index]):
+            winter_h = round(min(self._zone.offsets_s(walls.midnights_s[index] - DAY_S)) / 3600)
+            walls.refuse(
+                index,
+                f"never happened in {self._options.timezone}, whose clocks went forward; if the "
+                f"file keeps standard time all year, pass a fixed zone: --timezone "
+                f"Etc/GMT{-winter_h:+}",
+            )
         self._findings.raise_problems()
-        newest_first = is_newest_first(np.array(walls_s))
+        for index in best.doubtful:
+            self._findings.warn(
+                f"{shown(walls.cells[index])} happened twice, as the clocks went back; "
+                "it is read as the first time",
+                self._rows[index],
+            )
+        self.first_offset_s = float(best.offsets_s[np.argmin(walls.times_s)])
+        return walls.times_s - best.offsets_s
+
+    def _ways(self, written_s: Floats, series: Sequence[Hashable]) -> Iterator[_Way]:
+        """The likeliest first. They differ only on days when the clocks change."""
+        numbering = self._walls.numbering
+        if numbering and not numbering.is_hours:
+            yield self._counted_from_midnight(written_s)
+        if self.are_ends:  # By the clock that ran during the interval.
+            yield self._by_the_clock(self._walls.times_s - 1, written_s, series)
+        yield self._by_the_clock(self._walls.times_s, written_s, series)
+        if numbering and numbering.is_hours:
+            yield self._counted_from_midnight(written_s)
+
+    def _by_the_clock(self, walls_s: Floats, written_s: Floats, series: Sequence[Hashable]) -> _Way:
+        way = _Way(written_s.copy(), [], [])
+        repeated: dict[tuple[Hashable, float], list[int]] = defaultdict(list)
+        bare = np.flatnonzero(np.isnan(written_s))
+        for index, wall_s in zip(bare.tolist(), walls_s[bare].tolist(), strict=True):
+            before_s, after_s = self._zone.offsets_s(wall_s)
+            way.offsets_s[index] = before_s
+            if before_s > after_s:
+                repeated[series[index], (wall_s + DAY_S / 2) // DAY_S].append(index)
+            elif before_s < after_s:
+                way.skipped.append(index)
+        order = -1 if is_newest_first(walls_s) else 1
         for indexes in repeated.values():
-            for index in self._second_pass(indexes[::-1] if newest_first else indexes, walls_s):
-                offsets_s[index] = self._zone.offsets_s(walls_s[index])[1]
-        self.first_offset_s = float(offsets_s[np.argmin(walls_s)])
-        if re.search(r"(?<![a-z])(he|end)(?![a-z])|ending", self._headers.lower()):
-            self._findings.warn(
-                "its times end their intervals; a reading counts from its time, as on a live "
-                "feed, so events show one step late"
-            )
-        return np.asarray(walls_s - offsets_s, dtype=np.float64)
+            second = _second_pass(indexes[::order], walls_s)
+            way.doubtful.extend(indexes[::order][:1] if not second else ())
+            for index in second:
+                way.offsets_s[index] = self._zone.offsets_s(walls_s[index])[1]
+        return way
 
-    def _refuse(self, index: int, reason: str) -> None:
-        subject = shown(self._cells[index]) if self._cells[index] else "a blank cell"
-        self._findings.problem(f"{subject} {reason}", self._rows[index], self._header)
+    def _counted_from_midnight(self, written_s: Floats) -> _Way:
+        """Such a day has 23 or 25 hours, or 46 or 50 half hours."""
+        offsets_s, lengths_s = self._days()
+        beyond = self._walls.clocks_s - self.are_ends >= lengths_s
+        offsets_s = np.where(np.isnan(written_s), offsets_s, written_s)
+        return _Way(offsets_s, np.flatnonzero(beyond & np.isnan(written_s)).tolist(), [])
 
-    def _walls(self) -> tuple[list[float], list[str]]:
-        days: dict[date | OpenDate, int] = {}  # Each distinct date, and the index of its first row.
-        firsts, clocks_s, zones = [], [], []
-        for index, (cell, clock) in enumerate(zip(self._cells, self._clocks, strict=False)):
-            if stamp := parse_stamp(cell, clock):
-                firsts.append(days.setdefault(stamp.day, index))
-                clocks_s.append(stamp.clock_s)
-                zones.append(stamp.zone)
-            else:
-                beside = f"with {shown(clock)} " if clock else ""
-                self._refuse(index, f"{beside}is not a time; write one like 2026-06-25 14:05")
-        order = self._date_order({day: i for day, i in days.items() if isinstance(day, OpenDate)})
-        midnights_s = {}
-        for day, index in days.items():
-            settled = _in_order(day, order) if isinstance(day, OpenDate) else day
-            if settled is None:
-                self._refuse(index, f"is not a date when read {_ORDER_NAMES[order]} like the rest")
-            midnights_s[index] = (settled - EPOCH).days * DAY_S if settled else math.nan
-        if len({isinstance(day, OpenDate) for day in days}) > 1:
-            self._findings.warn(
-                "its dates are in two forms; a spreadsheet may have converted some of them, and "
-                "swapped their day and month",
-                column=self._header,
-            )
-        return [midnights_s[i] + s for i, s in zip(firsts, clocks_s, strict=True)], zones
+    def _days(self) -> tuple[Floats, Floats]:
+        """For each row, the offset at its day's start, and the day's length."""
+        days_s, which = np.unique(self._walls.midnights_s, return_inverse=True)
+        first_s, next_s = (
+            np.array([self._zone.offsets_s(day_s + later_s)[0] for day_s in days_s.tolist()])[which]
+            for later_s in (0, DAY_S)
+        )
+        return first_s, DAY_S + first_s - next_s
 
-    def _date_order(self, days: dict[OpenDate, int]) -> DateOrder:
-        if self._options.date_order:
-            return self._options.date_order
-        day_first = sum(_in_order(day, "dmy") is not None for day in days)
-        month_first = sum(_in_order(day, "mdy") is not None for day in days)
-        order: DateOrder = "mdy" if month_first > day_first else "dmy"
-        doubtful = [
-            index
-            for day, index in days.items()
-            if day.first != day.second and max(day.first, day.second) <= 12 and not day.dotted
-        ]
-        if day_first == month_first and doubtful:
-            self._refuse(
-                doubtful[0],
-                "could be day first or month first, and the other dates do not tell which; "
-                "pass --date-order dmy or --date-order mdy",
-            )
-        elif short := [day for day in days if day.third < 100 and _in_order(day, "ymd")]:
-            self._findings.warn(
-                f"{shown(self._cells[days[short[0]]])} is read as {_in_order(short[0], order)}; "
-                "if the year comes first, pass --date-order ymd"
-            )
-        return order
+    def _check_numbering(self) -> None:
+        if numbering := self._walls.numbering:
+            late_s = self._walls.clocks_s - numbering.is_hours
+            for index in np.flatnonzero(late_s >= np.maximum(self._days()[1], DAY_S))[:1]:
+                self._walls.refuse(
+                    int(index),
+                    "has more periods than fit in the day; check --period-minutes, and pass "
+                    "--timezone if the clocks went back",
+                )
 
-    def _zone_of_bare_times(self, walls_s: Sequence[float], zones: Sequence[str]) -> str:
+    def _zone_of_bare_times(self, walls_s: Floats, zones: Sequence[str]) -> str:
         """What the header says, as in `Time (UTC)`; nothing if it is up to the time zone."""
         if "" not in zones:
             return ""
-        if stated := zone_named_in(self._headers):
+        if stated := zone_named_in(self._walls.headers):
             if stated in WINTER_NAMES:
                 self._findings.warn(
                     f"the times are read as {stated.upper()} all year; if they follow daylight "
@@ -167,9 +164,9 @@ class TimeColumn:
                     "pass that --timezone"
                 )
         elif any(zones):
-            self._refuse(zones.index(""), "has no offset, though others do; pass --timezone")
+            self._walls.refuse(zones.index(""), "has no offset, though others do; pass --timezone")
         elif (index := _after_spring_forward(walls_s)) is not None:
-            self._refuse(
+            self._walls.refuse(
                 index,
                 "follows a missing hour, as if the clocks went forward; pass the --timezone, "
                 "which may be UTC",
@@ -194,27 +191,23 @@ class TimeColumn:
                     f"such as --timezone {ALSO_ELSEWHERE[zone]}"
                 )
         if offset_s is None:
-            self._refuse(index, "has no zone that is known here; pass the --timezone that uses it")
+            self._walls.refuse(
+                index, "has no zone that is known here; pass the --timezone that uses it"
+            )
         return offset_s or 0.0
 
-    def _second_pass(self, indexes: Sequence[int], walls_s: Sequence[float]) -> list[int]:
-        """Of one area's rows in the hour that the clocks repeat, those from its second pass."""
-        pairs = itertools.pairwise(indexes)
-        turn = next((n for n, (a, b) in enumerate(pairs, 1) if walls_s[b] < walls_s[a]), None)
-        if turn is not None:
-            return list(indexes[turn:])
-        # Hourly, or sorted by the wall clock: each time stands twice in a row.
-        again = [b for a, b in itertools.pairwise(indexes) if walls_s[a] == walls_s[b]]
-        if not again:
-            self._findings.warn(
-                f"{shown(self._cells[indexes[0]])} happened twice, as the clocks went back; "
-                "it is read as the first time",
-                self._rows[indexes[0]],
-            )
-        return again
+
+def _second_pass(indexes: Sequence[int], walls_s: Floats) -> list[int]:
+    """Of one series' rows in the hour that the clocks repeat, those from its second pass."""
+    pairs = itertools.pairwise(indexes)
+    turn = next((n for n, (a, b) in enumerate(pairs, 1) if walls_s[b] < walls_s[a]), None)
+    if turn is not None:
+        return list(indexes[turn:])
+    # Hourly, or sorted by the wall clock: each time stands twice in a row.
+    return [b for a, b in itertools.pairwise(indexes) if walls_s[a] == walls_s[b]]
 
 
-def is_newest_first(times_s: NDArray[np.float64]) -> bool:
+def is_newest_first(times_s: Floats) -> bool:
     return bool(np.sign(np.diff(times_s)).sum() < 0)
 
 
@@ -226,7 +219,7 @@ def _zone_hint(table: Table) -> str:
     return next((f"the title {shown(t)}" for t in table.titles if re.search("UTC|GMT", t)), "")
 
 
-def _after_spring_forward(walls_s: Sequence[float]) -> int | None:
+def _after_spring_forward(walls_s: Floats) -> int | None:
     """The row after an hour missing from a Sunday night in spring, north or south."""
     times_s, firsts = np.unique(walls_s, return_index=True)
     steps_s = np.diff(times_s)
@@ -238,19 +231,3 @@ def _after_spring_forward(walls_s: Sequence[float]) -> int | None:
         if day.isoweekday() == 7 and day.month in (3, 9, 10) and 3600 <= clock_s <= 4 * 3600:
             return int(firsts[after])
     return None
-
-
-def _are_spans(walls_s: Sequence[float], zones: Sequence[str]) -> bool:
-    """Whether the -14:00 of 13:00-14:00 ends an interval: unlike an offset, it moves along."""
-    lengths_s = set()
-    for wall_s, zone in zip(walls_s, zones, strict=True):
-        end = re.fullmatch(r"- ?(\d\d?):(\d\d)", zone)
-        lengths_s.add(end and (int(end[1]) * 3600 + int(end[2]) * 60 - wall_s) % DAY_S)
-        if not end or len(lengths_s) > 1:
-            return False
-    return len(set(zones)) > 1
-
-
-def _in_order(day: OpenDate, order: DateOrder) -> date | None:
-    parts = dict(zip(order, day, strict=False))
-    return calendar_day(parts["y"], parts["m"], parts["d"])

@@ -12,6 +12,7 @@ from gridrelief.dispatcher.area import AreaDispatch
 from gridrelief.dispatcher.changes import Changes
 from gridrelief.epoch import to_time
 from gridrelief.errors import OperationError
+from gridrelief.files.readings.intervals import GAP
 from gridrelief.files.readings.reader import Floats, Series
 from gridrelief.messages.fields import MAX_POWER_KW
 from gridrelief.messages.reading import Reading
@@ -31,14 +32,20 @@ _BATCH = 200
 _FOREVER = timedelta(days=1000 * 365)
 
 
-def stretched(settings: Settings, step_s: float) -> Settings:
-    """The settings for a file of this step. A hold that was chosen, and can work, is kept."""
-    hold_s = settings.hold_s
-    if "hold_s" not in settings.model_fields_set or hold_s <= step_s:
-        hold_s = max(hold_s, HOLD_STEPS * step_s)
+def holds_s(series: Series, settings: Settings) -> Floats:
+    """How long each reading stands if no other comes. A chosen hold is kept if it can work."""
+    is_long = series.lengths_s > GAP * series.step_s
+    steps_s = np.where(is_long, series.lengths_s, series.step_s)
+    works = ("hold_s" in settings.model_fields_set) & (settings.hold_s > steps_s)
+    stretched_s = np.where(
+        works, settings.hold_s, np.maximum(settings.hold_s, HOLD_STEPS * steps_s)
+    )
+    return np.maximum(stretched_s, series.lengths_s + 1)
+
+
+def for_replay(settings: Settings, step_s: float) -> Settings:
     return settings.model_copy(
         update={
-            "hold_s": hold_s,
             "mode": "automatic",
             "areas": None,
             "stale_after_s": max(settings.stale_after_s, step_s),
@@ -83,12 +90,21 @@ class Playback:
         self._now = 0.0
 
     def play(
-        self, at_s: Floats, shortage_kw: Floats, until_s: float, advance: Callable[[int], None]
+        self,
+        at_s: Floats,
+        shortage_kw: Floats,
+        holds_s: Floats,
+        until_s: float,
+        advance: Callable[[int], None],
     ) -> None:
         for start in range(0, len(at_s), _BATCH):
-            times_s = at_s[start : start + _BATCH].tolist()
-            for now, kw in zip(times_s, shortage_kw[start : start + _BATCH].tolist(), strict=True):
+            times_s, *rest = (
+                c[start : start + _BATCH].tolist() for c in (at_s, shortage_kw, holds_s)
+            )
+            for now, kw, hold_s in zip(times_s, *rest, strict=True):
                 self._fire_timers(before=now)
+                if hold_s != self._settings.hold_s:
+                    self._settings = self._settings.model_copy(update={"hold_s": hold_s})
                 self._take(detector.on_shortage(self._detection, kw, now, now, self._settings), now)
             advance(len(times_s))
         self._fire_timers(before=until_s)

@@ -12,7 +12,7 @@ from rich.text import Text
 
 from gridrelief.epoch import to_time
 from gridrelief.files.export import csv_text
-from gridrelief.files.findings import counted, shown
+from gridrelief.files.findings import counted, listed, shown
 from gridrelief.planning.replay.study import Outcome, ReplayedEvent, Study
 from gridrelief.planning.replay.timeline import Timeline
 from gridrelief.settings import Settings
@@ -28,7 +28,11 @@ def as_json(study: Study) -> dict[str, Any]:
     outcomes = [_outcome_json(outcome) for outcome in study.outcomes]
     whole: dict[str, Any] = {
         "readings": study.recording.count,
-        "blank_readings": study.recording.blanks,
+        "blank_readings": study.recording.rows.gaps,
+        "rows": study.recording.rows._asdict(),
+        "ignored_columns": study.recording.ignored_columns,
+        "recorded_kwh": round(study.outcomes[0].shortage_kwh - study.held_kwh, 6),
+        "held_kwh": round(study.held_kwh, 6),
     }
     whole |= outcomes[0] | {"warnings": [*study.recording.warnings, *study.warnings]}
     return whole | ({"comparison": outcomes} if len(outcomes) > 1 else {})
@@ -103,10 +107,16 @@ def print_account(study: Study, console: Console) -> None:
         console.print(Text(text), soft_wrap=True)
 
     recording, zone = study.recording, study.recording.zone
-    blanks = f" and {recording.blanks:,} blank" if recording.blanks else ""
+    rows, files = recording.rows, len(recording.files)
     span = f"{_local(edges_s[0], zone)} to {_local(edges_s[-1], zone)} ({zone})"
-    say(f"{counted(recording.count, 'reading')}{blanks}, {span}")
+    say(f"{counted(recording.count, 'reading')}{f' in {files:,} files' * (files > 1)}, {span}")
+    others = f", {rows.filtered:,} filtered out" * bool(rows.filtered)
+    others += f", {counted(rows.notes, 'note')}" * bool(rows.notes)
+    skipped = f"{counted(rows.gaps, 'gap')}, {counted(rows.repeats, 'repeat')}"
+    say(f"Rows: {rows.used:,} used, {skipped}{others}")
     say("Columns: " + ", ".join(f"{f}={shown(h)}" for f, h in recording.headers.items()))
+    if recording.ignored_columns:
+        say(f"Not read: {listed(recording.ignored_columns)}")
     say(f"{counted(len(first.events), 'event')} at {policy_name(first.settings)}")
     if not first.shortage_kwh:
         return
@@ -127,6 +137,9 @@ def print_account(study: Study, console: Console) -> None:
         f"dispatched {first.dispatched_kwh / scale:,.0f} {unit}h, "
         f"unserved {first.unserved_kwh / scale:,.0f} {unit}h, cost {first.cost:,.2f}"
     )
+    if study.held_kwh:
+        recorded, held = (first.shortage_kwh - study.held_kwh) / scale, study.held_kwh / scale
+        say(f"Recorded {recorded:,.0f} {unit}h, held over gaps {held:,.0f} {unit}h")
     say(f"{counted(first.starts, 'start')}, surplus {first.surplus_kwh / scale:,.0f} {unit}h")
     if first.undetected_kwh / scale >= 0.5:
         say(f"{first.undetected_kwh / scale:,.0f} {unit}h went unserved while no event was open.")

@@ -12,7 +12,13 @@ from gridrelief.errors import InputError
 from gridrelief.files.findings import counted, listed, shown
 from gridrelief.files.readings.reader import Floats, ReadingsFile, Series
 from gridrelief.messages.fields import DEFAULT_AREA
-from gridrelief.planning.replay.playback import OrderRow, Playback, shortages_kw, stretched
+from gridrelief.planning.replay.playback import (
+    OrderRow,
+    Playback,
+    for_replay,
+    holds_s,
+    shortages_kw,
+)
 from gridrelief.planning.replay.timeline import Timeline
 from gridrelief.settings import Settings
 from gridrelief.state.fleet import RegisteredPC
@@ -83,6 +89,8 @@ class Outcome:
 class Study:
     outcomes: tuple[Outcome, ...]
     recording: ReadingsFile
+    held_kwh: float
+    """The part of the shortage that no row records: a reading held over the gap after it."""
     warnings: tuple[str, ...]
 
 
@@ -105,8 +113,15 @@ def study(
                 "pass --area NAME or --column area=HEADER"
             )
         all_series = [replace(series, area=pcs[0].area) for series in all_series]
-    warnings = tuple(_doubts(all_series, members, policies[0]))
+    warnings = list(_doubts(all_series, members, policies[0]))
     feeds = [(series, shortages_kw(series, policies[0])) for series in all_series]
+    held = np.concatenate([_held_kwh(*feed, policies[0]) for feed in feeds])
+    if held.any():
+        recorded_kwh = sum(float(kw @ series.lengths_s) for series, kw in feeds) / 3600
+        warnings.append(
+            f"{round(recorded_kwh, 3):,.10g} kWh of the shortage is recorded, and "
+            f"{round(held.sum(), 3):,.10g} kWh is held over {counted(int(sum(held > 0)), 'gap')}"
+        )
     outcomes = []
     for policy in policies:
         played = [
@@ -117,7 +132,12 @@ def study(
         timeline = Timeline.summed([each for _, each, _ in played])
         orders = sorted((row for *_, rows in played for row in rows), key=lambda row: row[0])
         outcomes.append(Outcome(policy, tuple(events), timeline, orders))
-    return Study(tuple(outcomes), recording, warnings)
+    return Study(tuple(outcomes), recording, float(held.sum()), tuple(warnings))
+
+
+def _held_kwh(series: Series, shortage_kw: Floats, settings: Settings) -> Floats:
+    stands_s = np.minimum(np.diff(series.at_s), holds_s(series, settings)[:-1])
+    return shortage_kw[:-1] * np.maximum(stands_s - series.lengths_s[:-1], 0) / 3600
 
 
 def _play(
@@ -128,16 +148,16 @@ def _play(
     advance: Callable[[int], None],
     keep_orders: bool,
 ) -> tuple[list[ReplayedEvent], Timeline, list[OrderRow]]:
-    settings = stretched(policy, series.step_s)
-    until_s = float(series.at_s[-1]) + series.step_s
+    settings, holds = for_replay(policy, series.step_s), holds_s(series, policy)
+    until_s = float(series.at_s[-1] + series.lengths_s[-1])
     playback = Playback(series.area, pcs, settings, keep_orders)
-    playback.play(series.at_s, shortage_kw, until_s, advance)
+    playback.play(series.at_s, shortage_kw, holds, until_s, advance)
     timeline = Timeline.of(
         series.at_s,
         shortage_kw,
         np.array(playback.changed_at_s),
         np.array(playback.relief_kw),
-        settings.hold_s,
+        holds,
         until_s,
     )
     return (
@@ -179,8 +199,9 @@ def _doubts(
             f"its areas are {listed(members)}"
         )
     for series in all_series:
-        hold_s = stretched(settings, series.step_s).hold_s
-        if silences := int((np.diff(series.at_s) > hold_s).sum()):
+        holds = holds_s(series, settings)[:-1]
+        if len(outlasted_s := holds[np.diff(series.at_s) > holds]):
+            silences, hold_s = len(outlasted_s), outlasted_s[0]
             where = f" in area {shown(series.area)}" if len(all_series) > 1 else ""
             yield (
                 f"{counted(silences, 'gap')}{where} outlasted the hold of "

@@ -27,11 +27,11 @@ class Timeline:
         shortage_kw: Floats,
         changed_at_s: Floats,
         relief_kw: Floats,
-        hold_s: float,
+        holds_s: Floats,
         until_s: float,
     ) -> Self:
-        """A reading stands until the next one, or for `hold_s`."""
-        lapses_s = read_at_s + hold_s
+        """A reading stands until the next one, or for its hold."""
+        lapses_s = read_at_s + holds_s
         silences_s = lapses_s[lapses_s < np.append(read_at_s[1:], until_s)]
         edges_s = np.unique(np.concatenate([read_at_s, silences_s, changed_at_s, [until_s]]))
         starts_s = edges_s[:-1]

@@ -1,5 +1,6 @@
 import re
 
+import openpyxl
 import pytest
 
 from gridrelief.errors import InputError
@@ -249,3 +250,35 @@ def test_a_subtotal_never_becomes_a_pc(read, label):
 def test_a_pc_that_may_be_a_total_gets_a_warning(read, label, p_max_kw):
     (warning,) = read({}, {}, {"pc_id": label, "p_max_kw": p_max_kw}).warnings
     assert f"row 4: '{label}' is taken as a PC" in warning
+
+
+@pytest.mark.parametrize(
+    ("header", "marks"),
+    [("Status", "Retired,Active,?"), ("GEN_STATUS", "0,1,"), ("Out of service", "x,,maybe")],
+)
+def test_a_pc_that_is_out_is_left_out_but_its_feeders_limit_holds(save, header, marks):
+    out, running, unclear = marks.split(",")
+    fleet = read_fleet(
+        save(
+            f"Name,Size (kW),Price per MWh,feeder,feeder_limit_kw,{header}\n"
+            f"old,,,F,120,{out}\nmill,100,9000,F,,{running}\ndairy,80,12000,F,,{unclear}\n"
+        )
+    )
+    assert [(pc.pc_id, pc.p_min_kw, pc.a1, pc.feeder_limit_kw) for pc in fleet.pcs] == [
+        ("mill", 0, 9, 120),
+        ("dairy", 0, 12, 120),
+    ]
+    assert "neither yes nor no in row 4, so taken as in service" in fleet.warnings[1]
+
+
+def test_a_merged_cell_holds_for_all_its_rows_and_a_merged_title_is_no_header(save):
+    rows = [["pc_id"], ["pc_id", "area", "p_min_kw", "p_max_kw", "a1"], ["a", "north", 50, None, 9]]
+    book = openpyxl.load_workbook(path := save([*rows, [], ["b", None, 10, 20, 8]]))
+    for cells in ("A1:E1", "B3:B9", "C3:D3"):
+        book.active.merge_cells(cells)
+    book.save(path)
+    pcs = read_fleet(path).pcs
+    assert [(pc.area, pc.p_min_kw, pc.p_max_kw) for pc in pcs] == [
+        ("north", 50, 50),
+        ("north", 10, 20),
+    ]

@@ -56,12 +56,12 @@ def test_a_filter_that_matches_nothing_lists_the_values(read):
         read(LONG, where=(("COMMODITY_TYPE", "Energy"),), **BY_REGION)
 
 
-@pytest.mark.parametrize("blank", ["", " ", "n/a", "NaN", "-", "#N/A"])
+@pytest.mark.parametrize("blank", ["", " ", "n/a", "NaN", "-", "#N/A", "n/e", "I/O Timeout"])
 def test_a_blank_reading_is_a_gap_that_is_counted_and_never_a_zero(read, blank):
     recording = read(hourly(5, blank, 7))
-    assert (values(recording), recording.blanks) == ({"default": [5, 7]}, 1)
+    assert (values(recording), recording.rows.gaps) == ({"default": [5, 7]}, 1)
     assert recording.series[0].step_s == 3600
-    assert "1 blank reading, taken as gaps and not as zero: row 3" in recording.warnings[0]
+    assert "1 blank or bad reading, taken as gaps and not as zero: row 3" in recording.warnings[0]
 
 
 def test_a_blank_supply_is_a_gap_and_not_a_blackout(read):
@@ -81,7 +81,7 @@ def test_an_occasional_repeat_is_skipped_with_a_warning_as_on_a_live_feed(read):
 
 
 def test_many_repeats_are_a_second_series(read):
-    with pytest.raises(InputError, match="as do many others; keep one series with --where"):
+    with pytest.raises(InputError, match="as do many others .*; keep one series with --where"):
         read(hourly(1, 2, 3) + hourly(4, 5, 6))
 
 
@@ -118,7 +118,7 @@ def test_a_named_demand_outranks_a_shortage_column(read):
         (hourly("1,-9999", "1,1", header="demand_kw,supply_kw"), {}, "'-9999' is negative"),
         (hourly("", ""), {}, "every reading is blank"),
         (hourly(), {}, "it has no rows"),
-        (hourly(*["x"] * 24), {}, "has more than 20 problems"),
+        (hourly(*["y"] * 24), {}, "has more than 20 problems"),
     ],
     ids=lambda value: value if isinstance(value, str) and "\n" not in value else "",
 )
@@ -156,7 +156,7 @@ def test_a_multiple_or_a_share_of_a_unit_is_refused(read, unit):
 def test_a_unit_column_must_agree_with_the_flag(read):
     text = two_hours("at,unit,shortage", "MW,5")
     assert read(text, unit="MW").warnings == ()
-    with pytest.raises(InputError, match="row 2, column 'unit': 'MW' is not the unit"):
+    with pytest.raises(InputError, match="contradicts --unit kW"):
         read(text, unit="kW")
 
 
@@ -165,9 +165,89 @@ def test_a_unit_column_must_agree_with_the_flag(read):
     [
         (two_hours("All times in GMT\nat,shortage"), "the title 'All times in GMT'"),
         (two_hours("at,Time zone,shortage", "CST,5"), "the column 'Time zone'"),
-        (two_hours("at,shortage (TW)"), "'(TW)' is not a known unit"),
     ],
 )
 def test_what_may_contradict_a_flag_gets_a_warning(read, text, doubt):
     (warning,) = read(text, unit="kW").warnings
     assert doubt in warning
+
+
+@pytest.mark.parametrize(
+    ("header", "cell"),
+    [
+        ("Shortage (TW)", "5"),
+        ("Shortage (lakh kWh)", "5"),
+        ("Shortage (10 kW)", "5"),
+        ("Shortage (MWh/day)", "5"),
+        ("deficit_MU", "5"),
+        ("Energy deficit", "5"),
+        ("TOTALDEFICITMW", "5"),
+        ("x,unit", "5,MU"),
+    ],
+)
+def test_no_flag_stands_in_for_a_unit_that_is_written(read, header, cell):
+    with pytest.raises(InputError):
+        read(two_hours(f"at,{header}", cell), unit="kW", columns={"shortage": header.split(",")[0]})
+
+
+def test_a_word_in_brackets_that_is_no_unit_leaves_the_flag_to_say(read):
+    assert values(read(two_hours("at,Shortage (actual)"), unit="MWh")) == {"default": [5000] * 2}
+
+
+@pytest.mark.parametrize(
+    ("header", "marks"),
+    [
+        ("quality", "Good,Bad_CommFailure,GOOD"),
+        ("Shortage status", "OK,Questionable,"),
+        ("OPC quality", "192,24,192"),
+        ("is_valid", "1,0,true"),
+        ("Quality flag", "A,B,E"),
+    ],
+)
+def test_a_bad_row_is_a_gap_whatever_it_holds(read, header, marks):
+    rows = map(",".join, zip(("5", "?!3", "7"), marks.split(","), strict=True))
+    recording = read(hourly(*rows, header=f"shortage_kw,{header}"))
+    assert (values(recording), recording.rows.gaps) == ({"default": [5, 7]}, 1)
+
+
+def test_qualities_that_are_not_known_are_asked_about(read):
+    text = hourly("5,0", "6,3", "7,0", header="shortage_kw,quality")
+    with pytest.raises(InputError, match="name each good value with --good; there are '0', '3'"):
+        read(text)
+    assert values(read(text, good=("0",))) == {"default": [5, 7]}
+    alerts = read(hourly("5,Yellow", "6,Red", header="shortage_kw,status"))
+    assert (alerts.rows.used, "'Yellow', 'Red' are used" in alerts.warnings[0]) == (2, True)
+
+
+def test_a_file_that_is_mostly_gaps_or_repeats_is_refused(read):
+    days = [f"2026-06-{day:02}" for day in range(1, 31)]
+    sparse = "".join(f"{day},{5 if day[-1] == '1' or day == days[-1] else ''}\n" for day in days)
+    with pytest.raises(InputError, match="26 of 30 readings are blank or bad"):
+        read(f"date,shortage_kw\n{sparse}")
+    parts = "".join(f"{day},{n},0\n" for day in days for n in range(4))
+    with pytest.raises(InputError, match=r"90 of 120 rows\), which differ in 'koma'"):
+        read(f"date,koma,shortage_kw\n{parts}")
+    assert read(hourly(1, 2, 3, 4) * 2).rows.repeats == 4  # Copies lose nothing.
+
+
+def test_tags_that_are_sampled_apart_are_each_carried_to_the_others_times(read):
+    rows = ["Site.Load,08:00,900", "Site.Cap,08:00:30,800", "Site.Load,08:01,950"]
+    text = "Tag name,Time,Value (kW)\n" + "\n".join([*rows, "Site.Cap,08:01:30,700"])
+    text = text.replace(",08", ",2026-06-25 08")
+    with pytest.raises(InputError, match=r"--column demand=TAG.* 'Site.Load', 'Site.Cap'"):
+        read(text)
+    recording = read(text, columns={"demand": "Site.Load", "supply": "Site.Cap"})
+    assert values(recording, "demand_kw") == {"default": [900, 950, 950]}
+    assert values(recording, "supply_kw") == {"default": [800, 800, 700]}
+    assert "3 values carried to the other tag's next time, and 1 time left" in recording.warnings[0]
+
+
+def test_in_a_folder_problems_name_their_file_and_units_cannot_be_mixed(tmp_path):
+    (tmp_path / "a.csv").write_text(hourly(1, 2))
+    (tmp_path / "notes.pdf").write_text("")
+    (tmp_path / "b.csv").write_text("shortage_kw,at\n3,2026-06-26\n4O,2026-06-27\n")
+    with pytest.raises(InputError, match=r"(?s)b.csv row 3, .*'4O' is not.*'notes.pdf'"):
+        read_readings(tmp_path)
+    (tmp_path / "b.csv").write_text(hourly(1, 2, header="shortage_mw"))
+    with pytest.raises(InputError, match=r"b.csv: its columns, .* are not those of a.csv"):
+        read_readings(tmp_path)

@@ -5,7 +5,7 @@ import pytest
 
 from gridrelief.errors import InputError
 from gridrelief.files.examples.data import example_fleet
-from gridrelief.files.readings.reader import ReadingsFile, Series
+from gridrelief.files.readings.reader import ReadingsFile, RowCount, Series
 from gridrelief.planning.replay.study import study
 from gridrelief.settings import Settings
 
@@ -19,11 +19,13 @@ def series(*shortages_kw, step_s=HOUR_S, area="default"):
     """None is a gap."""
     values = np.array(shortages_kw, float)
     at_s = START_S + step_s * np.flatnonzero(~np.isnan(values))
-    return Series(area, at_s, {"shortage_kw": values[~np.isnan(values)]}, step_s)
+    return Series(
+        area, at_s, np.full(len(at_s), step_s), {"shortage_kw": values[~np.isnan(values)]}, step_s
+    )
 
 
 def run(*all_series, fleet=FLEET, has_areas=False, **settings):
-    recording = ReadingsFile(all_series, {}, 0, has_areas, UTC, ())
+    recording = ReadingsFile(all_series, {}, (), RowCount(0, 0, 0, 0, 0), (), has_areas, UTC, ())
     return study(recording, fleet, [Settings(**{"close_after_s": 0} | settings)])
 
 
@@ -114,7 +116,7 @@ def test_a_feeder_limit_and_a_weight_each_hold_relief_back():
 
 def test_the_reserve_margin_is_added_to_demand():
     values_kw = {"demand_kw": np.array([1000.0, 500]), "supply_kw": np.array([800.0, 800])}
-    feed = Series("default", START_S + np.array([0, HOUR_S]), values_kw, HOUR_S)
+    feed = Series("default", START_S + np.array([0, HOUR_S]), np.full(2, HOUR_S), values_kw, HOUR_S)
     assert outcome(feed, reserve_margin_percent=10).cost == pytest.approx(COST_PER_HOUR[300])
 
 

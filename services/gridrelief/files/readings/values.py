@@ -1,0 +1,102 @@
+"""The readings' numbers and units. A reading that is missing or bad is NaN, and never 0."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gridrelief.files.findings import Findings, counted, listed, shown
+from gridrelief.files.options import DecimalMark, ReadingsOptions
+from gridrelief.files.readings.columns import UNITS
+from gridrelief.files.table.headers import Column, Field, squash
+from gridrelief.files.table.numbers import is_blank, parse_number
+from gridrelief.files.table.units import power_unit
+
+Floats = NDArray[np.float64]
+
+SLIGHT = 0.02
+"""Of the largest reading. Idle plant draws a little, so its meter shows that much below zero."""
+
+_MISSING = re.compile(
+    r"|n[acdersv]?|nan|nil+value|null|none|m|mv|nodata|nv|[sk]d|ka|x+|tbd|missing.*|unknown|unavailable"
+    r"|no(t?available|tapplicable|treported|reading|value|result|sample|gooddata.*|tconnected)"
+    r"|(bad|invalid|fail|err|comm|calcfail|scanoff|shutdown|offline|ptcreated|configure|intfshut"
+    r"|i?o?timeout|arcoffline|outofserv|overrange|underrange|unitdown|suspect|stale)[a-z]*"
+)
+_MARKER = re.compile(r"-(1|9+|32768)([.,](0*|9+))?")
+
+
+def unit_of(
+    column: Column, stated: Iterable[str], options: ReadingsOptions, findings: Findings
+) -> str:
+    """`stated` are the cells of a column of units, if the table has one."""
+    written = sorted({cell for cell in stated if not is_blank(cell)})
+    units = {Field("unit", units=UNITS).unit(f"({cell})") for cell in written}
+    if column.unit and not column.unit_is_typed:  # A "unit" may then as well be a generator.
+        units = units - {None} | {column.unit}
+    elif written:
+        column = replace(column, header=f"{column.header} ({written[0]})", unit=next(iter(units)))
+    if len(units) > 1:
+        findings.problem(
+            f"the column of units says {listed(written)}, which is not one unit for all these "
+            "readings; correct it, or keep one unit with --where",
+            column=column.header,
+        )
+        return ""
+    return power_unit(column, options, findings) or ""
+
+
+def numbers(
+    texts: Sequence[str],
+    rows: Sequence[int],
+    column: Column,
+    unit: str,
+    mark: DecimalMark,
+    findings: Findings,
+) -> Floats:
+    values = np.full(len(texts), math.nan)
+    for index, cell in enumerate(texts):
+        try:
+            values[index] = parse_number(cell, mark, unit) if cell else math.nan
+        except ValueError as error:
+            if not (is_blank(cell) or _MISSING.fullmatch(squash(cell))):
+                findings.problem(
+                    f"{shown(cell)} {error}, or leave it blank", rows[index], column.header
+                )
+    return values
+
+
+def check_negatives(
+    powers_kw: Mapping[str, Floats],
+    texts: Mapping[str, Sequence[str]],
+    rows: Sequence[int],
+    columns: Mapping[str, Column],
+    findings: Findings,
+) -> None:
+    """-1 and -999 are how some systems write that they have no reading."""
+    slight_kw = SLIGHT * max(np.nanmax(kw, initial=0.0) for kw in powers_kw.values())
+    for name, power_kw in powers_kw.items():
+        negative = np.flatnonzero(power_kw < 0).tolist()
+        for index in negative if name != "shortage" else ():
+            if power_kw[index] < -slight_kw or _MARKER.fullmatch(texts[name][index]):
+                text = f"{shown(texts[name][index])} is negative; leave a missing reading blank"
+                findings.problem(text, rows[index], columns[name].header)
+        if negative:
+            meaning = "a surplus" if name == "shortage" else "metered"
+            where = findings.rows(rows[index] for index in negative)
+            what = (
+                "negative shortage" if name == "shortage" else f"slightly negative {name} reading"
+            )
+            findings.warn(f"{counted(len(negative), what)}, taken as {meaning}: {where}")
+
+
+def without_negatives(powers_kw: Mapping[str, Floats]) -> dict[str, Floats]:
+    """A supply below zero is more demand, and a demand below zero more supply."""
+    other = {"demand": "supply", "supply": "demand"}
+    return {
+        f"{name}_kw": np.maximum(kw, 0) - np.minimum(powers_kw.get(other.get(name, ""), 0), 0)
+        for name, kw in powers_kw.items()
+    }
