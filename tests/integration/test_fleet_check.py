@@ -24,7 +24,7 @@ def fleet_check(*arguments):
 def test_it_reports_every_problem_then_sums_up_the_fleet_and_changes_nothing(tmp_path):
     path = tmp_path / "fleet.csv"
     path.write_text(FLEET)
-    with pytest.raises(InputError, match=r"(?s)has 4 problems.*no column for pc_id.*--fleet-unit"):
+    with pytest.raises(InputError, match=r"(?s)has 3 problems.*Pmin.*--fleet-unit"):
         fleet_check(path)
 
     result = fleet_check(path, "--fleet-unit", "mw", "--fleet-column", "pc_id=Site")

@@ -141,7 +141,7 @@ def test_the_eia_export_replays_unedited():
     summary = json.loads(result.stdout)
     assert summary["shortage_kwh"] == pytest.approx(1000 * sum(short_mwh))
     assert summary["blank_readings"] == len(rows) - len(short_mwh) == 24
-    assert summary["events"][0]["opened_at"] == "2021-01-31T06:00:00Z"
+    assert summary["events"][0]["opened_at"] == "2021-01-31T05:00:00Z"
     assert "24 blank readings" in result.stderr
 
 

@@ -81,7 +81,7 @@ def test_an_occasional_repeat_is_skipped_with_a_warning_as_on_a_live_feed(read):
 
 
 def test_many_repeats_are_a_second_series(read):
-    with pytest.raises(InputError, match="as do many others .*; keep one series with --where"):
+    with pytest.raises(InputError, match=r"as do many others .*; keep one series with --where"):
         read(hourly(1, 2, 3) + hourly(4, 5, 6))
 
 
