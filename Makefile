@@ -35,9 +35,11 @@ chaos: $(VENV)/installed-dev
 
 plant: $(VENV)/installed-dev
 	$(BIN)/python -m tests.plant
+	$(BIN)/python -m tests.plant.foresight
 
 bench: $(VENV)/installed-dev
 	$(BIN)/python -m tests.benchmarks.model
+	$(BIN)/python -m tests.benchmarks.schedule
 	$(BIN)/python -m tests.benchmarks.services
 	$(BIN)/python -m tests.benchmarks.replay
 

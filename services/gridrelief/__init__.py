@@ -16,6 +16,7 @@ if TYPE_CHECKING:
         Fleet,
         Infeasible,
         InvalidPC,
+        Limits,
         Plan,
         PlanError,
         Sweep,
@@ -26,6 +27,8 @@ if TYPE_CHECKING:
         sweep_shortage,
         sweep_weight,
     )
+    from gridrelief.model.scheduling.result import Schedule
+    from gridrelief.model.scheduling.scheduler import schedule
     from gridrelief.planning.fleets import read_fleet
 
 __all__ = [
@@ -35,24 +38,31 @@ __all__ = [
     "Infeasible",
     "InputError",
     "InvalidPC",
+    "Limits",
     "Plan",
     "PlanError",
+    "Schedule",
     "Sweep",
     "fit_fuel_curve",
     "read_fleet",
+    "schedule",
     "solve",
     "solve_convex",
     "solve_least_cost",
     "sweep_shortage",
     "sweep_weight",
 ]
+_HOMES = {
+    "read_fleet": "planning.fleets",
+    "schedule": "model.scheduling.scheduler",
+    "Schedule": "model.scheduling.result",
+}
 
 
 def __getattr__(name: str) -> object:
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    home = "gridrelief.planning.fleets" if name == "read_fleet" else "gridrelief.model"
-    return getattr(importlib.import_module(home), name)
+    return getattr(importlib.import_module(f"gridrelief.{_HOMES.get(name, 'model')}"), name)
 
 
 def __dir__() -> list[str]:

@@ -11,11 +11,12 @@ from gridrelief.bus.keys import Keys
 from gridrelief.console.app import bare_app
 from gridrelief.messages.dead_letter import DeadLetter
 from gridrelief.messages.event import Event
+from gridrelief.messages.forecast import Forecast
 from gridrelief.messages.reading import Reading
 from gridrelief.messages.report import Report
 from gridrelief.messages.setpoint import Setpoint
 
-_RECEIVED: dict[str, type[BaseModel]] = {"reading": Reading, "report": Report}
+_RECEIVED: dict[str, type[BaseModel]] = {"reading": Reading, "forecast": Forecast, "report": Report}
 _SENT: dict[str, type[BaseModel]] = {
     "event": Event,
     "setpoint": Setpoint,

@@ -102,7 +102,7 @@ NAMES = f"{MW} pc_id=name --fleet-column p_max=p_nom"
 @pytest.mark.parametrize(
     ("line", "powers_kw", "cost", "warning"),
     [
-        ("merged_feeder.xlsx", [100, 20, 80], 2220, ""),
+        ("merged_feeder.xlsx", [100, 20, 80], 2220, "the merged 120 counts in full in each row"),
         (
             f"mapped_unit.csv {MW} p_min_kw=floor --fleet-column p_max_kw=nameplate",
             [2000] * 2,

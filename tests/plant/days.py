@@ -34,6 +34,7 @@ class Site:
     transport: str = "poll"
     confirms: bool = False
     has_meter: bool = False
+    energy_kwh: float | None = None
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,8 @@ class Day:
     has_limits: bool = False
     failure_rate: float = 0
     mishap: Mishap = NO_MISHAP
+    forecast: tuple = ()
+    """Pairs of (seconds, kW)."""
 
     def without_mishap(self):
         return replace(self, mishap=NO_MISHAP)
@@ -121,6 +124,42 @@ def fleet_day(seed, count, flexible=0.0):
     levels_kw += [0] * (DAY_S // 300 - len(levels_kw))
     gap_kw = tuple(kw for kw in levels_kw for _ in range(300 // TICK_S))
     return Day(seed, sites, gap_kw, demand_kw=3 * capacity_kw)
+
+
+def short_of_fuel_day(seed):
+    """Two peaks, and tanks that cannot last through both if the cheapest run first. The forecast
+    is an hour late, and 10% high or low."""
+    chance = random.Random(f"fuel day {seed}")
+    sites = tuple(
+        replace(
+            site,
+            start_s=chance.choice([60, 120, 180]),
+            confirms=True,
+            has_meter=chance.random() < 0.7,
+            energy_kwh=site.p_max_kw * chance.choice([1.5, 2, 3, 24, 24]),
+        )
+        for site in _sites(chance, 60, flexible=0.5)
+    )
+    capacity_kw = sum(site.p_max_kw for site in sites)
+
+    def true_kw(at_s):
+        bumps = ((0.42, 2.3, 1.1), (0.62, 5.2, 0.8))
+        share = sum(top * math.exp(-(((at_s / 3600 - at) / wide) ** 2)) for top, at, wide in bumps)
+        return capacity_kw * (0.15 + share if 1800 <= at_s < 6.75 * 3600 else -0.2)
+
+    error = 1.1 if seed % 2 else 0.9
+    forecast = [(at_s, max(error * true_kw(at_s - 3600 + 450), 0)) for at_s in range(0, DAY_S, 900)]
+    gap_kw = tuple(map(true_kw, range(0, DAY_S, TICK_S)))
+    noise_kw = 0.003 * capacity_kw
+    return Day(
+        seed,
+        sites,
+        gap_kw,
+        3 * capacity_kw,
+        period_s=60,
+        noise_kw=noise_kw,
+        forecast=tuple(forecast),
+    )
 
 
 def _sites(chance, count, flexible):

@@ -47,6 +47,7 @@ class Plant:
     def tick(self, now_s):
         self._now_s, day = now_s, self._day
         self.utility.pass_time(now_s)
+        self.utility.look_ahead(now_s)
         reports = []
         for premises in self._busy.values():
             premises.turn(now_s, TICK_S)

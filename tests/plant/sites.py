@@ -16,6 +16,7 @@ class Premises:
         """The newest answer that has not yet got through."""
         self._lease_ends_s = self._ready_s = self._meter_s = 0.0
         self._fails_s, self._is_broken, self._starts = math.inf, False, 0
+        self._fuel_kwh = math.inf if site.energy_kwh is None else site.energy_kwh
         self._noise = random.Random(f"meter {day.seed} {site.pc_id}")
 
     def receive(self, sequence, power_kw, lease_ends_s, now_s):
@@ -31,7 +32,8 @@ class Premises:
             self.answer = "accepted"
 
     def turn(self, now_s, passed_s):
-        if self.target_kw and now_s >= self._fails_s:
+        self._fuel_kwh -= self.output_kw * passed_s / 3600
+        if self.target_kw and (now_s >= self._fails_s or self._fuel_kwh < 0):
             self._is_broken, self.answer = True, "declined"
             self.target_kw = self.output_kw = 0.0
             self._log.append((now_s, self.sequence, self.site.pc_id, "failure"))

@@ -18,6 +18,7 @@ from gridrelief.settings import Settings
 from gridrelief.state import troubles
 from gridrelief.state.detection import Detection
 from gridrelief.state.fleet import RegisteredPC
+from gridrelief.state.outlook import ForecastRecord, Outlook
 from gridrelief.state.records import Delivery
 from gridrelief.state.setpoint import setpoint_of
 
@@ -45,6 +46,16 @@ class Utility:
         fleet = [_registered(site) for site in day.sites]
         self._recipients = {pc.pc_id: Recipient(pc, Delivery()) for pc in fleet if pc.endpoint}
         self._step(0, self._dispatch.on_fleet, [fleet])
+        self._area, self._schedule = self._dispatch.areas["default"], None
+        self._area.expect(Outlook(ForecastRecord(tuple((T0 + s, kw) for s, kw in day.forecast))))
+
+    def look_ahead(self, now_s):
+        """A schedule takes from one call to the next to make."""
+        if self._schedule:
+            job, self._schedule = self._schedule, None
+            self._step(now_s, lambda found, _, c: self._area.on_schedule(found, c), [job.run()])
+        elif self._area.wants_schedule(T0 + now_s):
+            self._schedule = self._area.schedule_job(T0 + now_s)
 
     @property
     def due_s(self):
@@ -132,6 +143,7 @@ def _registered(site):
         p_max_kw=site.p_max_kw,
         a1=site.price,
         start_s=site.start_s,
+        energy_kwh=site.energy_kwh,
         confirms=site.confirms,
         endpoint=ENDPOINTS[site.transport],
     )

@@ -34,6 +34,8 @@ class Keys:
         self.resend_at = prefix + "resend-at"
         self.deliveries = prefix + "deliveries"
         self.polls = prefix + "polls"
+        self.forecasts = prefix + "forecasts"
+        self.schedules = prefix + "schedules"
         self.event_index = prefix + "event-index"
 
     def setpoints(self, pc_id: str) -> str:

@@ -1,6 +1,7 @@
 import re
 import time
 from datetime import UTC, datetime, timedelta, tzinfo
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -9,6 +10,7 @@ from gridrelief.cli.configuration import STORE, with_settings
 from gridrelief.cli.fleet_options import print_warnings
 from gridrelief.cli.operating import Shell, is_applied, operate
 from gridrelief.errors import InputError
+from gridrelief.files.options import ReadingsOptions
 from gridrelief.messages.fields import DEFAULT_AREA
 from gridrelief.operations.declarations import overriding
 from gridrelief.settings import Settings
@@ -30,26 +32,41 @@ def declare(
             metavar="TIME", help="16:00 (today), or 2027-04-20T16:00+08:00. Default: now."
         ),
     ] = None,
+    profile: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="A readings file with a row for each slot, in place of these."
+        ),
+    ] = None,
     area: Annotated[str, typer.Option(help="The area that is short.")] = DEFAULT_AREA,
     *,
     settings: Settings,
 ) -> None:
     """Declare a shortage, change the one declared, or schedule one ahead."""
-    if (shortage_kw is None) == (shortage_mw is None):
-        raise InputError("give --shortage-kw or --shortage-mw")
+    if [shortage_kw, shortage_mw, profile].count(None) != 2:
+        raise InputError("give --shortage-kw or --shortage-mw, or a --profile")
+    if profile and (starts or hours):
+        raise InputError("a --profile has its own times; leave out --starts and --hours")
     short_kw = round(1000 * (shortage_mw or 0.0), 6) if shortage_kw is None else shortage_kw
 
     async def act(shell: Shell) -> None:
         now = datetime.now(UTC)
         starts_at = None if starts is None else parse_start(starts, shell.settings.zone, now)
-        outcome = await shell.operator.declare(area, short_kw, starts_at, hours)
+        if profile:
+            from gridrelief.cli.forecast import load_forecast  # It loads numpy.
+
+            slots = load_forecast(profile, ReadingsOptions(), area, shell)
+            outcome = await shell.operator.declare_profile(slots)
+        else:
+            outcome = await shell.operator.declare(area, short_kw, starts_at, hours)
         if not is_applied(outcome, "detector"):
             return
         detection = await shell.operator.detection(area)
         for each in detection.declarations:
             if each.declaration_id == outcome.declaration_id:
                 print(
-                    f"Declared {each.shortage_kw:,.10g} kW short in {area} ({each.declaration_id}) "
+                    f"Declared {'up to ' * bool(profile)}{each.shortage_kw:,.10g} kW short "
+                    f"in {area} ({each.declaration_id}) "
                     f"from {shell.time(each.starts_at)} "
                     f"to {shell.time(each.ends_at)}."
                 )

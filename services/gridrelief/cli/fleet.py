@@ -16,9 +16,10 @@ from gridrelief.cli.fleet_options import (
 )
 from gridrelief.cli.operating import Shell, is_applied, operate
 from gridrelief.cli.tables import print_table
-from gridrelief.errors import OperationError
+from gridrelief.errors import InputError, OperationError
 from gridrelief.operations.fleet_change import fleet_change
 from gridrelief.settings import Settings
+from gridrelief.state.commands import SetUsage
 
 app = typer.Typer(help="Check, load and adjust the fleet of PCs.", no_args_is_help=True)
 app.command("check")(check)
@@ -84,6 +85,48 @@ def available(pc_id: PcId, *, settings: Settings) -> None:
     outcome = operate(settings, lambda shell: shell.operator.set_availability(pc_id, True))
     if is_applied(outcome, "dispatcher"):
         print(f"PC {pc_id} is available.")
+
+
+@app.command()
+@with_settings(*STORE)
+def refuel(
+    pc_id: PcId,
+    kwh: Annotated[float | None, typer.Option(help="What the fuel on hand can generate.")] = None,
+    litres: Annotated[float | None, typer.Option(help="The same, for a datasheet PC.")] = None,
+    *,
+    settings: Settings,
+) -> None:
+    """Set the fuel that a PC has on hand. With no figure, to the fleet file's."""
+    outcome = operate(
+        settings,
+        lambda shell: shell.operator.set_usage(SetUsage(pc_id=pc_id, fuel_kwh=kwh), litres),
+    )
+    if is_applied(outcome, "dispatcher"):
+        print(f"The fuel of PC {pc_id} is set.")
+
+
+@app.command()
+@with_settings(*STORE)
+def hours(
+    pc_id: PcId,
+    today: Annotated[
+        float | None, typer.Option(metavar="HOURS", help="Run since midnight.")
+    ] = None,
+    this_year: Annotated[
+        float | None, typer.Option(metavar="HOURS", help="Run since 1 January.")
+    ] = None,
+    *,
+    settings: Settings,
+) -> None:
+    """Correct the hours that a PC has run, as after running that was not ours."""
+    if today is None and this_year is None:
+        raise InputError("give --today or --this-year")
+    figures = {"pc_id": pc_id, "hours_today": today, "hours_this_year": this_year}
+    outcome = operate(
+        settings, lambda shell: shell.operator.set_usage(SetUsage.model_validate(figures))
+    )
+    if is_applied(outcome, "dispatcher"):
+        print(f"The hours of PC {pc_id} are set.")
 
 
 @app.command()

@@ -14,8 +14,18 @@ from gridrelief.errors import InputError, OperationError
 # Only the one asked for is imported, so `solve` does not pay for the services.
 COMMANDS = {
     "Try it": ("demo", "init"),
-    "Plan": ("solve", "sweep", "replay"),
-    "Operate": ("status", "declare", "approve", "hold", "release", "end", "timeline", "account"),
+    "Plan": ("solve", "sweep", "schedule", "replay"),
+    "Operate": (
+        "status",
+        "declare",
+        "forecast",
+        "approve",
+        "hold",
+        "release",
+        "end",
+        "timeline",
+        "account",
+    ),
     "Look after": ("fleet", "token", "resend", "dead-letters"),
     "Serve": ("run", "detector", "dispatcher", "notifier", "console", "gateway"),
 }

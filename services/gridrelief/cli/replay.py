@@ -1,8 +1,9 @@
 """`gridrelief replay`: what a recorded feed would have cost."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 from pydantic import ValidationError
@@ -13,30 +14,23 @@ from gridrelief.cli.configuration import DETECTION, POLICY, with_settings
 from gridrelief.cli.fleet_options import (
     FleetOptions,
     load_fleet,
-    named_columns,
     print_warnings,
-    split_pairs,
     with_fleet_options,
 )
 from gridrelief.cli.output_flags import check_output_flags
+from gridrelief.cli.readings_options import ReadingsOptions, with_readings_options
 from gridrelief.errors import InputError, explain
-from gridrelief.files.options import DateOrder, DecimalMark, ReadingUnit
-from gridrelief.files.readings.reader import ReadingsOptions, read_readings
+from gridrelief.files.readings.reader import read_readings
 from gridrelief.planning.replay import report
-from gridrelief.planning.replay.study import study
+from gridrelief.planning.replay.study import Choices, study
 from gridrelief.settings import Settings
 
 MAX_POLICIES = 8
 
 
-def _reading(text: str, metavar: str | None = None) -> Any:
-    return typer.Option(
-        help=text, metavar=metavar, case_sensitive=False, rich_help_panel="Reading the readings"
-    )
-
-
 @with_settings("timezone", *POLICY, *DETECTION)
 @with_fleet_options
+@with_readings_options
 def replay(
     readings: Annotated[
         list[Path],
@@ -60,38 +54,18 @@ def replay(
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
     as_csv: Annotated[bool, typer.Option("--csv", help="Print the events as CSV.")] = False,
-    column: Annotated[
-        list[str] | None,
-        _reading(
-            "The header or tag of a field, such as at, area, shortage or supply. Repeatable.",
-            "FIELD=HEADER",
-        ),
+    area: Annotated[
+        str | None, typer.Option(help="The area of every reading.", metavar="NAME")
     ] = None,
-    where: Annotated[
-        list[str] | None, _reading("Keep only rows with this value. Repeatable.", "HEADER=VALUE")
-    ] = None,
-    area: Annotated[str | None, _reading("The area of every reading.", "NAME")] = None,
-    unit: Annotated[
-        ReadingUnit | None, _reading("Unit of readings that state none.", "kW|MW|kWh|MWh")
-    ] = None,
-    period_minutes: Annotated[
-        float | None, _reading("The length of a day's numbered periods.", "MINUTES")
-    ] = None,
-    good: Annotated[
-        list[str] | None, _reading("A quality that marks a good reading. Repeatable.", "VALUE")
-    ] = None,
-    date_order: Annotated[
-        DateOrder | None, _reading("Order of day, month and year, where the dates leave it open.")
-    ] = None,
-    decimal: Annotated[
-        DecimalMark | None, _reading("Decimal mark, where the numbers leave it open.")
-    ] = None,
-    encoding: Annotated[
-        str | None, _reading("Encoding, if not Unicode or Windows-1252.", "NAME")
-    ] = None,
-    sheet: Annotated[str | None, _reading("The workbook's sheet to read.", "NAME")] = None,
+    foresight: Annotated[
+        bool, typer.Option("--foresight", help="Compare with a dispatcher that knew the day ahead.")
+    ] = False,
+    refuel_daily: Annotated[
+        bool, typer.Option("--refuel-daily", help="Fill every tank at each midnight.")
+    ] = False,
     settings: Settings,
     fleet_options: FleetOptions,
+    readings_options: ReadingsOptions,
 ) -> None:
     """Show what a recorded feed would have cost. Sends nothing to any gateway."""
     check_output_flags(as_json, as_csv, plot)
@@ -100,21 +74,7 @@ def replay(
         raise InputError("--orders holds one policy's orders; give one weight or price ceiling")
     if orders and not orders.parent.is_dir():
         raise InputError(f"--orders: the folder {orders.parent} does not exist")
-    if period_minutes is not None and not 1 <= period_minutes <= 720:
-        raise InputError(f"--period-minutes must be from 1 to 720, not {period_minutes:g}")
-    options = ReadingsOptions(
-        columns=named_columns(column, "--column"),
-        where=split_pairs(where, "--where", "HEADER=VALUE"),
-        area=area,
-        unit=unit,
-        period_minutes=period_minutes,
-        good=tuple(good or ()),
-        timezone=settings.timezone,
-        date_order=date_order,
-        decimal=decimal,
-        encoding=encoding,
-        sheet=sheet,
-    )
+    options = replace(readings_options, area=area, timezone=settings.timezone)
     fleet_file = load_fleet(fleet, fleet_options)
     errors = Console(stderr=True)
     with Progress(console=errors, transient=True, disable=not errors.is_terminal) as progress:
@@ -123,14 +83,14 @@ def replay(
         if orders and orders.exists() and any(map(orders.samefile, (fleet, *recording.files))):
             raise InputError(f"--orders {orders} would overwrite a file that is being read")
         print_warnings(recording.warnings)
-        total = len(policies) * recording.count
+        total = len(policies) * (1 + foresight) * recording.count
         progress.update(task, description="Replaying", total=total)
         result = study(
             recording,
             fleet_file.pcs,
             policies,
             lambda n: progress.advance(task, n),
-            orders is not None,
+            Choices(orders is not None, foresight, refuel_daily),
         )
     print_warnings(result.warnings)
     if orders:

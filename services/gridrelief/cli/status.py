@@ -90,6 +90,8 @@ def _notes(area: AreaView) -> Iterator[str]:
         yield from plan.warnings
         if not plan.sent:
             yield f"Not sent: a plan of {plan.dispatched_kw:,.1f} kW on {plan.running:,} PC(s)."
+    if area.lasts_s is not None:
+        yield f"Fuel and hours can keep this up for about {timedelta(seconds=round(area.lasts_s))}."
     if area.announced_kw and area.running_kw and not area.covered:
         yield f"There is evidence of {area.evidence_kw:,.1f} kW running."
 

@@ -9,7 +9,7 @@ from gridrelief.detector.alarms import with_condition
 from gridrelief.epoch import to_time
 from gridrelief.messages.event import Control, Event, EventStatus, ScheduledRise, Source
 from gridrelief.settings import Settings
-from gridrelief.state.detection import Announced, Detection
+from gridrelief.state.detection import Announced, Detection, in_force
 from gridrelief.state.guards import power_text
 
 Step = tuple[Detection, Event | None]
@@ -69,7 +69,7 @@ def _wanted(
     last = detection.event
     if not (last or detection.detected_kw or detection.declarations):
         return None
-    declared = declarations.in_force(detection.declarations, now)
+    declared = in_force(detection.declarations, now)
     rises = declarations.rises(detection, now) if detection.declarations and not ending else ()
     may_detect = mode != "approval" or detection.is_approved
     shortage_kw = detection.detected_kw if may_detect or not (declared or rises) else 0.0

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from gridrelief.state.commands import Declare
-from gridrelief.state.detection import Declaration, Detection
+from gridrelief.state.detection import Declaration, Detection, in_force
 
 SHORTEST_BREAK_S = 60.0
 _DELIVERY_S = 1.0  # For the announcement to reach the dispatcher.
@@ -17,23 +17,18 @@ def with_declared(
     ends_at = starts_at + command.duration_s
     if changed and command.hours is None:
         ends_at = changed.ends_at
-    new = Declaration(command.declaration_id, command.shortage_kw, starts_at, ends_at, command.by)
+    names = command.declaration_id, command.shortage_kw, starts_at, ends_at, command.by
+    steps = tuple((starts_at + after_s, kw) for after_s, kw in command.profile)
+    # A change is no new notice.
+    replaced = changed or next((old for old in declarations if old.starts_at == starts_at), None)
+    new = Declaration(*names, steps, replaced.declared_at if replaced else sent_at)
     kept = [
         old
         for old in declarations
-        if old is not changed
-        and old.starts_at != starts_at
-        and old.declaration_id != new.declaration_id
+        if old.starts_at != starts_at
+        and old.declaration_id not in (new.declaration_id, changed and changed.declaration_id)
     ]
     return tuple(sorted([*kept, new], key=lambda each: each.starts_at))
-
-
-def in_force(declarations: Sequence[Declaration], now: float) -> Declaration | None:
-    """Where declarations overlap, the one that started last."""
-    for declaration in reversed(declarations):
-        if declaration.starts_at <= now < declaration.ends_at:
-            return declaration
-    return None
 
 
 def rises(detection: Detection, now: float) -> tuple[tuple[float, float], ...]:
@@ -74,7 +69,7 @@ def _break_s(detection: Detection) -> float:
 
 
 def _turns(detection: Detection) -> list[float]:
-    return sorted({at for each in detection.declarations for at in (each.starts_at, each.ends_at)})
+    return sorted({at for each in detection.declarations for at in each.turns()})
 
 
 def _declared_kw(detection: Detection, at: float) -> float:

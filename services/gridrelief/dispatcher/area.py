@@ -8,23 +8,34 @@ is derived from the stored records, so none is lost in a restart or fires twice.
 
 import math
 from collections.abc import Sequence
+from datetime import UTC, tzinfo
+from typing import TYPE_CHECKING
 
 from msgspec.structs import replace
 
 from gridrelief.dispatcher import feedback, ledger, relief, timeline
+from gridrelief.dispatcher.allowances import Allowances
 from gridrelief.dispatcher.changes import Changes
+from gridrelief.dispatcher.lookahead import LookAhead
 from gridrelief.dispatcher.moves import Moves
 from gridrelief.dispatcher.orders import Orders
 from gridrelief.dispatcher.targets import Planner, Solver, shortage_kw
 from gridrelief.errors import InputError
 from gridrelief.messages.event import Event
 from gridrelief.model import PlanError, solve
+from gridrelief.model.request import checked_request
 from gridrelief.settings import Settings
 from gridrelief.state.fleet import RegisteredPC
 from gridrelief.state.guards import power_text
+from gridrelief.state.outlook import Outlook
 from gridrelief.state.pc import PCState
 from gridrelief.state.records import AreaRecord, EventRecord, PlanRecord
 from gridrelief.state.to_model import model_policy
+from gridrelief.state.troubles import Member
+
+if TYPE_CHECKING:
+    from gridrelief.dispatcher.job import Job
+    from gridrelief.model.scheduling.result import Schedule
 
 # A new plan gives everyone a new sequence, which would void the declines still on their way. So a
 # plan caused by reports waits for a short lull in them.
@@ -42,6 +53,7 @@ class AreaDispatch:
         states: Sequence[PCState],
         settings: Settings,
         solver: Solver = solve,
+        zone: tzinfo | None = None,
     ) -> None:
         """`states` are in the order of `pcs`."""
         self.record = record
@@ -49,9 +61,14 @@ class AreaDispatch:
         self.members = list(zip(pcs, states, strict=True))
         self.due_at = 0.0
         """`settle` has nothing to do before this."""
-        self.orders = Orders(record, self.members, settings)
+        self.allowances = Allowances(self.members, zone or settings.zone or UTC, settings)
+        self.lookahead = (
+            LookAhead(self.members, self.allowances.zone) if self.allowances.members else None
+        )
+        """Only where some PC has a limit is there anything to look ahead for."""
+        self.orders = Orders(record, self.members, self.allowances, settings)
         self._settings = settings
-        self._planner = Planner(pcs, solver) if pcs else None
+        self._planner = Planner(pcs, solver, self.lookahead) if pcs else None
         self._replan_at = 0.0
         self._replan_by = 0.0
         limits_kw = self._planner.fleet.feeder_limits_kw if self._planner else {}
@@ -73,8 +90,36 @@ class AreaDispatch:
             self._close(record, now, changes)
         elif is_new:
             self._open(record, now, changes)
+        if is_new or record.closed_at:
+            self.allowances.look_soon(-math.inf)
         self.replan_now()
         return True
+
+    def expect(self, outlook: Outlook) -> None:
+        if self.lookahead and outlook != self.lookahead.outlook:
+            self.lookahead.outlook = outlook
+            self.on_usage_corrected()
+
+    def on_usage_corrected(self) -> None:
+        self.due_at = self.allowances.due_at = 0.0
+        if self.lookahead:
+            self.lookahead.start_again()
+
+    def wants_schedule(self, now: float) -> bool:
+        return self.lookahead is not None and self.lookahead.is_due(self._present_kw(now), now)
+
+    def schedule_job(self, now: float) -> "Job | None":
+        """Its result goes to `on_schedule`. Plans go on meanwhile."""
+        assert self.lookahead
+        event, policy = self.record.event, model_policy(self.record, self._settings)
+        ceiling = checked_request(0, 1, policy["weight"], policy["price_ceiling"]).ceiling
+        return self.lookahead.job(event, self._present_kw(now), ceiling, now)
+
+    def on_schedule(self, found: "Schedule | None", changes: Changes) -> None:
+        assert self.lookahead
+        changes.schedules[self.record.area] = self.lookahead.follow(found)
+        self.allowances.due_at = 0.0
+        self.replan_now()
 
     def replan_now(self) -> None:
         self.due_at = self._replan_at = self._replan_by = 0.0
@@ -94,21 +139,40 @@ class AreaDispatch:
         area = self.record
         ledger.count_to(area, now)
         event = area.event
+        misleased = self._review_limits(now, changes)
         if event and now < event.ends_at:
-            self.due_at = self._dispatch(event, now, changes)
+            due_at = self._dispatch(event, misleased, now, changes)
         else:
-            self.due_at = self._stand_idle(now, changes)
+            due_at = self._stand_idle(now, changes)
+        self.due_at = min(due_at, self.allowances.due_at)
         changes.areas[area.area] = area
         if event:
             changes.events[event.event_id] = event
 
-    def _dispatch(self, event: EventRecord, now: float, changes: Changes) -> float:
+    def _present_kw(self, now: float) -> float | None:
+        return shortage_kw(self.record.event, now) if self.record.event else None
+
+    def _review_limits(self, now: float, changes: Changes) -> list[Member]:
+        if self.lookahead is None or now < self.allowances.due_at:
+            return []
+        event, scheduled = self.record.event, self.lookahead.scheduled(now)
+        told_at = self.lookahead.told_at(event.opened_at) if event else now
+        has_changed, misleased = self.allowances.review(event, told_at, scheduled, now, changes)
+        self.allowances.due_at = min(self.allowances.due_at, self.lookahead.next_slot_at(now))
+        if has_changed or any(s.power_kw and s.ends_at_limit(by=now) for s in self.states):
+            self._replan_at = now
+        return misleased
+
+    def _dispatch(
+        self, event: EventRecord, misleased: Sequence[Member], now: float, changes: Changes
+    ) -> float:
         """Returns when there is next something to do."""
         next_return = self._end_rests(now, changes)
         if now >= self._replan_at or self.record.plan is None:
             self._plan(event, now, changes)
         elif event.control == "automatic" and self._replan_at > now + LULL_S:
             self._moves.go_on(event, now, changes)
+        self.orders.repeat((each for each in misleased if each[1].power_kw), now, changes)
         first_lease_end = self.orders.renew(event.ends_at, now, changes)
         short_kw = shortage_kw(event, now)
         return min(

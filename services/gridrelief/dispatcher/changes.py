@@ -7,6 +7,7 @@ from msgspec.structs import replace
 
 from gridrelief.state.fleet import RegisteredPC
 from gridrelief.state.guards import TimelineEntry
+from gridrelief.state.outlook import ScheduleRecord
 from gridrelief.state.pc import PCState, Tally
 from gridrelief.state.records import AreaRecord, EventRecord, PlanRecord, Sample
 
@@ -24,6 +25,7 @@ class Changes:
     tallies: dict[str, dict[str, Tally]] = field(default_factory=dict)
     """Account lines closed by a stop, by event and PC."""
     areas: dict[str, AreaRecord] = field(default_factory=dict)
+    schedules: dict[str, ScheduleRecord | None] = field(default_factory=dict)
     forgotten_areas: list[str] = field(default_factory=list)
     forgotten_pcs: list[str] = field(default_factory=list)
     events: dict[str, EventRecord] = field(default_factory=dict)

@@ -21,6 +21,12 @@ LATENCY = Histogram(
     "From a reading or command entering its stream to the setpoints being on theirs.",
     buckets=[0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30],
 )
+SCHEDULE_DURATION = Histogram(
+    "gridrelief_schedule_duration_seconds",
+    "From asking for a schedule to having it. No plan waits for one.",
+    buckets=[1, 2.5, 5, 10, 30, 60, 300],
+)
+SCHEDULE_FAILURES = Counter("gridrelief_schedule_failures", "Schedules that could not be made.")
 FALLBACKS = Counter("gridrelief_solver_fallbacks", "Plans that had to come from the fallback.")
 PLAN_FAILURES = Counter("gridrelief_plan_failures", "Solves in which no plan passed its check.")
 SETPOINTS = Counter("gridrelief_setpoints", "Setpoints published.", ["action"])

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 
 from gridrelief.dispatcher import relief
+from gridrelief.dispatcher.allowances import Allowances
 from gridrelief.dispatcher.changes import Changes, Order
 from gridrelief.settings import Settings
 from gridrelief.state.records import AreaRecord
@@ -11,7 +12,14 @@ from gridrelief.state.troubles import Member
 
 
 class Orders:
-    def __init__(self, record: AreaRecord, members: Sequence[Member], settings: Settings) -> None:
+    def __init__(
+        self,
+        record: AreaRecord,
+        members: Sequence[Member],
+        allowances: Allowances,
+        settings: Settings,
+    ) -> None:
+        self._allowances = allowances
         self._record = record
         self._members = members
         self._confirming = [(pc, state) for pc, state in members if pc.confirms]
@@ -29,6 +37,7 @@ class Orders:
         if len(runs) < len(orders):
             for _, state, _ in [order for order in orders if not (event and order[2])]:
                 changes.stop(state, now, full_lease)
+            self._allowances.look_soon(now)
         if not (event and runs):
             return
         self._record.leased_until = lease_ends_at
@@ -37,6 +46,8 @@ class Orders:
             if pc.start_cost and state.tally:
                 event.cost += pc.start_cost
                 state.tally.cost += pc.start_cost
+        if self._allowances.members:
+            self._allowances.cut_leases(runs, now)
         for pc, state, _ in runs if self._confirming else ():
             if pc.confirms and not state.owed_sequence:
                 state.owed_sequence, state.owed_since = state.sequence, now
@@ -50,7 +61,8 @@ class Orders:
         out = [
             (pc, state, 0.0)
             for pc, state in self._members
-            if state.power_kw and (state.is_out(now) or state.event_id != event_id)
+            if state.power_kw
+            and (state.is_out(now) or state.event_id != event_id or state.ends_at_limit(by=now))
         ]
         self.give(out, now, changes)
 
@@ -64,6 +76,8 @@ class Orders:
         Returns the first end of a lease that can still be renewed.
         """
         leased = [(pc, s) for pc, s in self._members if s.lease_ends_at != ends_at and s.power_kw]
+        if self._allowances.members:
+            leased = [(pc, state) for pc, state in leased if not state.ends_at_limit()]
         if not leased:
             return math.inf
         half_way = now + self._settings.lease_s / 2

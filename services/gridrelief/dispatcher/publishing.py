@@ -29,6 +29,12 @@ def publish(
         _send_setpoints(changes, fleet, transaction, keys, settings)
     transaction.put(keys.pc_states, changes.touched | changes.ordered)
     transaction.put(keys.areas, changes.areas)
+    transaction.put(
+        keys.schedules, {name: each for name, each in changes.schedules.items() if each}
+    )
+    transaction.run_over(
+        ["HDEL", keys.schedules], (n for n, s in changes.schedules.items() if not s)
+    )
     for event_id, tallies in changes.tallies.items():
         transaction.put(keys.account(event_id), tallies)
     for plan in changes.plans:
@@ -46,6 +52,8 @@ def publish(
         transaction.run("DEL", keys.setpoints(pc_id), keys.own_reports(pc_id))
     for area in changes.forgotten_areas:
         transaction.run("HDEL", keys.areas, area)
+        transaction.run("HDEL", keys.forecasts, area)
+        transaction.run("HDEL", keys.schedules, area)
         transaction.run("DEL", keys.samples(area))
 
 

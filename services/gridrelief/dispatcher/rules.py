@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Container, Iterable, Sequence
 from copy import copy
 
-from gridrelief.dispatcher import feedback, timeline
+from gridrelief.dispatcher import allowances, feedback, timeline
 from gridrelief.dispatcher.area import AreaDispatch
 from gridrelief.dispatcher.changes import Changes
 from gridrelief.dispatcher.silence import Silence
@@ -21,6 +21,7 @@ from gridrelief.state.commands import (
     SetAvailability,
     SetPolicy,
     SetReachability,
+    SetUsage,
     policy_text,
 )
 from gridrelief.state.fleet import MAX_AREAS, RETIRED_FOR_S, RegisteredPC
@@ -54,9 +55,17 @@ class FleetDispatch:
             members[member.area].append(member)
             if pc_id not in self.states:
                 self.states[pc_id] = PCState(pc_id)
+            if (state := self.states[pc_id]).usage or member.is_limited:
+                allowances.follow_fleet(state, member, now)
+                changes.touched[pc_id] = state
         records = {name: AreaRecord(name) for name in members}
         records |= {name: area.record for name, area in self.areas.items()}
+        old = self.areas
         self.areas = {name: self._area(record, members[name]) for name, record in records.items()}
+        for name, was_area in old.items():
+            if was_area.lookahead:  # Notice counts from a declaration, so it must not be forgotten.
+                self.areas[name].expect(was_area.lookahead.outlook)
+                changes.schedules[name] = None
         everyone = [member for area in self.areas.values() for member in area.members]
         self._silence = Silence(everyone, self.areas, self._settings, self._listening_since)
         open_events = {r.event.event_id: r.area for r in records.values() if r.event}
@@ -100,6 +109,9 @@ class FleetDispatch:
         area = self.areas[pc.area]
         if feedback.on_report(state, pc, report, now, self._settings):
             area.replan_after_lull(now)
+        if allowances.on_gauge(pc, state, report, now):
+            area.allowances.look_soon(now)
+            area.due_at = min(area.due_at, area.allowances.due_at)
         if state.fault and state.power_kw:
             area.orders.give([(pc, state, 0.0)], now, changes)
         if state.unheard_since:
@@ -115,9 +127,11 @@ class FleetDispatch:
             area = self._named(command.area, changes)
             area.record.weight, area.record.price_ceiling = command.weight, command.price_ceiling
             area.replan_now()
+            if area.lookahead:
+                area.lookahead.start_again()
             choice = policy_text(command.weight, command.price_ceiling)
             timeline.note(area.record.event, f"Set to {choice}", now, changes)
-        elif isinstance(command, SetAvailability) or command.pc_id in self.fleet:
+        elif isinstance(command, SetAvailability | SetUsage) or command.pc_id in self.fleet:
             pc, state = self._member(command.pc_id)
             self._on_news_of(pc, state, command, now)
             self._touch(pc, state, now, changes)
@@ -162,6 +176,9 @@ class FleetDispatch:
             case SetAvailability():
                 feedback.on_availability(state, command)
                 self.areas[pc.area].replan_now()
+            case SetUsage():
+                allowances.on_correction(state, command, now)
+                self.areas[pc.area].on_usage_corrected()
             case ReportRefused():
                 feedback.on_refusal(state, command.reason, now)
             case PushFailing():

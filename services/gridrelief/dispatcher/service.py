@@ -19,6 +19,7 @@ from gridrelief.dispatcher import metrics
 from gridrelief.dispatcher.changes import Changes, next_sequence
 from gridrelief.dispatcher.publishing import publish, put_back, remind_notifier
 from gridrelief.dispatcher.rules import FleetDispatch
+from gridrelief.dispatcher.scheduling import Scheduling
 from gridrelief.errors import InputError
 from gridrelief.messages.event import Event
 from gridrelief.messages.fields import Message, Name
@@ -27,6 +28,7 @@ from gridrelief.settings import Settings
 from gridrelief.state.commands import DISPATCHER_COMMAND, ReportRefused
 from gridrelief.state.pc import PCState
 from gridrelief.state.records import AreaRecord, EventRecord
+from gridrelief.tasks import run_together
 
 OUTBOX_KEPT_S = 30.0
 LOGGED_ENTRIES = 20
@@ -60,6 +62,7 @@ class Dispatcher(Service):
         self._sequence = max(self._sequence, int(stored.get(b"sequence", 0)))
         self._resend_at = None
         self._fleet_is_new = True
+        self._scheduling = Scheduling(self.store)
         server_id = str((await self.store.redis.info("server")).get("run_id", ""))
         if store_went_back:
             self._fleet.put_back(transaction)
@@ -88,11 +91,17 @@ class Dispatcher(Service):
         if not entries:
             self._resend_at = float(await self.store.redis.get(self.keys.resend_at) or 0)
         now = round(time.time(), 3)  # Each stored PC holds several times: keep them short.
-        if entries or self._fleet_is_new or now >= self._dispatch.due_at or self._must_resend(now):
+        if not entries:
+            await self._scheduling.ask(self._dispatch.areas, now)
+        is_due = self._scheduling.done or now >= self._dispatch.due_at or self._must_resend(now)
+        if entries or self._fleet_is_new or is_due:
             await off_loop(lambda: self._decide(entries, now, transaction))
 
     async def background(self) -> None:
-        """Delete an outbox that nobody reads. A notifier that misses it starts from the state."""
+        await run_together(self._scheduling.run(), self._drop_unread_outbox())
+
+    async def _drop_unread_outbox(self) -> None:
+        """A notifier that misses it starts from the state."""
         while True:
             await asyncio.sleep(OUTBOX_KEPT_S / 6)
             too_old_ms = int((time.time() - OUTBOX_KEPT_S) * 1000)
@@ -143,6 +152,10 @@ class Dispatcher(Service):
                         transaction.afterwards(metrics.OVERTAKEN.inc)
             except InputError as reason:
                 transaction.dead_letter(entry, reason)
+        while self._scheduling.done:
+            area, found = self._scheduling.done.pop(0)
+            if area is self._dispatch.areas.get(area.record.area):  # Else the fleet has changed.
+                area.on_schedule(found, changes)
         self._dispatch.settle(now, changes)
         if self._must_resend(now):
             self._dispatch.send_again(now, changes)
@@ -181,6 +194,9 @@ class Dispatcher(Service):
     def _tell_fleet(self) -> None:
         if self._fleet.pcs:
             log.info("Dispatching a fleet of %d PCs", len(self._fleet.pcs))
+            by_the_clock = (pc.available_hours or pc.max_run_h_per_day for pc in self._fleet.pcs)
+            if not self.settings.timezone and any(by_the_clock):
+                log.warning("No timezone is set, so the PCs' days and hours are those of UTC")
         else:
             log.warning("There is no fleet yet: load one with `gridrelief fleet import`")
 

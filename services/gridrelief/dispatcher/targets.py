@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridrelief.model import Plan
+from gridrelief.dispatcher.lookahead import DEPARTURE, LookAhead
+from gridrelief.model import Conditions, Plan
 from gridrelief.model.vectors import Flags, Floats
 from gridrelief.state.fleet import RegisteredPC
 from gridrelief.state.pc import PCState
@@ -47,7 +48,10 @@ def _rises_ahead(event: EventRecord, present_kw: float, now: float) -> list[tupl
 
 
 class Planner:
-    def __init__(self, pcs: Sequence[RegisteredPC], solver: Solver) -> None:
+    def __init__(
+        self, pcs: Sequence[RegisteredPC], solver: Solver, lookahead: LookAhead | None
+    ) -> None:
+        self._lookahead = lookahead
         self._model = AreaModel(pcs)
         self.fleet = self._model.fleet
         self._solver = solver
@@ -70,15 +74,18 @@ class Planner:
         if kept_kw > 1.001 * event.shortage_kw:
             good_until = min(good_until, now + SWING_S)
 
-        solve = partial(self._solver, self.fleet, hours=hours, **policy)
-        plans = [solve(present_kw, conditions=conditions)] if present_kw or not ahead else []
+        if self._lookahead:
+            good_until = min(good_until, self._lookahead.next_slot_at(now))
+
+        solve = partial(self._solve, hours=hours, policy=policy)
+        plans = [solve(present_kw, conditions, now)] if present_kw or not ahead else []
         power_kw = plans[0].power_kw if plans else np.zeros(len(states))
         cost_per_hour = plans[0].cost_per_hour if plans else power_kw
         chosen, self._booked = self._booked, None
         for at, kw in ahead:
             running = np.array([state.is_running(now) for state in states], bool)
             chosen = running | (power_kw > 0) | (False if chosen is None else chosen)
-            plans.append(later := solve(kw, conditions=replace(conditions, running=chosen)))
+            plans.append(later := solve(kw, replace(conditions, running=chosen), at))
             chosen = self._booked = later.power_kw > 0
             is_early, next_start = self._early(at, states, running, chosen, now)
             is_early = (is_early | (running & (power_kw == 0))) & (later.power_kw > power_kw)
@@ -86,6 +93,23 @@ class Planner:
             cost_per_hour = np.where(is_early, later.cost_per_hour, cost_per_hour)
             good_until = min(good_until, next_start)
         return Targets(plans[0], self._rounded(power_kw), cost_per_hour.tolist(), good_until)
+
+    def _solve(
+        self, shortage_kw: float, conditions: Conditions, at: float, hours: float, policy: Policy
+    ) -> Plan:
+        """Fuel that was being saved is spent after all if load would go dark that was not to."""
+        solve = partial(self._solver, self.fleet, shortage_kw, hours=hours, **policy)
+        guidance = self._lookahead and self._lookahead.guided(conditions, shortage_kw, at)
+        if not guidance:
+            return solve(conditions=conditions)
+        plan = solve(conditions=guidance.conditions, commit="as-needed")
+        lacking_kw = plan.unserved_kw - plan.unserved_by.get("price_ceiling", 0.0)
+        if lacking_kw <= (guidance.unserved_kw and guidance.unserved_kw + DEPARTURE * shortage_kw):
+            return plan
+        running = (plan.power_kw > 0) | (
+            False if conditions.running is None else conditions.running
+        )
+        return solve(conditions=replace(conditions, running=running), commit="as-needed")
 
     def _early(
         self, at: float, states: Sequence[PCState], running: Flags, chosen: Flags, now: float

@@ -4,7 +4,7 @@ from gridrelief.dispatcher.changes import Changes
 from gridrelief.state.guards import TimelineEntry, power_text
 from gridrelief.state.pc import PCState
 from gridrelief.state.records import EventRecord
-from gridrelief.state.troubles import HEADLINES, flag_texts, flags
+from gridrelief.state.troubles import BARS, HEADLINES, flag_texts, flags
 
 
 def note_trouble(state: PCState, event: EventRecord | None, now: float, changes: Changes) -> bool:
@@ -22,6 +22,13 @@ def note_trouble(state: PCState, event: EventRecord | None, now: float, changes:
         summary = ". ".join([*words, *flag_texts(state)]) or "Back in order"
         changes.timeline.append((event.event_id, TimelineEntry(now, summary, state.pc_id)))
     return True
+
+
+def note_limit(state: PCState, event: EventRecord | None, now: float, changes: Changes) -> None:
+    """For a PC that a limit takes from its work. One that waits for its hours is no news."""
+    if event and state.power_kw and state.usage and state.usage.barred:
+        summary = f"Relieved: {BARS[state.usage.barred].lower()}"
+        changes.timeline.append((event.event_id, TimelineEntry(now, summary, state.pc_id)))
 
 
 def note(event: EventRecord | None, summary: str, now: float, changes: Changes) -> None:

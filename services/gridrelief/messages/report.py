@@ -8,7 +8,7 @@ from gridrelief.messages.fields import Kilowatts, Message, Name, Note, Sequence,
 
 
 def _or_nothing(value: Any, validate: ValidatorFunctionWrapHandler) -> Any:
-    """An answer must not be lost for the sake of its time."""
+    """An answer must not be lost for the sake of a figure that came with it."""
     try:
         return validate(value)
     except ValidationError:
@@ -29,6 +29,10 @@ class Report(Message):
     """Shown to the operator when declined."""
     at: Annotated[Time | None, WrapValidator(_or_nothing)] = None
     """The gateway's clock as it sends this, so that a wrong one is noticed."""
+    fuel_kwh: Annotated[Kilowatts | None, WrapValidator(_or_nothing)] = None
+    """What the fuel on hand could generate at full load. It corrects the dispatcher's count."""
+    fuel_l: Annotated[Kilowatts | None, WrapValidator(_or_nothing)] = None
+    """The same in litres, for a PC whose cost comes from a datasheet."""
 
     @model_validator(mode="after")
     def _meter_has_a_value(self) -> Self:

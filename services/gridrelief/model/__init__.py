@@ -6,6 +6,7 @@
 from gridrelief.model.costs.convex import solve_convex
 from gridrelief.model.costs.fuel import FuelCurve, fit_fuel_curve
 from gridrelief.model.fleet import Fleet
+from gridrelief.model.limits import Limits
 from gridrelief.model.pc import PC, InvalidPC
 from gridrelief.model.plan import CommitRule, Conditions, Infeasible, Plan, PlanError
 from gridrelief.model.preparation import has_ties, prepared
@@ -20,6 +21,7 @@ __all__ = [
     "FuelCurve",
     "Infeasible",
     "InvalidPC",
+    "Limits",
     "Plan",
     "PlanError",
     "Sweep",

@@ -4,7 +4,9 @@ import math
 from dataclasses import dataclass
 
 from gridrelief.errors import InputError
+from gridrelief.model.limits import Limits
 
+NO_LIMITS = Limits()
 LARGEST = 1e15
 """No real power or price comes near this, and products of such numbers cannot overflow."""
 
@@ -40,6 +42,7 @@ class PC:
     offer: tuple[tuple[float, float], ...] = ()
     feeder: str | None = None
     start_cost: float = 0.0
+    limits: Limits = NO_LIMITS
 
     def __post_init__(self) -> None:
         for field in ("p_min_kw", "p_max_kw", "a2", "a1", "a0", "theta", "start_cost"):
@@ -49,6 +52,8 @@ class PC:
         self._check_polynomial()
         if self.offer:
             self._check_offer()
+        for field, reason in self.limits.faults() if self.limits is not NO_LIMITS else ():
+            raise InvalidPC(self.pc_id, field, reason)
 
     def cost_per_hour(self, power_kw: float) -> float:
         """The cost of running at this power."""

@@ -15,8 +15,10 @@ from gridrelief.bus.dead_letters import refusal_of
 from gridrelief.bus.fleet import StoredFleet, revise_fleet
 from gridrelief.bus.group import Group
 from gridrelief.bus.store import DATA, Store
+from gridrelief.bus.transaction import to_json
 from gridrelief.epoch import to_time
 from gridrelief.errors import InputError
+from gridrelief.messages.forecast import Forecast
 from gridrelief.operations.views import Action, Outcome
 from gridrelief.settings import refuse_both
 from gridrelief.state.commands import (
@@ -26,10 +28,12 @@ from gridrelief.state.commands import (
     SetAvailability,
     SetHold,
     SetPolicy,
+    SetUsage,
     policy_text,
 )
 from gridrelief.state.detection import Detection
 from gridrelief.state.fleet import RegisteredPC
+from gridrelief.state.outlook import ForecastRecord
 
 MAX_ACTIONS = 100_000
 MAX_DECLARATIONS = 100
@@ -55,7 +59,12 @@ class Operator:
         """Set when no replica confirmed a recorded change, so that a failover could undo it."""
 
     async def declare(
-        self, area: str, shortage_kw: float, starts_at: datetime | None, hours: float | None
+        self,
+        area: str,
+        shortage_kw: float,
+        starts_at: datetime | None,
+        hours: float | None,
+        profile: tuple[tuple[float, float], ...] = (),
     ) -> Outcome:
         command = Declare(
             declaration_id=f"dec-{secrets.token_hex(4)}",
@@ -64,13 +73,14 @@ class Operator:
             starts_at=starts_at,
             hours=hours,
             by=self._by,
+            profile=profile,
         )
         await self._check_area(area)
         if command.starts_at:
             _check_window(command.starts_at.timestamp(), command.duration_s, time.time())
         if len((await self.detection(area)).declarations) >= MAX_DECLARATIONS:
             raise Conflict(f"area {area!r} has {MAX_DECLARATIONS} declarations; cancel some first")
-        summary = f"Declared {shortage_kw:,.10g} kW short in {area}"
+        summary = f"Declared {'up to ' * bool(profile)}{shortage_kw:,.10g} kW short in {area}"
         summary += f" from {command.starts_at:%Y-%m-%d %H:%M} UTC" if command.starts_at else ""
         summary += f" for {hours:g} h" if hours else ""
         applied = await self._send("detector", command, summary)
@@ -79,6 +89,51 @@ class Operator:
             applied=applied,
             declaration_id=command.declaration_id,
             event_id=detection.event.event_id if applied and detection.event else None,
+        )
+
+    async def declare_profile(self, profile: Forecast) -> Outcome:
+        steps = ForecastRecord.of(profile).steps
+        if not (short := [place for place, (_, kw) in enumerate(steps) if kw]):
+            raise InputError("the profile has no shortage in any slot")
+        start, end = steps[short[0]][0], steps[short[-1] + 1][0]
+        slots = tuple(
+            (round(at - start, 3), round(kw, 3)) for at, kw in steps[short[0] : short[-1] + 1]
+        )
+        peak_kw = max(kw for _, kw in steps)
+        return await self.declare(
+            profile.area, peak_kw, to_time(start), (end - start) / 3600, slots
+        )
+
+    async def post_forecast(self, forecast: Forecast, is_recorded: bool = True) -> None:
+        await self._check_area(forecast.area, needs_fleet=True)
+        if forecast.ends_at.timestamp() <= time.time():
+            raise InputError(f"that forecast is already over: it ends at {forecast.ends_at}")
+        record = to_json(ForecastRecord.of(forecast))
+        await self._store.redis.hset(self._store.keys.forecasts, forecast.area, record)
+        if is_recorded:
+            await self.record(f"Gave a forecast for {forecast.area}")
+
+    async def clear_forecast(self, area: str) -> None:
+        if not await self._store.redis.hdel(self._store.keys.forecasts, area):
+            raise NotFound(f"area {area!r} has no forecast")
+        await self.record(f"Withdrew the forecast for {area}")
+
+    async def set_usage(self, command: SetUsage, fuel_l: float | None = None) -> Outcome:
+        """With no figure at all, the PC has been refuelled to the fleet file's."""
+        await self.check_members([command.pc_id])
+        pc, figures = self._fleet.by_id[command.pc_id], command.model_dump(exclude_none=True)
+        if fuel_l is not None and (pc.fuel_l is None or command.fuel_kwh is not None):
+            raise InputError("give litres only for a PC with fuel_l, and then no kWh")
+        if fuel_l is not None or figures.keys() == {"kind", "pc_id"}:
+            figures["fuel_kwh"] = pc.tank_kwh if fuel_l is None else pc.kwh_in(fuel_l)
+        if not pc.is_limited or ("fuel_kwh" in figures and pc.tank_kwh is None):
+            raise Conflict(
+                f"the fleet file gives PC {pc.pc_id!r} no such limit, so it is not counted"
+            )
+        command = SetUsage(**figures)
+        said = ", ".join(f"{k} to {v:,.10g}" for k, v in figures.items() if isinstance(v, float))
+        return Outcome(
+            applied=await self._send("dispatcher", command, f"Set PC {pc.pc_id}'s {said}")
         )
 
     async def end(self, area: str, event_id: str | None = None) -> Outcome:
@@ -176,11 +231,13 @@ class Operator:
             if pc_id not in self._fleet.by_id:
                 raise NotFound(f"PC {pc_id!r} is not in the fleet")
 
-    async def _check_area(self, area: str) -> None:
+    async def _check_area(self, area: str, needs_fleet: bool = False) -> None:
         await self._fleet.refresh()
         areas = sorted({pc.area for pc in self._fleet.pcs})
-        if areas and area not in areas:
-            raise InputError(f"the fleet has no PC in area {area!r}; it has {', '.join(areas)}")
+        if (areas or needs_fleet) and area not in areas:
+            raise InputError(
+                f"the fleet has no PC in area {area!r}; it has {', '.join(areas) or 'none'}"
+            )
 
     async def detection(self, area: str) -> Detection:
         return await self._store.record(self._store.keys.detections, area, Detection) or Detection(

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from gridrelief.bus.fleet import StoredFleet
 from gridrelief.bus.lease import live_copies
 from gridrelief.bus.store import Store
+from gridrelief.operations.outlook import lasts_s
 from gridrelief.operations.pcs import Row, missed_stop, problem_of
 from gridrelief.operations.views import (
     AreaView,
@@ -72,6 +73,9 @@ class Overview:
             )
             for n in sorted(names)
         ]
+        forecast = {name.decode() for name in await store.redis.hkeys(keys.forecasts)}
+        for area in areas:
+            area.looks_ahead |= area.area in forecast
         services = []
         for name in SERVICES:
             active, copies = await live_copies(store, name)
@@ -139,6 +143,7 @@ def _area(record: AreaRecord, detection: Detection, rows: Sequence[Row], now: fl
     announced_kw = event.shortage_kw if event and event.starts_at <= now else 0.0
     known_kw = round(sum(evidence_kw(pc, state, now) for pc, state in members), 6)
     alarms = [each for each in detection.alarms if not 0 < each.until <= now]
+    limited = sum(state.usage is not None for _, state in members)
     return AreaView.model_validate(
         {
             "area": record.area,
@@ -163,6 +168,9 @@ def _area(record: AreaRecord, detection: Detection, rows: Sequence[Row], now: fl
             "confirmed_kw": round(sum(confirmed_kw(state, now) for state in running), 6),
             "evidence_kw": known_kw,
             "covered": is_covered(announced_kw, known_kw),
+            "pcs_limited": limited,
+            "lasts_s": lasts_s(rows, announced_kw, now) if limited and announced_kw else None,
+            "looks_ahead": limited > 0 or any(each.steps for each in detection.declarations),
             "held_by": detection.held_by,
             "alarms": alarms + fleet_alarms(members, now),
         }

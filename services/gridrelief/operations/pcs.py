@@ -6,7 +6,7 @@ from gridrelief.operations.views import DeliveryState, PCView
 from gridrelief.state.fleet import RegisteredPC
 from gridrelief.state.pc import PCState
 from gridrelief.state.records import Delivery
-from gridrelief.state.troubles import HEADLINES, flag_texts, rested_at
+from gridrelief.state.troubles import BARS, HEADLINES, flag_texts, rested_at
 
 OVERDUE_S = 5.0
 """An answer is normally here by now, though the PC has until ack_timeout_s."""
@@ -28,6 +28,7 @@ def pc_view(row: Row, now: float) -> PCView:
     return PCView.model_validate(
         {
             **pc.model_dump(include=set(PCView.model_fields)),
+            **_usage(pc, state, now),
             "transport": pc.transport,
             "power_kw": state.power_kw if running else 0.0,
             "sequence": state.sequence,
@@ -43,6 +44,19 @@ def pc_view(row: Row, now: float) -> PCView:
             "rests_until": rested if pc.min_off_s and rested > now else None,
         }
     )
+
+
+def _usage(pc: RegisteredPC, state: PCState, now: float) -> dict[str, object]:
+    if (usage := state.usage) is None:
+        return {"fuel_l": None}
+    state.count_to(now)
+    return {
+        "fuel_kwh": None if usage.tank_kwh is None else round(usage.fuel_kwh, 3),
+        "fuel_l": None if pc.fuel_l is None else round(usage.fuel_kwh / pc.kwh_in(1), 3),
+        "hours_today": usage.day.hours(now),
+        "hours_this_year": usage.year.hours(now),
+        "barred": BARS.get(usage.barred),
+    }
 
 
 def problem_of(pc: RegisteredPC, state: PCState, delivery: Delivery, now: float) -> str | None:
@@ -75,6 +89,8 @@ def _problem(state: PCState, delivery: Delivery, now: float) -> str | None:
         return f"{headline}: {detail}" if detail else headline
     if delivery.failing_since:
         return f"Push failing: {delivery.error}"
+    if state.usage and state.usage.barred in ("fuel", "max_run_h_per_year"):
+        return BARS[state.usage.barred]
     if state.power_kw and not state.is_running(now):
         return "Its lease ran out"
     if state.owed_sequence and now > state.owed_since + OVERDUE_S:

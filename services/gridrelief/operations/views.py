@@ -130,6 +130,13 @@ class DeclarationView(View):
     """Not rounded: declaring again with this very start replaces it."""
     ends_at: When
     by: str
+    is_profile: bool = Field(validation_alias="steps")
+    """If so, `shortage_kw` is its peak."""
+
+    @field_validator("is_profile", mode="before")
+    @classmethod
+    def _has_steps(cls, steps: object) -> bool:
+        return bool(steps)
 
 
 class FeedView(View):
@@ -202,6 +209,33 @@ class AreaView(View):
     held_by: str | None
     alarms: list[AlarmView]
     """The guards that are acting, or have just acted."""
+    pcs_limited: int
+    """How many have a limit on their fuel, hours or notice."""
+    lasts_s: float | None
+    """How long fuel and hours can keep up the present shortage. Null with none, or for a day."""
+    looks_ahead: bool
+    """Whether `/outlook` has anything to tell."""
+
+
+class SlotView(View):
+    starts_at: When
+    ends_at: When
+    shortage_kw: float
+    """As forecast or declared."""
+    planned_for_kw: float | None = None
+    """The shortage that the schedule allows for. This and the rest are null with no schedule."""
+    planned_kw: float | None = None
+    scarce_kw: float | None = None
+    """The part planned from PCs that are short of fuel or hours."""
+    unserved_kw: float | None = None
+
+
+class OutlookView(View):
+    slots: list[SlotView]
+    """From now until the last shortage that is expected within a day."""
+    scheduled_at: MaybeWhen = None
+    refuel_first: str | None = None
+    """The PC whose refuelling would help most."""
 
 
 class ServiceView(View):
@@ -250,6 +284,16 @@ class PCView(View):
     """By its last report that gave the time."""
     rests_until: MaybeWhen
     """While `min_off_s` keeps it from starting."""
+    fuel_kwh: float | None = None
+    """What is left, for a PC whose fuel is counted."""
+    fuel_l: float | None = None
+    hours_today: float | None = None
+    """How long it has run, for a PC with any limit."""
+    hours_this_year: float | None = None
+    max_run_h_per_day: float | None = None
+    max_run_h_per_year: float | None = None
+    barred: str | None = None
+    """The limit that keeps it out of the plan, in a few words."""
 
 
 class AccountLine(View):

@@ -1,26 +1,22 @@
 """A sweep as a picture: the dispatch on the left, what it costs on the right."""
 
-import warnings
 from pathlib import Path
 
 import numpy as np
-from matplotlib import rc_context, ticker
+from matplotlib import ticker
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
-from gridrelief.errors import InputError
 from gridrelief.model import Fleet, Sweep
+from gridrelief.planning.figures import INK, drawn, short_name
 from gridrelief.planning.tables import weighing
 
 _MOST_LINES = 10
-_INK, _GUIDE = "#1f2933", "#c5cbd1"
+_GUIDE = "#c5cbd1"
 _DASHES = ("-", "--", "-.", ":")
 
 
 def draw(fleet: Fleet, sweep: Sweep, over: str, path: Path) -> None:
-    with rc_context({"text.parse_math": False}), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # A box shows in the legend instead.
-        figure = Figure(figsize=(11, 4.4), layout="constrained")
+    with drawn(path, 11, 4.4) as figure:
         dispatch, cost = figure.subplots(1, 2)
         (_weight_study if over == "weight" else _shortage_study)(dispatch, cost, fleet, sweep)
         for axes in (dispatch, cost):
@@ -29,10 +25,6 @@ def draw(fleet: Fleet, sweep: Sweep, over: str, path: Path) -> None:
             axes.locator_params(axis="x", nbins=6)
             for axis in (axes.xaxis, axes.yaxis):
                 axis.set_major_formatter(ticker.StrMethodFormatter("{x:,.10g}"))
-        try:
-            figure.savefig(path, dpi=110)
-        except OSError as error:
-            raise InputError(f"{path} cannot be written: {error.strerror}") from None
 
 
 def _weight_study(dispatch: Axes, cost: Axes, fleet: Fleet, sweep: Sweep) -> None:
@@ -47,11 +39,11 @@ def _weight_study(dispatch: Axes, cost: Axes, fleet: Fleet, sweep: Sweep) -> Non
         dispatch.set_xlim(weights[1], weights[-1])
 
     unserved = [plan.unserved_kw * plan.hours / scale for plan in plans]
-    cost.plot(unserved, [plan.cost for plan in plans], color=_INK)
+    cost.plot(unserved, [plan.cost for plan in plans], color=INK)
     knees = [plan for plan in plans if plan in sweep.knees]
     for knee in knees:
         point = (knee.unserved_kw * knee.hours / scale, knee.cost)
-        cost.plot(*point, "o", color=_INK, ms=4)
+        cost.plot(*point, "o", color=INK, ms=4)
         if knee in (knees[0], knees[-1]):
             dispatch.axvline(knee.weight, color=_GUIDE, lw=1, zorder=0)
             offset, align = ((8, 0), "left") if knee is knees[0] else ((-8, -8), "right")
@@ -70,7 +62,7 @@ def _shortage_study(dispatch: Axes, cost: Axes, fleet: Fleet, sweep: Sweep) -> N
 
     prices = np.array([plan.marginal_price for plan in sweep.plans], dtype=float)
     knees = [index for index, plan in enumerate(sweep.plans) if plan in sweep.knees]
-    cost.plot(shortages, prices, "o-", color=_INK, ms=4, markevery=knees)
+    cost.plot(shortages, prices, "o-", color=INK, ms=4, markevery=knees)
     cost.set_title("Marginal price" + "; dots are knees" * bool(knees), loc="left")
     cost.set(xlabel=f"Shortage ({unit})", ylabel="Price per kWh")
 
@@ -82,7 +74,7 @@ def _power_lines(axes: Axes, swept: list[float], fleet: Fleet, sweep: Sweep) -> 
         names = [f"All {len(fleet):,} PCs"]
         powers_kw = np.array([[plan.dispatched_kw for plan in sweep.plans]])
     else:
-        names = [pc.pc_id if len(pc.pc_id) <= 24 else pc.pc_id[:23] + "…" for pc in fleet.pcs]
+        names = [short_name(pc.pc_id) for pc in fleet.pcs]
         powers_kw = np.array([plan.power_kw for plan in sweep.plans]).T
     lines = [
         axes.plot(swept, power_kw / scale, linestyle=_DASHES[index % len(_DASHES)])[0]

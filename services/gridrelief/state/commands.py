@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, TypeAdapter, model_validator
 
-from gridrelief.messages.fields import Message, Name, Note, PositiveKilowatts, Time
+from gridrelief.messages.fields import Kilowatts, Message, Name, Note, PositiveKilowatts, Time
 from gridrelief.settings import refuse_both
 
 DEFAULT_DECLARED_HOURS = 4.0
@@ -23,6 +23,8 @@ class Declare(Message):
     starts_at: Time | None = None
     hours: Hours | None = None
     by: Note = ""
+    profile: tuple[tuple[float, Kilowatts], ...] = ()
+    """Pairs of (seconds after the start, kW), in place of one figure."""
 
     @property
     def duration_s(self) -> float:
@@ -63,6 +65,16 @@ class SetAvailability(Message):
     pc_id: Name
     available: bool
     reason: Note = ""
+
+
+class SetUsage(Message):
+    """Correct the count of a PC's fuel or hours."""
+
+    kind: Literal["usage"] = "usage"
+    pc_id: Name
+    fuel_kwh: Kilowatts | None = None
+    hours_today: float | None = Field(None, ge=0, le=25)
+    hours_this_year: float | None = Field(None, ge=0, le=8784)
 
 
 class SetPolicy(Message):
@@ -116,7 +128,9 @@ class ReportRefused(Message):
 
 
 DetectorCommand = Declare | End | SetHold | Approve
-DispatcherCommand = SetAvailability | SetPolicy | SetReachability | PushFailing | ReportRefused
+DispatcherCommand = (
+    SetAvailability | SetUsage | SetPolicy | SetReachability | PushFailing | ReportRefused
+)
 
 DETECTOR_COMMAND: TypeAdapter[DetectorCommand] = TypeAdapter(
     Annotated[DetectorCommand, Field(discriminator="kind")]

@@ -1,11 +1,16 @@
 """The detector's stored state. Times are seconds since 1970."""
 
+from collections.abc import Sequence
+
 from msgspec import Struct
+from msgspec.structs import replace
 
 from gridrelief.messages.event import Control, Source
 from gridrelief.state.guards import Alarm
 
 Range = tuple[float, float]
+Steps = tuple[tuple[float, float], ...]
+"""Pairs of (time, kW), each standing until the next."""
 Lasted = tuple[tuple[float, float], ...]
 """Pairs of (seconds, kW), longest first: how long the shortage has been on one side of each kW."""
 
@@ -76,6 +81,21 @@ class Declaration(Struct, frozen=True):
     starts_at: float
     ends_at: float
     by: str = ""
+    steps: Steps = ()
+    """For a profile, whose `shortage_kw` is its peak."""
+    declared_at: float = 0.0
+
+    def turns(self) -> list[float]:
+        return [self.starts_at, *(at for at, _ in self.steps[1:]), self.ends_at]
+
+
+def in_force(declarations: Sequence[Declaration], now: float) -> Declaration | None:
+    """Where declarations overlap, the one that started last. A profile comes as it stands now."""
+    for each in reversed(declarations):
+        if each.starts_at <= now < each.ends_at:
+            kw = next((kw for at, kw in reversed(each.steps) if at <= now), each.shortage_kw)
+            return replace(each, shortage_kw=kw) if kw else None
+    return None
 
 
 class Announced(Struct, frozen=True):

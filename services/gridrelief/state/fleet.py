@@ -43,6 +43,14 @@ class RegisteredPC(Message):
     min_run_s: Seconds = 0.0
     min_off_s: Seconds = 0.0
     start_cost: float = 0.0
+    energy_kwh: float | None = None
+    """What the fuel on hand can generate at full load."""
+    fuel_l: float | None = None
+    """The same for a datasheet PC, in litres."""
+    max_run_h_per_day: float | None = None
+    max_run_h_per_year: float | None = None
+    available_hours: tuple[tuple[float, float], ...] = ()
+    notice_s: Seconds = 0.0
 
     @field_validator("endpoint")
     @classmethod
@@ -57,6 +65,23 @@ class RegisteredPC(Message):
         if not usable or len(endpoint) > 2000 or not endpoint.isprintable() or " " in endpoint:
             raise ValueError("must be an http:// or https:// URL, the word mqtt, or empty")
         return endpoint
+
+    @property
+    def is_limited(self) -> bool:
+        """Whether anything but its size keeps it from running whenever it is asked."""
+        budgets = self.energy_kwh, self.fuel_l, self.max_run_h_per_day, self.max_run_h_per_year
+        return budgets != (None,) * 4 or bool(self.available_hours or self.notice_s)
+
+    def litres_per_hour(self, power_kw: float) -> float:
+        """For a datasheet PC."""
+        return (self.a2 * power_kw + self.a1) * power_kw + self.a0
+
+    def kwh_in(self, litres: float) -> float:
+        return litres * self.p_max_kw / self.litres_per_hour(self.p_max_kw)
+
+    @property
+    def tank_kwh(self) -> float | None:
+        return self.energy_kwh if self.fuel_l is None else self.kwh_in(self.fuel_l)
 
     @property
     def transport(self) -> Transport:

@@ -6,6 +6,8 @@ from typing import Literal
 
 from msgspec import Struct
 
+from gridrelief.state.usage import Usage
+
 Fault = Literal["", "declined", "silent", "underdelivering"]
 Standing = Literal[
     "ok",
@@ -114,6 +116,7 @@ class PCState(Struct, array_like=True, omit_defaults=True, gc=False):
 
     noted: str = ""
     """Its trouble as the open event's timeline last had it."""
+    usage: Usage | None = None
 
     def standing(self, now: float) -> Standing:
         if self.unavailable:
@@ -150,12 +153,16 @@ class PCState(Struct, array_like=True, omit_defaults=True, gc=False):
     def is_running(self, now: float) -> bool:
         return self.power_kw > 0 and now < self.lease_ends_at
 
+    def ends_at_limit(self, by: float = math.inf) -> bool:
+        """Whether its lease ends where its fuel or hours do, and so cannot be renewed."""
+        return self.usage is not None and self.usage.runs_until == self.lease_ends_at <= by
+
     def is_metered(self, now: float) -> bool:
         """Whether a meter report from the present run still stands."""
         return self.metered_at >= self.started_at and now - self.metered_at < METER_HOLD_S
 
     def count_to(self, now: float) -> None:
-        """Bring the tally up to now, or to where the lease ran out."""
+        """Bring the tally and the usage up to now, or to where the lease ran out."""
         tally = self.tally
         if tally is None or not self.power_kw:
             return
@@ -165,6 +172,10 @@ class PCState(Struct, array_like=True, omit_defaults=True, gc=False):
         hours = (end - start) / 3600
         tally.ordered_kwh += self.power_kw * hours
         tally.cost += self.cost_per_hour * hours
+        if self.usage:
+            # A meter that was read on the way to a setpoint says too little of what came after.
+            is_settled = self.is_metered(start) and self.metered_at >= self.settles_at
+            self.usage.add(start, end, self.metered_kw if is_settled else self.power_kw)
         if tally.metered_s is not None and self.is_metered(start):
             metered_s = min(end, self.metered_at + METER_HOLD_S) - start
             tally.metered_kwh += self.metered_kw * metered_s / 3600
@@ -183,4 +194,5 @@ def are_all_in_order(states: Iterable[PCState]) -> bool:
         or s.rests_until
         or s.unheard_since
         or s.cap_kw is not None
+        or s.usage
     ]

@@ -6,7 +6,8 @@ from typing import Literal, TypedDict
 
 import numpy as np
 
-from gridrelief.model import PC, Conditions, Fleet, has_ties
+from gridrelief.model import PC, Conditions, Fleet, Limits, has_ties
+from gridrelief.model.pc import NO_LIMITS
 from gridrelief.settings import Settings
 from gridrelief.state.fleet import RegisteredPC
 from gridrelief.state.pc import PCState, are_all_in_order
@@ -40,7 +41,36 @@ def model_pc(pc: RegisteredPC) -> PC:
         offer=pc.offer,
         feeder=pc.feeder,
         start_cost=pc.start_cost,
+        limits=model_limits(pc),
     )
+
+
+def model_limits(pc: RegisteredPC) -> Limits:
+    if not (pc.is_limited or pc.min_run_s or pc.min_off_s):
+        return NO_LIMITS
+    energy_kwh, day_h, year_h = (
+        math.inf if limit is None else limit
+        for limit in (pc.tank_kwh, pc.max_run_h_per_day, pc.max_run_h_per_year)
+    )
+    return Limits(
+        energy_kwh=energy_kwh,
+        idle_share=_idle_share(pc),
+        max_run_h_per_day=day_h,
+        max_run_h_per_year=year_h,
+        available_hours=pc.available_hours,
+        notice_s=pc.notice_s,
+        min_run_s=pc.min_run_s,
+        min_off_s=pc.min_off_s,
+    )
+
+
+def _idle_share(pc: RegisteredPC) -> float:
+    """From the straight line through its fuel rates at its limits. The curve lies below that."""
+    if pc.fuel_l is None or pc.p_min_kw >= pc.p_max_kw:
+        return 0.0
+    low, high = pc.litres_per_hour(pc.p_min_kw), pc.litres_per_hour(pc.p_max_kw)
+    per_kw = (high - low) / (pc.p_max_kw - pc.p_min_kw)
+    return min(max(1 - per_kw * pc.p_max_kw / high, 0.0), 0.99)
 
 
 def model_fleet(pcs: Sequence[RegisteredPC]) -> Fleet:
@@ -72,6 +102,7 @@ class AreaModel:
             for place, pc in self._resting:
                 if now < rested_at(pc, states[place], now):
                     cap_kw[place] = 0.0
+            cap_kw[[i for i, s in enumerate(states) if s.usage and s.usage.barred]] = 0.0
             running &= cap_kw > 0
             locked = np.fromiter([state.unheard_since for state in states], bool, count)
         if self._any_min_run:

@@ -3,6 +3,7 @@
 The console, the metrics and an event's timeline all take their words and figures from here.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
@@ -28,6 +29,13 @@ HEADLINES = {
     "unavailable": "Marked unavailable",
 }
 """For each standing, the most urgent first."""
+BARS = {
+    "fuel": "Out of fuel",
+    "max_run_h_per_day": "Out of hours for today",
+    "max_run_h_per_year": "Out of hours for this year",
+    "available_hours": "Outside its hours",
+    "notice": "Its notice is not yet up",
+}
 
 
 def flags(state: PCState) -> dict[FleetGuard, str]:
@@ -83,6 +91,8 @@ def ready_kw(members: Iterable[Member], now: float) -> float:
         top_kw = min(state.ceiling_kw(now), pc.p_max_kw)
         if top_kw < pc.p_min_kw or (pc.min_off_s and now < rested_at(pc, state, now)):
             continue
+        if state.usage and state.usage.barred:
+            continue
         if pc.feeder is None:
             total_kw += top_kw
         else:
@@ -95,6 +105,17 @@ def ready_kw(members: Iterable[Member], now: float) -> float:
                 room_kw, reach_kw = room_kw - low_kw, reach_kw + top_kw
         total_kw += min(reach_kw, limit_kw)
     return total_kw
+
+
+def hours_left(pc: RegisteredPC, state: PCState, power_kw: float, now: float) -> float:
+    """Of fuel at this power, and of its hours for the day and the year. At 0 kW, of those alone."""
+    if (usage := state.usage) is None:
+        return math.inf
+    periods = (pc.max_run_h_per_day, usage.day), (pc.max_run_h_per_year, usage.year)
+    left_h = [most_h - period.hours(now) for most_h, period in periods if most_h is not None]
+    if power_kw and usage.tank_kwh is not None:
+        left_h.append(usage.fuel_kwh / usage.burn_kw(power_kw))
+    return max(min(left_h, default=math.inf), 0.0)
 
 
 def rested_at(pc: RegisteredPC, state: PCState, now: float) -> float:

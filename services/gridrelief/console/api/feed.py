@@ -7,7 +7,9 @@ from pydantic import BaseModel, Field
 
 from gridrelief.bus.store import DATA
 from gridrelief.console.api.context import Console, allow
+from gridrelief.messages.forecast import Forecast
 from gridrelief.messages.reading import Reading
+from gridrelief.operations.operator import Operator
 
 router = APIRouter(tags=["feed"], dependencies=[Depends(allow("feed", "operator"))])
 
@@ -33,3 +35,12 @@ async def post_readings(
             transaction.xadd(console.store.keys.readings, {DATA: body})
         await transaction.execute()
     return Queued(queued=len(readings))
+
+
+@router.post("/forecasts", status_code=202)
+async def post_forecast(forecast: Forecast, console: Console) -> Queued:
+    """Replace an area's forecast. It starts no engine."""
+    await Operator(console.store, console.fleet, "a feed").post_forecast(
+        forecast, is_recorded=False
+    )
+    return Queued(queued=1)

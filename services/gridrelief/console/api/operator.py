@@ -4,9 +4,11 @@ from fastapi import APIRouter
 from pydantic import BaseModel, ConfigDict, Field
 
 from gridrelief.console.api.context import SignedInOperator
-from gridrelief.messages.fields import DEFAULT_AREA, Name, Note, PositiveKilowatts, Time
+from gridrelief.errors import InputError
+from gridrelief.messages.fields import DEFAULT_AREA, Kilowatts, Name, Note, PositiveKilowatts, Time
+from gridrelief.messages.forecast import Forecast
 from gridrelief.operations.views import FleetOutcome, Outcome
-from gridrelief.state.commands import Hours
+from gridrelief.state.commands import MAX_DECLARED_HOURS, Hours, SetUsage
 
 router = APIRouter(tags=["operator"])
 
@@ -35,6 +37,20 @@ class Availability(Order):
     reason: Note = ""
 
 
+class Profile(Order, Forecast):
+    pass
+
+
+class UsageCorrection(Order):
+    """With no figure, the PC has been refuelled to the fleet file's."""
+
+    pc_id: Name
+    fuel_kwh: Kilowatts | None = None
+    fuel_l: Kilowatts | None = None
+    hours_today: float | None = Field(None, ge=0, le=25)
+    hours_this_year: float | None = Field(None, ge=0, le=8784)
+
+
 class Hold(Order):
     area: Name = DEFAULT_AREA
     held: bool
@@ -54,6 +70,22 @@ class FuelPrice(Order):
 async def declare_event(order: Declaration, operator: SignedInOperator) -> Outcome:
     """Declare a shortage now, or schedule one."""
     return await operator.declare(order.area, order.shortage_kw, order.starts_at, order.hours)
+
+
+@router.post("/profiles", status_code=202)
+async def declare_profile(order: Profile, operator: SignedInOperator) -> Outcome:
+    """Declare a shortage that changes from slot to slot."""
+    hours = (order.ends_at - order.slots[0].starts_at).total_seconds() / 3600
+    if hours > MAX_DECLARED_HOURS:
+        raise InputError(f"a profile may last at most {MAX_DECLARED_HOURS} hours")
+    return await operator.declare_profile(order)
+
+
+@router.delete("/forecasts", status_code=202)
+async def clear_forecast(operator: SignedInOperator, area: str = DEFAULT_AREA) -> Outcome:
+    """Withdraw an area's forecast."""
+    await operator.clear_forecast(area)
+    return Outcome(applied=True)
 
 
 @router.patch("/events/{event_id}", status_code=202)
@@ -91,6 +123,12 @@ async def cancel_declaration(declaration_id: str, operator: SignedInOperator) ->
 async def set_availability(order: Availability, operator: SignedInOperator) -> Outcome:
     """Take a PC out until further notice, or put it back whatever took it out."""
     return await operator.set_availability(order.pc_id, order.available, order.reason)
+
+
+@router.put("/fleet/usage", status_code=202)
+async def set_usage(order: UsageCorrection, operator: SignedInOperator) -> Outcome:
+    """Correct the count of a PC's fuel or hours."""
+    return await operator.set_usage(SetUsage(**order.model_dump()), order.fuel_l)
 
 
 @router.put("/fleet/fuel-price", status_code=202)

@@ -11,6 +11,7 @@ from gridrelief.messages.fields import DEFAULT_AREA, MAX_POWER_KW, Time
 from gridrelief.operations import history
 from gridrelief.operations.access import Grant, Role
 from gridrelief.operations.account import Entry, account_csv, account_entries, account_lines
+from gridrelief.operations.outlook import outlook_of
 from gridrelief.operations.pcs import pc_view
 from gridrelief.operations.preview import situation
 from gridrelief.operations.views import (
@@ -18,6 +19,7 @@ from gridrelief.operations.views import (
     Action,
     EventView,
     FrontierPoint,
+    OutlookView,
     Page,
     PCView,
     PlanView,
@@ -87,6 +89,12 @@ async def get_power(
     """Shortage, dispatched, metered and unserved power as steps, thinned to about `points`."""
     end = until.timestamp() if until else time.time()
     return await history.power(console.store, area, end - window_s, end, points)
+
+
+@router.get("/outlook")
+async def get_outlook(console: Console, area: str = DEFAULT_AREA) -> OutlookView:
+    """The day ahead: what is forecast and declared, and the schedule for it."""
+    return await outlook_of(console.store, area, time.time())
 
 
 @router.get("/events")

@@ -20,8 +20,18 @@ from gridrelief.files.table.units import KW_PER_UNIT, OTHER_POWER_UNITS, power_u
 POWERS = ("p_min", "p_max", "rated", "feeder_limit")
 COEFFICIENTS = ("a2", "a1", "a0")
 FUEL_RATES = ("fuel_25", "fuel_50", "fuel_75", "fuel_100")
-DURATIONS = ("start", "min_run", "min_off")
-NUMBERS = (*POWERS, *COEFFICIENTS, *FUEL_RATES, *DURATIONS, "theta", "fuel_price", "start_cost")
+DURATIONS = ("start", "min_run", "min_off", "notice")
+BUDGETS = ("energy", "fuel_l", "max_run_h_per_day", "max_run_h_per_year")
+NUMBERS = (
+    *POWERS,
+    *COEFFICIENTS,
+    *FUEL_RATES,
+    *DURATIONS,
+    *BUDGETS,
+    "theta",
+    "fuel_price",
+    "start_cost",
+)
 
 _POWER_UNITS = (*KW_PER_UNIT, *OTHER_POWER_UNITS)
 _PER_POWER_UNITS = (*KW_PER_UNIT, "wh", "kwh", "mwh", "gwh")
@@ -30,7 +40,9 @@ _SECONDS_PER_UNIT = (
     | dict.fromkeys(("min", "mins", "minutes"), 60.0)
     | dict.fromkeys(("h", "hr", "hrs", "hours"), 3600.0)
 )
-_SUBUNIT = re.compile(r"¢|\b(?:cents?|centavos?|pence|mills)\b|\b(?:ct?|p)/", re.IGNORECASE)
+_SUBUNIT = re.compile(
+    r"¢|\b(?:cents?|centavos?|pence|mills|paise|sen)\b|\b(?:ct?|p)/", re.IGNORECASE
+)
 _LITRES = "(?:lph|l(?:it(?:re|er)s?)?(?:per|an)?(?:h|hr|hour)|lit(?:re|er)s)"
 
 
@@ -64,10 +76,14 @@ FIELDS = (
     Field("min_run", "min(?:imum)?run(?:time)?", tuple(_SECONDS_PER_UNIT)),
     Field("min_off", "min(?:imum)?(?:off|down|rest)(?:time)?", tuple(_SECONDS_PER_UNIT)),
     Field("start_cost", "(?:startup|starting)cost|costperstart"),
-    Field(
-        "in_service", "(?:is)?(?:active|enabled|available|online|operational)|(?:gen|unit)?status"
-    ),
-    Field("out_of_service", "oos|(?:on|in)?outage|retired|disabled|unavailable|inactive"),
+    Field("energy", "(?:available|stored|fuel)energy", ("kwh", "mwh")),
+    Field("fuel_l", "(?:fuel(?:onhand)?|tank)(?:in)?l(?:it(?:re|er)s)?"),
+    Field("max_run_h_per_day", "max(?:imum)?(?:run(?:ning)?)?(?:h|hrs|hours)(?:per|a)?day"),
+    Field("max_run_h_per_year", "max(?:imum)?(?:run(?:ning)?)?(?:h|hrs|hours)(?:per|a)?year"),
+    Field("available_hours", "hoursavailable"),
+    Field("notice", "notice(?:time|period)", tuple(_SECONDS_PER_UNIT)),
+    Field("in_service"),
+    Field("out_of_service"),
 )
 # Beside a field's own columns these are only notes, so they count only where it has none.
 _LAST_RESORTS = {
@@ -75,7 +91,7 @@ _LAST_RESORTS = {
     "p_max": "size|nameplate(?:capacity)?|installedcapacity|pnom",
     "a1": "(?:(?:energy|offer|bid)?price|(?:marginal|variable|energy)?cost|rate|tariff)(?:per)?",
 }
-_UNIT_SUFFIX = dict.fromkeys(POWERS, "_kw") | dict.fromkeys(DURATIONS, "_s")
+_UNIT_SUFFIX = dict.fromkeys(POWERS, "_kw") | dict.fromkeys(DURATIONS, "_s") | {"energy": "_kwh"}
 _OTHER_WORDS = {"region": "area", "zone": "area", "url": "endpoint", "circuit": "feeder"}
 
 
@@ -159,6 +175,10 @@ def scales(
                 findings.problem(
                     "no unit is given; add (s), (min) or (h) to it", column=column.header
                 )
+        elif name == "energy":
+            found[name] = 1e3 if column.unit == "mwh" else 1.0
+            if column.unit is None:
+                findings.problem("no unit is given; add (kWh) or (MWh) to it", column=column.header)
         elif name.startswith("fuel") and re.search("gal|gph|kg|m3", squash(column.header)):
             findings.problem("fuel must be measured in litres", column=column.header)
     return found | _cost_scales(columns, found, findings)
@@ -177,6 +197,14 @@ def _cost_scales(
         if _SUBUNIT.search(columns[name].header):
             text = "give every cost in one currency, and not in its cents"
             findings.problem(text, column=columns[name].header)
+        header = columns[name].header.lower()
+        is_bare_price = name == "a1" and "a2" not in columns and not columns[name].unit
+        if re.search(r"[kmg]w[- ·]?(?:y|mo|day)", header) or (
+            is_bare_price and re.search(r"/|\bper\b", header)
+        ):
+            findings.problem("a cost must be per kWh or per MWh", column=columns[name].header)
+            found[name] = 1.0
+            continue
         if unit := columns[name].unit:
             found[name] = KW_PER_UNIT[unit.removesuffix("h")]
             if name == "offer" and {found[name]} != limit_scales:

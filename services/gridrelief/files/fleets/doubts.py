@@ -53,10 +53,11 @@ def warn_of_doubts(
         )
     if out := [row.number for row in rows if not row.in_service]:
         findings.warn(f"left out {counted(len(out), 'PC')} not in service: {findings.rows(out)}")
-    if unsure := [row.number for row in rows if row.service_is_unclear]:
-        header = (columns.get("in_service") or columns["out_of_service"]).header
-        text = f"neither yes nor no in {findings.rows(unsure)}, so taken as in service"
-        findings.warn(text, column=header)
+    unsure = [row for row in rows if row.in_service and row.unclear_in]
+    if unsure:
+        where = findings.rows(row.number for row in unsure)
+        text = f"neither yes nor no in {where}, so taken as in service"
+        findings.warn(text, column=unsure[0].unclear_in[0])
     if "p_min" not in columns and not any(name in columns for name in FUEL_RATES):
         findings.warn("there is no p_min_kw column, so each minimum is taken as 0")
     if "a1" in columns and (absent := [name for name in ("a2", "a0") if name not in columns]):

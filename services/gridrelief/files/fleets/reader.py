@@ -17,6 +17,7 @@ from gridrelief.files.fleets.columns import (
 )
 from gridrelief.files.fleets.doubts import refuse_equations, warn_of_doubts
 from gridrelief.files.fleets.row import FleetLayout, FleetRow, offer_numbers
+from gridrelief.files.fleets.service import service_columns
 from gridrelief.files.fleets.totals import check_for_totals, drop_closing_lines
 from gridrelief.files.options import FleetOptions
 from gridrelief.files.table.delimited import Row
@@ -52,6 +53,7 @@ def read_fleet(path: Path, options: FleetOptions = _NO_OPTIONS) -> FleetFile:
     columns = assign_columns(
         table.headers, needed_fields(table.headers, options), options, findings
     )
+    columns |= service_columns(table.headers, columns)
     lines = list(islice(table.rows, MAX_FLEET_SIZE + MAX_CLOSING_LINES + 1))
     refuse_equations(table.headers, lines, columns, findings)
     complete = check_present(table.headers, columns, options, findings)

@@ -17,23 +17,15 @@ from gridrelief.files.fleets.columns import (
     NUMBERS,
     usual_header,
 )
+from gridrelief.files.fleets.service import NO, YES, is_in_service
 from gridrelief.files.options import DecimalMark
-from gridrelief.files.table.headers import Column, squash
+from gridrelief.files.table.headers import Column
 from gridrelief.files.table.numbers import is_blank, parse_number
 from gridrelief.state.fleet import MQTT_ENDPOINT, RegisteredPC
 from gridrelief.state.to_model import model_pc
 
 LOWEST_DATASHEET_LOAD = 0.25
 
-_YES = ("yes", "y", "true", "t", "1", "x", "on")
-_NO = ("no", "n", "false", "f", "0", "off")
-_IN_SERVICE = re.compile(
-    "active|enabled|available|online|operat(ional|ing)|op|in(service)?|ok|ready"
-)
-_OUT_OF_SERVICE = re.compile(
-    "(inactive|disabled|unavailable|offline|out|not|retired|decommission|mothball|suspend|planned"
-    "|(under|in)?(maint|repair)|broken|fault|down|withdrawn|terminated).*|oos|os"
-)
 _SERVICE_FIELDS = ("in_service", "out_of_service")
 _COST_FIELDS = {*COEFFICIENTS, *FUEL_RATES, "offer", "fuel_price", "rated"}
 _REQUIRED = ("pc_id", "p_min", "p_max")
@@ -73,13 +65,14 @@ class FleetRow:
         self._layout = layout
         self._findings = findings
         self._bad: set[str] = set()
-        verdicts = [self._is_in_service(f) for f in _SERVICE_FIELDS if f in layout.columns]
-        self.in_service, self.service_is_unclear = False not in verdicts, None in verdicts
+        service = {f: c for f, c in layout.columns.items() if f.startswith(_SERVICE_FIELDS)}
+        verdicts = {c.header: is_in_service(f, c, cells[c.index]) for f, c in service.items()}
+        self.in_service = False not in verdicts.values()
+        self.unclear_in = [header for header, verdict in verdicts.items() if verdict is None]
+        """The columns that ought to say whether it is in service, and do not."""
         for field, column in layout.columns.items():
             # A feeder's limit holds whichever row it stands on.
-            if field in _SERVICE_FIELDS or not (
-                self.in_service or field.startswith(("feeder", "area"))
-            ):
+            if field in service or not (self.in_service or field.startswith(("feeder", "area"))):
                 continue
             cell = cells[column.index]
             literal = field in _LITERAL_FIELDS or (field in NUMBERS and cell.lower() in _FAILURES)
@@ -100,14 +93,6 @@ class FleetRow:
         subject = shown(cell) if cell and field != "endpoint" else "the cell"
         self._findings.problem(f"{subject} {reason}", self.number, column.header)
 
-    def _is_in_service(self, field: str) -> bool | None:
-        word = squash(self._cells[self._layout.columns[field].index].removesuffix(".0"))
-        if word in _YES + _NO:
-            return (word in _YES) == (field == "in_service")
-        if _OUT_OF_SERVICE.fullmatch(word):
-            return False
-        return True if _IN_SERVICE.fullmatch(word) or (not word and field != "in_service") else None
-
     def _parse(self, field: str, cell: str) -> Any:
         layout = self._layout
         if cell.startswith("=formula"):
@@ -122,10 +107,12 @@ class FleetRow:
             return _tidy(number * scale, scale)
         if field == "offer":
             return _offer(cell, layout.decimal, layout.scales[field])
+        if field == "available_hours":
+            return _windows(cell)
         if field == "confirms":
-            if cell.lower() not in _YES + _NO:
+            if cell.lower() not in YES + NO:
                 raise ValueError("must be yes or no")
-            return cell.lower() in _YES
+            return cell.lower() in YES
         if field == "endpoint":
             return MQTT_ENDPOINT if cell.lower() == MQTT_ENDPOINT else str(cell)
         text = unicodedata.normalize("NFC", re.sub(r'^="(.*)"$', r"\1", cell))
@@ -149,11 +136,16 @@ class FleetRow:
                 reason = re.sub(r"^(Value error, |Input |String )", "", problem["msg"])
                 self.refuse(_field(str(problem["loc"][0])), reason.replace("should", "must"))
             return None
-        if "p_min" in values and "p_max" in values:
+        if cost and pc.fuel_l is not None and (pc.fuel_price is None or pc.energy_kwh is not None):
+            self.refuse("fuel_l", "is for a PC with fuel rates and no energy_kwh; give one of them")
+        elif cost is None and pc.fuel_l is not None:
+            return None
+        elif "p_min" in values and "p_max" in values:
             try:
                 model_pc(pc)
             except model.InvalidPC as error:
-                self.refuse(_field(error.field), error.reason)
+                in_litres = error.field == "energy_kwh" and pc.fuel_l is not None
+                self.refuse("fuel_l" if in_litres else _field(error.field), error.reason)
         return None if self._bad or cost is None else pc
 
     def _fill_from_rating(self) -> None:
@@ -243,10 +235,21 @@ def _offer(cell: str, mark: DecimalMark, kw_per_unit: float) -> tuple[tuple[floa
     return offer
 
 
+def _windows(cell: str) -> tuple[tuple[float, float], ...]:
+    clock = r"\s*(\d\d?)(?::([0-5]\d))?\s*"
+    windows = []
+    for part in re.split(r"[|;]", cell):
+        if not (found := re.fullmatch(rf"{clock}(?:-|\u2013|to){clock}", part, re.ASCII)):
+            raise ValueError("is not hours of the day; write them like 08:00-12:00 | 22:00-06:00")
+        first_h, first_min, last_h, last_min = (int(each or 0) for each in found.groups())
+        windows.append((first_h + first_min / 60, last_h + last_min / 60))
+    return tuple(windows)
+
+
 def _tidy(number: float, scale: float) -> float:
     """So that 1.001 MW is 1001 kW, and not 1000.9999999999999."""
     return number if scale == 1 else float(f"{number:.15g}")
 
 
 def _field(attribute: str) -> str:
-    return attribute.removesuffix("_kw").removesuffix("_s")
+    return attribute.removesuffix("_kwh").removesuffix("_kw").removesuffix("_s")

@@ -32,12 +32,12 @@ FIELDS = (
         f"{_CLOCK}(?:timestamp|date(?:and)?time|timeinterval|(?:interval|period)start(?:time)?"
         f"|startsat|settlementdate|mtu){_CLOCK}",
     ),
-    Field("date", f"{_CLOCK}{_MARKET}(?:date|day){_CLOCK}"),
+    Field("date", f"{_CLOCK}(?:{_MARKET}(?:date|day)|startdate){_CLOCK}"),
     Field(
         "time",
         f"{_CLOCK}(?:time|timeofday|{_MARKET}hour|hourending|hourbeginning|he){_CLOCK}",
     ),
-    Field("start", f"(?:start(?:time|date)?|(?:time|date)?from){_CLOCK}"),
+    Field("start", f"(?:start(?:time)?|(?:time|date)?from){_CLOCK}"),
     Field("end", f"(?:(?:interval|period)?end(?:ing|time|date|sat)?|(?:time|date)?to){_CLOCK}"),
     Field(
         "period",
@@ -66,7 +66,7 @@ class _Picker:
     def __init__(
         self, headers: Sequence[str], options: ReadingsOptions, findings: Findings
     ) -> None:
-        self._free, self._options, self._findings = list(headers), options, findings
+        self._free, self.options, self._findings = list(headers), options, findings
         self.typed = {
             field_named(name, FIELDS, options, findings).name: (name, header)
             for name, header in options.columns.items()
@@ -79,9 +79,7 @@ class _Picker:
                 free[index] = ""
         typed = dict(self.typed[name] for name in names if name in self.typed)
         fields = [field for field in FIELDS if field.name in names]
-        columns = assign_columns(
-            free, fields, replace(self._options, columns=typed), self._findings
-        )
+        columns = assign_columns(free, fields, replace(self.options, columns=typed), self._findings)
         for column in columns.values():
             self._free[column.index] = ""
         return columns
@@ -150,6 +148,8 @@ def _time_columns(picker: _Picker, headers: Sequence[str], findings: Findings) -
         )
         return {}
     columns |= picker.pick(*(name for name in ("end", "minute") if time and picker.has(name, 1)))
+    if time and picker.options.period_minutes and picker.has("period", 1):
+        columns |= picker.pick("period")
     return columns | {"at": at} | ({"time": time} if time else {})
 
 

@@ -24,24 +24,45 @@ class Track(NamedTuple):
     powers_kw: Mapping[str, Floats]
 
 
-def lengths_s(times_s: Floats, written_s: Floats, usual_s: float, zone: tzinfo | None) -> Floats:
-    """For times that start their intervals. `written_s` is NaN where the file gives no length.
-
-    Two like waits in a row are a step. A lone long wait is the step before it, and then a gap.
-    """
+def lengths_s(times_s: Floats, written_s: Floats, usual_s: float) -> Floats:
+    """For times that start their intervals. `written_s` is NaN where the file gives no length."""
     waits_s = np.diff(times_s)
-    alike = _alike(waits_s[1:], waits_s[:-1])
-    is_step = np.append(alike, False) | np.append(False, alike) if len(waits_s) else alike
+    is_step = _steps(waits_s, usual_s)
     latest = np.maximum.accumulate(np.where(is_step, np.arange(len(waits_s)), -1))
     steps_s = np.where(latest >= 0, waits_s[latest], usual_s)
-    steps_s = np.where(np.isnan(written_s[:-1]), steps_s, written_s[:-1])
     lengths = np.where(waits_s > GAP * steps_s, steps_s, waits_s)
-
     last_s = lengths[-1] if len(lengths) and is_step[-1] else usual_s
-    # An end on another clock than its start would state a wrong length in every row.
-    if written_s[-1] > 0 and (not len(lengths) or _alike(written_s[:-1], lengths).any()):
-        last_s = written_s[-1]
-    return np.append(lengths, _by_the_calendar_s(times_s[-1], last_s, zone) if zone else last_s)
+    # 08:59 may end an hour, and a day may have one more than its clock shows.
+    stated_s = written_s[:-1]
+    reaches = waits_s <= stated_s + np.where(stated_s >= DAY_S - 60, 3660, 60)
+    lengths = np.where(np.isnan(stated_s), lengths, np.where(reaches, waits_s, stated_s))
+    return np.append(lengths, last_s if np.isnan(written_s[-1]) else written_s[-1])
+
+
+def overlapping(times_s: Floats, written_s: Floats) -> NDArray[np.intp]:
+    """The rows that end after the next begins, by other than the hour that the clocks may skip."""
+    over_s = written_s[:-1] - np.diff(times_s)
+    return np.flatnonzero((over_s > 60) & (over_s != 3600))
+
+
+def by_the_calendar_s(edge_s: float, length_s: float, zone: tzinfo, way: int) -> float:
+    """The length of the very day or month that starts at an edge (`way` 1) or ends there (-1)."""
+    edge, days = datetime.fromtimestamp(edge_s, zone), length_s / DAY_S
+    if 0.95 < days < 1.05:
+        return abs((edge + timedelta(days=way)).timestamp() - edge_s)
+    if 27.9 < days < 31.1 and edge.day == 1:
+        return abs(
+            (edge + timedelta(days=32 if way > 0 else -1)).replace(day=1).timestamp() - edge_s
+        )
+    return length_s
+
+
+def _steps(waits_s: Floats, usual_s: float) -> NDArray[np.bool_]:
+    """Like waits in a row are a step: two, or three if they are long and could be outages."""
+    run = np.append(0, np.cumsum(~_alike(waits_s[1:], waits_s[:-1])))[: len(waits_s)]
+    at_an_end = (run == 0) | (run == run.max(initial=0))
+    counts: NDArray[np.intp] = np.bincount(run)[run]
+    return counts >= 2 + ((waits_s > GAP * usual_s) & ~at_an_end).astype(np.intp)
 
 
 def joined(tracks: Sequence[Track]) -> tuple[Track, int]:
@@ -64,13 +85,3 @@ def joined(tracks: Sequence[Track]) -> tuple[Track, int]:
 
 def _alike(first_s: Floats, second_s: Floats) -> NDArray[np.bool_]:
     return np.abs(first_s - second_s) <= ALIKE * np.maximum(first_s, second_s)
-
-
-def _by_the_calendar_s(start_s: float, length_s: float, zone: tzinfo) -> float:
-    """A last day or month is as long as it was, and not as long as the one before."""
-    start, days = datetime.fromtimestamp(start_s, zone), length_s / DAY_S
-    if 0.95 < days < 1.05:
-        return (start + timedelta(days=1)).timestamp() - start_s
-    if 27.9 < days < 31.1 and start.day == 1:
-        return (start + timedelta(days=32)).replace(day=1).timestamp() - start_s
-    return length_s

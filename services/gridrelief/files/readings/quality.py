@@ -12,28 +12,33 @@ from gridrelief.files.options import ReadingsOptions
 from gridrelief.files.table.headers import Column, bare_name, squash
 
 _HEADER = re.compile(
-    r"(.*?)(?:data|opc)?(quality|qual|validity|(?:is)?valid|(?:is)?good|status|flags?|state)"
-    r"(?:flag|code|detail|text)?"
+    r"(.*?)(?:data|opc)?(quality.*|qual|(?<![a-z])qc?|validity|(?:is)?(?:valid|good|bad)"
+    r"|questionable|suspect|status|flags?)(?:flag|code)?"
 )
-_GOOD = re.compile(r"good.*|ok|valid.*|normal|actual|a|g|measured|final|online|verified|192|")
+_GOOD = re.compile(r"good.*|ok|valid(ated)?|normal|actual|a|g|measured|final|online|verified|192|")
 _ESTIMATED = re.compile(r"e|s|(estimat|substitut|interpolat|imput|manual|provisional|prelim).*")
 _BAD = re.compile(
-    r"b|(bad|invalid|uncertain|questionable|suspect|doubtful|fail|err|fault|stale|missing|offline"
-    r"|nodata|notconnected|comm|timeout|iotimeout|frozen|overflow|outofrange|notgood|notvalid).*"
+    r"(bad|invalid|uncertain|questionable|suspect|doubtful|stale|missing|nodata|frozen|notgood"
+    r"|notvalid|notconnect|comms?(fail|err|los)|(io)?timeout|overflow|outofrange|validationfail).*"
 )
+_BAD_OF_A_METER = re.compile(r"b|(fail|err|fault|offline).*")
+_OF_THE_READING = ("value", "reading", "meter", "signal", "tag", "point", "scada", "telemetry")
 
 
 def quality_columns(headers: Sequence[str], columns: Mapping[str, Column]) -> dict[str, Column]:
-    """Those that speak of the whole row, or of a column that is read."""
+    """All but those that speak of a column which is not read."""
     used = {column.index for column in columns.values()}
-    subjects = {"", "value", "reading", "meter", "signal", "tag", "point", *columns}
-    subjects |= {form(c.header) for c in columns.values() for form in (squash, bare_name)}
-    return {
-        f"quality of {found[1] or 'row'} ({found[2]})": Column(index, header, None)
-        for index, header in enumerate(headers)
-        if index not in used and (found := _HEADER.fullmatch(squash(header)))
-        if found[1] in subjects or any(found[1] and s.startswith(found[1]) for s in subjects)
-    }
+    read = {form(c.header) for c in columns.values() for form in (squash, bare_name)} | {*columns}
+    unread = [squash(header) for index, header in enumerate(headers) if index not in used]
+    found = {}
+    for index, header in enumerate(headers):
+        if index in used or not (parts := _HEADER.fullmatch(squash(header))):
+            continue
+        subject, others = parts[1], (each for each in unread if not _HEADER.fullmatch(each))
+        is_ours = subject in ("", *_OF_THE_READING) or any(s.startswith(subject) for s in read)
+        if is_ours or ("quality" in parts[2] and not any(s.startswith(subject) for s in others)):
+            found[f"quality of {subject or 'row'} ({parts[2]})"] = Column(index, header, None)
+    return found
 
 
 def bad_rows(
@@ -48,6 +53,10 @@ def bad_rows(
         raise findings.fatal("--good needs a quality column; name it with --column quality=HEADER")
     for name in names:
         refused = _bad_values(Counter(cells[name]), columns[name], name, options, findings)
+        if refused:
+            findings.warn(
+                f"rows marked {listed(sorted(refused), 5)} are bad", column=columns[name].header
+            )
         bad |= np.fromiter((cell in refused for cell in cells[name]), bool, len(bad))
     return bad
 
@@ -60,17 +69,21 @@ def _bad_values(
             value for value in counts if value.casefold() not in map(str.casefold, options.good)
         }
     # A "status" may as well be the grid's own, in which a fault is the very thing to replay.
-    is_loose = bool(re.search(r"\((status|flag|state)", name))
-    asks_if_good = bool(re.search(r"valid|good", name))
+    is_loose = bool(re.search(r"\((status|flag)", name))
+    answers = {}
+    if re.search(r"valid|good|bad|questionable|suspect", name):  # The header asks a question.
+        yes_is_bad = not re.search(r"valid|good", name)
+        answers = dict.fromkeys(("true", "yes", "y", "1"), yes_is_bad)
+        answers |= dict.fromkeys(("false", "no", "n", "0"), not yes_is_bad)
     bad, unknown, estimated = set(), [], 0
     for value, count in counts.items():
         word = squash(value)
-        if asks_if_good and word in ("true", "yes", "y", "1"):
-            continue
-        if (
+        if word in answers:
+            bad |= {value} if answers[word] else set()
+        elif (
             _BAD.fullmatch(word)
-            or (asks_if_good and word in ("false", "no", "n", "0"))
-            or ("192" in counts and word.isdigit() and int(word[:4]) < 192)  # OPC's codes.
+            or (not is_loose and _BAD_OF_A_METER.fullmatch(word))
+            or ("192" in counts and word.isdecimal() and int(word[:4]) < 192)  # OPC's codes.
         ):
             bad.add(value)
         elif _ESTIMATED.fullmatch(word):

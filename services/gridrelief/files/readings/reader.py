@@ -45,6 +45,8 @@ class Series:
     """By a reading's field: shortage_kw, or demand_kw and supply_kw."""
     step_s: float
     """The usual time from one row to the next."""
+    has_ranges: bool = False
+    """Whether each row says when it ends, so that it cannot be held any longer."""
 
 
 class RowCount(NamedTuple):
@@ -77,9 +79,9 @@ class ReadingsFile:
 
 
 def read_readings(
-    paths: Path | Sequence[Path], options: ReadingsOptions = _NO_OPTIONS
+    paths: Path | Sequence[Path], options: ReadingsOptions = _NO_OPTIONS, as_slots: bool = False
 ) -> ReadingsFile:
-    """From files, or folders of them, that have the same columns."""
+    """From files, or folders of them, that have the same columns. `as_slots` allows no gap."""
     paths = [paths] if isinstance(paths, Path) else paths
     findings = Findings(
         f"{paths[0]}{f' and {len(paths) - 1:,} more' * (len(paths) > 1)}", _MAX_PROBLEMS
@@ -90,7 +92,10 @@ def read_readings(
     units, numbers, blank = _numbers(cells, columns, options, findings)
     keys = keys_of(cells, options, findings)
     times = TimeColumn(cells.table, cells.columns, cells.rows, cells.by_field, options, findings)
-    at_s = times.instants(keys, blank)
+    at_s = times.instants(keys, blank | ~np.nan_to_num([*numbers.values()]).any(axis=0))
+    blank[times.placeholders] = True
+    for figures in numbers.values():
+        figures[times.placeholders] = np.nan
     offset = timezone(timedelta(seconds=times.first_offset_s))
     zone = ZoneInfo(options.timezone) if options.timezone else offset
 
@@ -99,7 +104,17 @@ def read_readings(
     ordered = {key: repeats.drop(rows, at_s, table) for key, rows in ordered.items()}
     repeats.report()
     gaps = _count_gaps(ordered, blank, cells, findings)
-    starts_s, lengths_s = _intervals(ordered, at_s, times, zone, findings)
+    if as_slots and len(at_s) == 1 and np.isnan(times.written_s[0]):
+        times.written_s[0] = 3600
+        findings.warn("its one slot is taken as an hour long")
+    starts_s, lengths_s = _intervals(ordered, at_s, times, zone, cells, findings)
+    for rows in ordered.values() if as_slots else ():
+        for index in rows[blank[rows]]:
+            findings.problem("a forecast needs a figure in every slot", cells.rows[index])
+        for index in rows[1:][np.diff(starts_s[rows]) > lengths_s[rows[:-1]] + 1e-3]:
+            findings.problem("a slot is missing before this one; add it", cells.rows[index])
+    if as_slots and repeats.conflict:
+        findings.problem(f"{findings.pair(*repeats.conflict)} give different figures for one slot")
     powers_kw = {
         name: numbers[name] * _kw_per_unit(columns[name], unit, lengths_s, options, findings)
         for name, unit in units.items()
@@ -109,7 +124,7 @@ def read_readings(
         for index in np.flatnonzero(power_kw > MAX_POWER_KW):
             text = f"{shown(cells.by_field[name][index])} is over {MAX_POWER_KW:g} kW"
             findings.problem(f"{text}; check its unit", cells.rows[index], columns[name].header)
-    series = _series(ordered, Track(starts_s, lengths_s, powers_kw), findings)
+    series = _series(ordered, Track(starts_s, lengths_s, powers_kw), times.has_ranges, findings)
     if not series:
         findings.problem("every reading is blank")
     findings.raise_problems()
@@ -175,6 +190,7 @@ def _intervals(
     at_s: Floats,
     times: TimeColumn,
     zone: tzinfo,
+    cells: Cells,
     findings: Findings,
 ) -> tuple[Floats, Floats]:
     """Each kept row's start and length."""
@@ -183,15 +199,15 @@ def _intervals(
     for key, rows in ordered.items():
         step_s = usual_s.get(key) or min(usual_s.values(), default=np.nan)
         # Times that end their intervals start them, when time is run backwards.
-        way, calendar = (-1, None) if times.are_ends else (1, zone)
+        way = -1 if times.are_ends else 1
         rows = rows[::way]
-        lengths_s[rows] = intervals.lengths_s(
-            way * at_s[rows], times.written_s[rows], step_s, calendar
-        )
-        if np.isnan(lengths_s[rows[-1]]):
-            raise findings.fatal(
-                "one time alone has no duration; give readings at two times or more"
-            )
+        for index in rows[intervals.overlapping(at_s[rows], times.written_s[rows])][:1]:
+            text = "its interval runs into the next; give rows that do not overlap"
+            findings.problem(text, cells.rows[index])
+        lengths_s[rows] = intervals.lengths_s(way * at_s[rows], times.written_s[rows], step_s)
+        if np.isnan(lengths_s[last := rows[-1]]):
+            raise findings.fatal("one time alone has no duration; give two times or more")
+        lengths_s[last] = intervals.by_the_calendar_s(at_s[last], lengths_s[last], zone, way)
         shortest_s, longest_s = lengths_s[rows].min(), lengths_s[rows].max()
         if longest_s > intervals.GAP * step_s or np.quantile(lengths_s[rows], 0.1) < step_s / 2:
             findings.warn(
@@ -203,7 +219,9 @@ def _intervals(
     return at_s - lengths_s * times.are_ends, lengths_s
 
 
-def _series(ordered: Mapping[Key, Indexes], whole: Track, findings: Findings) -> list[Series]:
+def _series(
+    ordered: Mapping[Key, Indexes], whole: Track, has_ranges: bool, findings: Findings
+) -> list[Series]:
     tracks = defaultdict(list)
     for (area, quantity), rows in ordered.items():
         own_kw = {name: kw[rows] for name, kw in whole.powers_kw.items() if quantity in ("", name)}
@@ -214,6 +232,11 @@ def _series(ordered: Mapping[Key, Indexes], whole: Track, findings: Findings) ->
         if lacking := whole.powers_kw.keys() - powers_kw.keys():
             raise findings.fatal(f"the area {shown(area)} has no row for the {min(lacking)}")
         filled = ~np.isnan([*powers_kw.values()]).any(axis=0)
+        if len(parts) > 1 and filled.sum() < len(starts_s) / 2 - 1:
+            raise findings.fatal(
+                f"at {int((~filled).sum()):,} of {len(starts_s):,} times a tag has no value; "
+                "export the tags at the same times"
+            )
         if len(parts) > 1 and (carried or not filled.all()):
             findings.warn(
                 f"the tags do not always share a time: {counted(carried, 'value')} carried to the "
@@ -222,7 +245,9 @@ def _series(ordered: Mapping[Key, Indexes], whole: Track, findings: Findings) ->
         if filled.any():
             kept_kw = values.without_negatives({n: kw[filled] for n, kw in powers_kw.items()})
             step_s = _usual_s(starts_s) if len(starts_s) > 1 else float(lengths_s[0])
-            series.append(Series(area, starts_s[filled], lengths_s[filled], kept_kw, step_s))
+            series.append(
+                Series(area, starts_s[filled], lengths_s[filled], kept_kw, step_s, has_ranges)
+            )
     return series
 
 

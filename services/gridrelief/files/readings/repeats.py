@@ -1,5 +1,7 @@
 """Readings that share a series and a time: a harmless copy, or several series in one table."""
 
+import re
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -43,6 +45,10 @@ class Repeats:
         self.dropped += int(repeated.sum())
         return np.append(ordered[:1], after[~repeated])
 
+    @property
+    def conflict(self) -> tuple[int, int] | None:
+        return min(self._conflicts, key=max, default=None)
+
     def report(self) -> None:
         total, findings = len(self._cells.rows), self._findings
         zone_hint = "; pass --timezone if the clocks went back" * self._zone_is_assumed
@@ -63,6 +69,11 @@ class Repeats:
                 f"{clash}, and differ in {shown(header)}; keep one series with "
                 f"--where {shown(f'{header}={value}')}, or if these are areas pass "
                 f"--column {shown('area=' + header)}"
+            )
+        if re.search("interval|period|block", header.lower()):
+            raise findings.fatal(
+                f"{clash}, and differ in {shown(header)}; if that numbers the periods, give their "
+                "length with --period-minutes"
             )
         if are_many:
             raise findings.fatal(

@@ -90,6 +90,11 @@ def gather(files: Sequence[Path], options: ReadingsOptions, findings: Findings) 
                     f"its columns, {listed(c.header for c in columns.values())}, are not those of "
                     f"{files[0].name}; make the headers the same, or replay the files apart"
                 )
+            if table.delimiter and kept.table.delimiter not in (None, table.delimiter):
+                raise findings.fatal(
+                    f"its delimiter is not that of {files[0].name}, so its decimal mark may not be "
+                    "either; save the files alike"
+                )
             kept.ignored_columns |= dict.fromkeys(unused_headers(table.headers, columns))
             if not options.where:
                 _check_size(

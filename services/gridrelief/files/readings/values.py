@@ -13,7 +13,7 @@ from gridrelief.files.options import DecimalMark, ReadingsOptions
 from gridrelief.files.readings.columns import UNITS
 from gridrelief.files.table.headers import Column, Field, squash
 from gridrelief.files.table.numbers import is_blank, parse_number
-from gridrelief.files.table.units import power_unit
+from gridrelief.files.table.units import FOREIGN, power_unit
 
 Floats = NDArray[np.float64]
 
@@ -21,11 +21,12 @@ SLIGHT = 0.02
 """Of the largest reading. Idle plant draws a little, so its meter shows that much below zero."""
 
 _MISSING = re.compile(
-    r"|n[acdersv]?|nan|nil+value|null|none|m|mv|nodata|nv|[sk]d|ka|x+|tbd|missing.*|unknown|unavailable"
-    r"|no(t?available|tapplicable|treported|reading|value|result|sample|gooddata.*|tconnected)"
+    r"|n[acdersv]?|nan|null|none|m|mv|nodata|nv|[sk]d|ka|x+|tbd|missing.*|unknown|unavailable"
+    r"|no(t?available|tapplicable|treported|reading|value|result|sample|gooddata.*|tconnect.*)"
     r"|(bad|invalid|fail|err|comm|calcfail|scanoff|shutdown|offline|ptcreated|configure|intfshut"
     r"|i?o?timeout|arcoffline|outofserv|overrange|underrange|unitdown|suspect|stale)[a-z]*"
 )
+_GENERATOR = re.compile(r"[A-Za-z #-]*\d+")  # What else a column headed "unit" may hold.
 _MARKER = re.compile(r"-(1|9+|32768)([.,](0*|9+))?")
 
 
@@ -33,10 +34,11 @@ def unit_of(
     column: Column, stated: Iterable[str], options: ReadingsOptions, findings: Findings
 ) -> str:
     """`stated` are the cells of a column of units, if the table has one."""
-    written = sorted({cell for cell in stated if not is_blank(cell)})
+    written = sorted({c for c in stated if not (is_blank(c) or _GENERATOR.fullmatch(c))})
     units = {Field("unit", units=UNITS).unit(f"({cell})") for cell in written}
-    if column.unit and not column.unit_is_typed:  # A "unit" may then as well be a generator.
-        units = units - {None} | {column.unit}
+    if column.unit and not column.unit_is_typed:
+        is_foreign = any(FOREIGN.fullmatch(cell.lower()) for cell in written)
+        units = (units if is_foreign else units - {None}) | {column.unit}
     elif written:
         column = replace(column, header=f"{column.header} ({written[0]})", unit=next(iter(units)))
     if len(units) > 1:
@@ -62,7 +64,9 @@ def numbers(
         try:
             values[index] = parse_number(cell, mark, unit) if cell else math.nan
         except ValueError as error:
-            if not (is_blank(cell) or _MISSING.fullmatch(squash(cell))):
+            if cell.lower() == "nil":
+                values[index] = 0.0
+            elif not (is_blank(cell) or _MISSING.fullmatch(squash(cell))):
                 findings.problem(
                     f"{shown(cell)} {error}, or leave it blank", rows[index], column.header
                 )
@@ -80,9 +84,12 @@ def check_negatives(
     slight_kw = SLIGHT * max(np.nanmax(kw, initial=0.0) for kw in powers_kw.values())
     for name, power_kw in powers_kw.items():
         negative = np.flatnonzero(power_kw < 0).tolist()
-        for index in negative if name != "shortage" else ():
-            if power_kw[index] < -slight_kw or _MARKER.fullmatch(texts[name][index]):
-                text = f"{shown(texts[name][index])} is negative; leave a missing reading blank"
+        for index in negative:
+            is_marker = _MARKER.fullmatch(cell := texts[name][index])
+            # A shortage may truly be -9, or far below zero.
+            is_wrong = is_marker or power_kw[index] < -slight_kw
+            if (is_marker and len(cell.split(".")[0]) > 3) if name == "shortage" else is_wrong:
+                text = f"{shown(cell)} is negative; leave a missing reading blank"
                 findings.problem(text, rows[index], columns[name].header)
         if negative:
             meaning = "a surplus" if name == "shortage" else "metered"

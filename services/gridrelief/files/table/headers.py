@@ -64,6 +64,7 @@ class Field:
 def words_of(text: str) -> list[str]:
     """Units come in their short form: kWe and kilowatts as kw, MWhr as mwh."""
     text = unicodedata.normalize("NFKC", text).casefold()
+    text = re.sub(r"(?<=[kmg]w)h ?(?:/|per) ?h(?:r|our)?\b", "", text)
     for written, unit in _OTHER_SCRIPTS.items():
         text = re.sub(rf"(?<!\w){written}", unit, text)
     words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[kmg]w)[-·*. ]?(?:h|ч)(?!\w)", "h", text))

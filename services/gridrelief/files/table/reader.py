@@ -12,6 +12,7 @@ from gridrelief.files.options import TableOptions
 from gridrelief.files.table.delimited import DELIMITERS, Row, aligned, split
 from gridrelief.files.table.headers import Field, find_header, squash
 from gridrelief.files.table.text import decode, guessed_text, read_bytes
+from gridrelief.files.table.units import check_titles
 
 MAX_TITLE_ROWS = 100
 MAX_CLOSING_LINES = 20
@@ -67,6 +68,7 @@ def read_table(
     if not layout.top:
         raise findings.fatal("the file is empty")
     headers, below = layout.split_at_header({unit for field in fields for unit in field.units})
+    check_titles(layout.titles, options, findings)
     if layout.skips_a_table:
         findings.warn(f"the rows above the header, {listed(headers, 3)}, are skipped")
     rows = _body(below, headers, findings)
@@ -165,7 +167,8 @@ def _body(rows: Iterator[Row], headers: list[str], findings: Findings) -> Iterat
                 "the file holds several tables, and another starts here; keep only one", heading
             )
         if (is_apart or cells[0] == headers[0] != "") and len(cells) - cells.count("") > 1:
-            heading = 0 if any(cell[:1].isdigit() for cell in cells) else number
+            is_data = re.search(r"\d\d", cells[0]) or any(cell[:1].isdigit() for cell in cells)
+            heading = 0 if is_data else number
         text = "".join(cells)
         is_mark = cells.count("") == len(cells) - 1 and _END_MARK.fullmatch(text)
         if text.strip(_RULING) and not is_mark:

@@ -39,6 +39,8 @@ class Workbook:
             for first, last, last_row in starting.get(number, ()):
                 value = cells[first] if first < len(cells) else ""
                 across = range(first, (last if isinstance(value, StoredNumber) else first) + 1)
+                if isinstance(value, StoredNumber) and last_row > number:
+                    self._findings.warn(f"the merged {value} counts in full in each row", number)
                 merged |= dict.fromkeys(across, (value, last_row))
             merged = {index: held for index, held in merged.items() if held[1] >= number}
             if merged and any(cells):

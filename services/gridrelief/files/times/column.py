@@ -54,9 +54,12 @@ class TimeColumn:
         self._walls = Walls(columns, rows, cells, options, findings)
         self._zone = Zone(options.timezone)
         self.are_ends, self.written_s = self._walls.are_ends, self._walls.lengths_s
+        self.has_ranges = not self._walls.numbering and not np.isnan(self.written_s).all()
+        self.placeholders: list[int] = []
+        """Empty rows for the hour that the clocks skipped."""
 
     def instants(self, series: Sequence[Hashable], blank: NDArray[np.bool_]) -> Floats:
-        """Seconds since 1970 for each row. A blank row may stand for an hour that was skipped."""
+        """Seconds since 1970 for each row. `blank` rows, or zeros, may be placeholders."""
         walls = self._walls
         stated = self._zone_of_bare_times(walls.times_s, walls.zones)
         written_s = np.full(len(series), np.nan)
@@ -81,6 +84,7 @@ class TimeColumn:
                 f"Etc/GMT{-winter_h:+}",
             )
         self._findings.raise_problems()
+        self.placeholders = best.skipped
         for index in best.doubtful:
             self._findings.warn(
                 f"{shown(walls.cells[index])} happened twice, as the clocks went back; "

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 from gridrelief.files.findings import Findings
@@ -55,11 +56,14 @@ def numbering_of(
         return None
     says_hours = _HOURS.search(squash(header)) or prefixes <= {"he", "hb", "h"}
     whole_day = len(set(numbers.values())) >= 24
-    if most > 25 or not ((says_hours and not says_periods) or whole_day):
+    if most > 25 or not (says_hours or whole_day) or says_periods:
         raise findings.fatal(
             "this numbers the periods of a day; give their length with --period-minutes",
             column=header,
         )
     from_one = "he" in prefixes or (most >= 24 and min(numbers.values()) > 0)
     hours_s = {cell: number * 3600.0 for cell, number in numbers.items()}
+    for before, cell in pairwise(clocks):
+        if numbers[cell] == 25 and numbers[before] <= 3:  # The repeated hour, in its own place.
+            hours_s[cell] = hours_s[before]
     return Numbering(hours_s, float("nan"), is_hours=True, runs_from_one=from_one)

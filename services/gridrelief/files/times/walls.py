@@ -43,7 +43,7 @@ class Walls:
         self._rows, self._options, self._findings = rows, options, findings
         self._header = self.headers = columns["at"].header
         self.cells = _dates(cells)
-        clocks = _clocks(cells, self.cells)
+        clocks = _clocks(cells, self.cells, options.period_minutes)
         self.headers += f" {columns['time'].header}" if clocks else ""
         self.numbering = numbering_of(clocks, columns, options, findings)
         self.are_ends = "end" not in columns and bool(_ENDING.search(self.headers.lower()))
@@ -145,14 +145,32 @@ def _dates(cells: Mapping[str, Sequence[str]]) -> Sequence[str]:
     return [f"{'20' * (len(year) == 2)}{year}-{month}-{day}" for year, month, day in parts]
 
 
-def _clocks(cells: Mapping[str, Sequence[str]], dates: Sequence[str]) -> Sequence[str]:
+def _clocks(
+    cells: Mapping[str, Sequence[str]], dates: Sequence[str], minutes: float | None
+) -> Sequence[str]:
     """Beside full timestamps, an hour column is a label, and must not move their midnights."""
     stamps = (parse_stamp(split_range(cell)[0]) for cell in dict.fromkeys(dates))
     if "time" not in cells or any(stamp and stamp.clock_s for stamp in stamps):
         return ()
+    if not re.search(r"\d", "".join(set(cells["time"]))):  # A name, under a header such as Block.
+        return ()
+    if minutes and "period" in cells:
+        return _periods_of_the_day(cells["time"], cells["period"], round(60 / minutes))
     if "minute" in cells and all(map(str.isdigit, cells["time"])):
         return [f"{h}:{m.zfill(2)}" for h, m in zip(cells["time"], cells["minute"], strict=True)]
     return cells["time"]
+
+
+def _periods_of_the_day(
+    hours: Sequence[str], periods: Sequence[str], in_hour: int
+) -> Sequence[str]:
+    """Some markets number the periods within each hour, and the hours from 1."""
+    if not all(re.fullmatch(r"[0-9]{1,3}", cell) for cell in {*hours, *periods}):
+        return periods
+    if max(map(int, periods)) > in_hour:
+        return periods
+    first = min(1, *map(int, hours))
+    return [str((int(h) - first) * in_hour + int(n)) for h, n in zip(hours, periods, strict=True)]
 
 
 def _are_spans(clocks_s: Sequence[float], zones: Sequence[str]) -> bool:
@@ -173,7 +191,8 @@ def _length_s(start_s: float, until: str, order: DateOrder) -> float:
         whole_day_s = DAY_S * (not stamp.clock_s and ":" not in until)
         length_s = _midnight_s(stamp.day, order) + stamp.clock_s + whole_day_s - start_s
     elif clock := lone_clock(until):
-        length_s = (clock[0] - start_s) % DAY_S
+        # Nearly a day is how 02:45-02:00 looks, as the clocks go back.
+        length_s = (clock[0] - start_s + 3600) % DAY_S - 3600
     else:
         return math.nan
     return length_s if length_s > 0 else math.nan

@@ -1,13 +1,16 @@
 """One area's readings through the detector's and the dispatcher's rules."""
 
+import math
 from collections.abc import Callable, Sequence
-from datetime import timedelta
+from datetime import timedelta, tzinfo
+from typing import NamedTuple
 
 import numpy as np
 
 from gridrelief.detector import rules as detector
 from gridrelief.detector.announcing import Step
 from gridrelief.detector.sources import gap_kw
+from gridrelief.dispatcher import allowances
 from gridrelief.dispatcher.area import AreaDispatch
 from gridrelief.dispatcher.changes import Changes
 from gridrelief.epoch import to_time
@@ -16,9 +19,12 @@ from gridrelief.files.readings.intervals import GAP
 from gridrelief.files.readings.reader import Floats, Series
 from gridrelief.messages.fields import MAX_POWER_KW
 from gridrelief.messages.reading import Reading
+from gridrelief.model.limits import day_end
 from gridrelief.settings import Settings
-from gridrelief.state.detection import Detection
+from gridrelief.state.commands import SetUsage
+from gridrelief.state.detection import Detection, Steps
 from gridrelief.state.fleet import RegisteredPC
+from gridrelief.state.outlook import ForecastRecord, Outlook
 from gridrelief.state.pc import PCState
 from gridrelief.state.records import AreaRecord, EventRecord
 
@@ -34,6 +40,8 @@ _FOREVER = timedelta(days=1000 * 365)
 
 def holds_s(series: Series, settings: Settings) -> Floats:
     """How long each reading stands if no other comes. A chosen hold is kept if it can work."""
+    if series.has_ranges and "hold_s" not in settings.model_fields_set:
+        return series.lengths_s
     is_long = series.lengths_s > GAP * series.step_s
     steps_s = np.where(is_long, series.lengths_s, series.step_s)
     works = ("hold_s" in settings.model_fields_set) & (settings.hold_s > steps_s)
@@ -66,15 +74,27 @@ def shortages_kw(series: Series, settings: Settings) -> Floats:
     )
 
 
+class Choices(NamedTuple):
+    keep_orders: bool = False
+    foresight: bool = False
+    refuel_daily: bool = False
+
+
 class Playback:
     """Stands in for the streams and the clock between the two services."""
 
     def __init__(
-        self, area: str, pcs: Sequence[RegisteredPC], settings: Settings, keep_orders: bool = False
+        self,
+        area: str,
+        pcs: Sequence[RegisteredPC],
+        settings: Settings,
+        zone: tzinfo,
+        choices: Choices,
     ) -> None:
         self.orders: list[OrderRow] = []
         """Every change of a setpoint, if they are kept."""
-        self._keeps_orders = keep_orders
+        self._keeps_orders = choices.keep_orders
+        self._refuels_at = 0.0 if choices.refuel_daily else math.inf
         self._told_kw: dict[str, float] = {}
         self.events: dict[str, EventRecord] = {}
         self.changed_at_s: list[float] = []
@@ -85,9 +105,17 @@ class Playback:
         # Nobody answers in a replay, and silence would take a confirming PC out.
         trusted = [pc.model_copy(update={"confirms": False}) for pc in pcs]
         states = [PCState(pc.pc_id) for pc in trusted]
-        self._dispatch = AreaDispatch(AreaRecord(area), trusted, states, settings)
+        for pc, state in zip(trusted, states, strict=True):
+            allowances.follow_fleet(state, pc, 0.0)
+        self._dispatch = AreaDispatch(AreaRecord(area), trusted, states, settings, zone=zone)
         self._sequence = 0
         self._now = 0.0
+
+    def foresee(self, steps: Steps) -> None:
+        self._dispatch.expect(Outlook(ForecastRecord(steps, is_certain=True)))
+
+    def dry_tanks(self) -> list[str]:
+        return [s.pc_id for s in self._dispatch.states if s.usage and s.usage.barred == "fuel"]
 
     def play(
         self,
@@ -114,14 +142,22 @@ class Playback:
     def _fire_timers(self, before: float) -> None:
         while self._now:
             timer = detector.next_timer(self._detection, self._now, self._settings)
-            now = min(timer, self._dispatch.due_at)
+            now = max(min(timer, self._dispatch.due_at, self._refuels_at), self._now)
             if now >= before:
                 return
             self._take(detector.on_time(self._detection, now, self._settings), now)
 
+    def _refuel(self, now: float) -> None:
+        self._refuels_at = day_end(now, self._dispatch.allowances.zone)
+        for pc, state in self._dispatch.allowances.members:
+            allowances.on_correction(state, SetUsage(pc_id=pc.pc_id, fuel_kwh=pc.tank_kwh), now)
+            self._dispatch.on_usage_corrected()
+
     def _take(self, step: Step, now: float) -> None:
         self._now = now
         self._detection, event = step
+        if now >= self._refuels_at:
+            self._refuel(now)
         if event is None and now < self._dispatch.due_at:
             return
         self._sequence += 1
@@ -131,6 +167,9 @@ class Playback:
             # so the end can lie far off, and no lease needs renewing.
             lasting = event.model_copy(update={"ends_at": event.starts_at + _FOREVER})
             self._dispatch.on_event(lasting, now, changes)
+        if self._dispatch.record.event and self._dispatch.wants_schedule(now):
+            job = self._dispatch.schedule_job(now)
+            self._dispatch.on_schedule(job.run() if job else None, changes)
         self._dispatch.settle(now, changes)
         for area, reason in changes.failures:
             raise OperationError(f"no plan for area {area!r} at {to_time(now)}: {reason}")

@@ -41,8 +41,14 @@ def as_json(study: Study) -> dict[str, Any]:
 def as_csv(study: Study) -> str:
     """A row for each event under each policy."""
     header = ["weight", "price_ceiling", *(field.name for field in fields(ReplayedEvent))]
+    compares = study.outcomes[-1].foresight
+    header += ["foresight"] * compares
     rows = (
-        [*_weighing(outcome.settings), *_event_json(event).values()]
+        [
+            *_weighing(outcome.settings),
+            *_event_json(event).values(),
+            *[outcome.foresight] * compares,
+        ]
         for outcome in study.outcomes
         for event in outcome.events
     )
@@ -51,7 +57,9 @@ def as_csv(study: Study) -> str:
 
 def orders_csv(study: Study) -> str:
     zone = study.recording.zone
-    rows = ((to_time(at).astimezone(zone), pc_id, kw) for at, pc_id, kw in study.outcomes[0].orders)
+    rows = (
+        (to_time(at).astimezone(zone), pc_id, kw) for at, pc_id, kw in study.outcomes[-1].orders
+    )
     return csv_text(("at", "pc_id", "power_kw"), rows)
 
 
@@ -69,6 +77,7 @@ def _outcome_json(outcome: Outcome) -> dict[str, Any]:
     return {
         "weight": weight,
         "price_ceiling": price_ceiling,
+        "foresight": outcome.foresight,
         **{name: round(getattr(outcome, name), 6) for name in totals},
         "events": [_event_json(event) for event in outcome.events],
     }
@@ -88,10 +97,10 @@ def _weighing(settings: Settings) -> tuple[float, float | None]:
     return weight, (1 - weight) / weight if weight else None
 
 
-def policy_name(settings: Settings) -> str:
-    weight, ceiling = _weighing(settings)
+def policy_name(outcome: Outcome) -> str:
+    weight, ceiling = _weighing(outcome.settings)
     limit = "no price ceiling" if ceiling is None else f"price ceiling {ceiling:,.4g} per kWh"
-    return f"weight {weight:.4g}, {limit}"
+    return f"weight {weight:.4g}, {limit}" + ", with foresight" * outcome.foresight
 
 
 def display_unit(timeline: Timeline) -> tuple[str, float]:
@@ -117,7 +126,7 @@ def print_account(study: Study, console: Console) -> None:
     say("Columns: " + ", ".join(f"{f}={shown(h)}" for f, h in recording.headers.items()))
     if recording.ignored_columns:
         say(f"Not read: {listed(recording.ignored_columns)}")
-    say(f"{counted(len(first.events), 'event')} at {policy_name(first.settings)}")
+    say(f"{counted(len(first.events), 'event')} at {policy_name(first)}")
     if not first.shortage_kwh:
         return
     say()
@@ -201,7 +210,7 @@ def _comparison_table(study: Study, unit: str, scale: float) -> Table:
         weight, ceiling = _weighing(outcome.settings)
         dispatched = outcome.dispatched_kwh / scale
         table.add_row(
-            f"{weight:.4g}",
+            f"{weight:.4g}" + ", with foresight" * outcome.foresight,
             "none" if ceiling is None else f"{ceiling:,.4g}",
             f"{dispatched:,.0f}",
             f"{outcome.unserved_kwh / scale:,.0f}",

@@ -1,9 +1,10 @@
 """What a recorded feed would have cost, under one policy or several."""
 
+import itertools
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from datetime import timedelta
+from datetime import timedelta, tzinfo
 from typing import Literal
 
 import numpy as np
@@ -13,6 +14,7 @@ from gridrelief.files.findings import counted, listed, shown
 from gridrelief.files.readings.reader import Floats, ReadingsFile, Series
 from gridrelief.messages.fields import DEFAULT_AREA
 from gridrelief.planning.replay.playback import (
+    Choices,
     OrderRow,
     Playback,
     for_replay,
@@ -25,6 +27,9 @@ from gridrelief.state.fleet import RegisteredPC
 from gridrelief.state.records import EventRecord
 
 ClosedBy = Literal["recovery", "silence", "end_of_file"]
+_NO_CHOICES = Choices()
+
+__all__ = ["Choices", "Outcome", "ReplayedEvent", "Study", "study"]
 
 
 @dataclass(frozen=True)
@@ -53,6 +58,9 @@ class Outcome:
     events: tuple[ReplayedEvent, ...]
     timeline: Timeline
     orders: Sequence[OrderRow] = ()
+    foresight: bool = False
+    dry_tanks: Sequence[str] = ()
+    """The PCs that are out of fuel at the end."""
 
     @property
     def starts(self) -> int:
@@ -99,7 +107,7 @@ def study(
     pcs: Sequence[RegisteredPC],
     policies: Sequence[Settings],
     advance: Callable[[int], None] = lambda readings: None,
-    keep_orders: bool = False,
+    choices: Choices = _NO_CHOICES,
 ) -> Study:
     """`policies` differ only in how they weigh cost. `advance` is told of the readings played."""
     members: dict[str, list[RegisteredPC]] = defaultdict(list)
@@ -123,15 +131,26 @@ def study(
             f"{round(held.sum(), 3):,.10g} kWh is held over {counted(int(sum(held > 0)), 'gap')}"
         )
     outcomes = []
-    for policy in policies:
+    if choices.foresight and not any(pc.is_limited for pc in pcs):
+        warnings.append("no PC has a limit on its fuel or hours, so foresight changes nothing")
+    for policy, foresight in itertools.product(policies, [False] + [True] * choices.foresight):
+        own = choices._replace(foresight=foresight)
         played = [
-            _play(*feed, members[feed[0].area], policy, advance, keep_orders) for feed in feeds
+            _play(*feed, members[feed[0].area], policy, recording.zone, own, advance)
+            for feed in feeds
         ]
-        events = [event for area_events, _, _ in played for event in area_events]
-        events.sort(key=lambda event: (event.opened_at, event.area))
-        timeline = Timeline.summed([each for _, each, _ in played])
-        orders = sorted((row for *_, rows in played for row in rows), key=lambda row: row[0])
-        outcomes.append(Outcome(policy, tuple(events), timeline, orders))
+        events = sorted(
+            (e for each in played for e in each.events), key=lambda e: (e.opened_at, e.area)
+        )
+        timeline = Timeline.summed([each.timeline for each in played])
+        orders = sorted((row for each in played for row in each.orders), key=lambda row: row[0])
+        dry = [pc_id for each in played for pc_id in each.dry_tanks]
+        outcomes.append(Outcome(policy, tuple(events), timeline, orders, foresight, dry))
+    if (dry_tanks := outcomes[0].dry_tanks) and not choices.refuel_daily:
+        warnings.append(
+            f"{counted(len(dry_tanks), 'PC')} ran out of fuel for good: {listed(dry_tanks, 5)}; "
+            "--refuel-daily fills the tanks at each midnight"
+        )
     return Study(tuple(outcomes), recording, float(held.sum()), tuple(warnings))
 
 
@@ -145,12 +164,17 @@ def _play(
     shortage_kw: Floats,
     pcs: Sequence[RegisteredPC],
     policy: Settings,
+    zone: tzinfo,
+    choices: Choices,
     advance: Callable[[int], None],
-    keep_orders: bool,
-) -> tuple[list[ReplayedEvent], Timeline, list[OrderRow]]:
+) -> Outcome:
     settings, holds = for_replay(policy, series.step_s), holds_s(series, policy)
     until_s = float(series.at_s[-1] + series.lengths_s[-1])
-    playback = Playback(series.area, pcs, settings, keep_orders)
+    playback = Playback(series.area, pcs, settings, zone, choices)
+    if choices.foresight:
+        unrelieved = Timeline.of(series.at_s, shortage_kw, np.zeros(0), np.zeros(0), holds, until_s)
+        known_kw = np.nan_to_num(np.append(unrelieved.shortage_kw, 0))
+        playback.foresee(tuple(zip(unrelieved.edges_s.tolist(), known_kw.tolist(), strict=True)))
     playback.play(series.at_s, shortage_kw, holds, until_s, advance)
     timeline = Timeline.of(
         series.at_s,
@@ -160,10 +184,9 @@ def _play(
         holds,
         until_s,
     )
-    return (
-        [_event(record, timeline) for record in playback.events.values()],
-        timeline,
-        playback.orders,
+    events = tuple(_event(record, timeline) for record in playback.events.values())
+    return Outcome(
+        policy, events, timeline, playback.orders, choices.foresight, playback.dry_tanks()
     )
 
 

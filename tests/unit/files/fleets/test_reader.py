@@ -254,7 +254,12 @@ def test_a_pc_that_may_be_a_total_gets_a_warning(read, label, p_max_kw):
 
 @pytest.mark.parametrize(
     ("header", "marks"),
-    [("Status", "Retired,Active,?"), ("GEN_STATUS", "0,1,"), ("Out of service", "x,,maybe")],
+    [
+        ("Status", "Retired,Active,?"),
+        ("GEN_STATUS", "-1,1,"),
+        ("Operating Status", "Forced Outage,OP,Outdoor"),
+        ("Out of service", "x,,maybe"),
+    ],
 )
 def test_a_pc_that_is_out_is_left_out_but_its_feeders_limit_holds(save, header, marks):
     out, running, unclear = marks.split(",")
@@ -282,3 +287,11 @@ def test_a_merged_cell_holds_for_all_its_rows_and_a_merged_title_is_no_header(sa
         ("north", 50, 50),
         ("north", 10, 20),
     ]
+
+
+@pytest.mark.parametrize(
+    "header", ["Cost ($/h)", "Rate (L/h)", "Cost ($/kW-yr)", "Price (paise/kWh)"]
+)
+def test_a_figure_that_is_not_a_price_of_energy_is_refused(save, header):
+    with pytest.raises(InputError, match=r"per kWh or per MWh|cents"):
+        read_fleet(save(f"name,size_kw,{header}\nmill,100,9\n"))

@@ -202,6 +202,8 @@ def test_a_word_in_brackets_that_is_no_unit_leaves_the_flag_to_say(read):
         ("OPC quality", "192,24,192"),
         ("is_valid", "1,0,true"),
         ("Quality flag", "A,B,E"),
+        ("SCADA Quality Indicator", "Valid,Validation failed,Valid"),
+        ("Questionable", "False,True,False"),
     ],
 )
 def test_a_bad_row_is_a_gap_whatever_it_holds(read, header, marks):
@@ -251,3 +253,68 @@ def test_in_a_folder_problems_name_their_file_and_units_cannot_be_mixed(tmp_path
     (tmp_path / "b.csv").write_text(hourly(1, 2, header="shortage_mw"))
     with pytest.raises(InputError, match=r"b.csv: its columns, .* are not those of a.csv"):
         read_readings(tmp_path)
+
+
+def lengths_h(recording):
+    return (recording.series[0].lengths_s / 3600).tolist()
+
+
+def test_a_row_between_two_like_outages_is_not_stretched_over_them(read):
+    hours = (0, 1, 2, 3, 9, 15, 16, 17)
+    text = "at,shortage_kw\n" + "".join(f"2026-06-25 {hour:02}:00,5\n" for hour in hours)
+    assert lengths_h(read(text)) == [1] * 8
+
+
+def test_a_written_interval_is_kept_and_may_not_overlap_the_next(read):
+    log = "Start,End,Load shed (kW)\n" + "".join(
+        f"2026-06-25 {start:02}:00,2026-06-25 {end:02}:00,100\n"
+        for start, end in ((0, 4), (5, 9), (20, 21))
+    )
+    assert (lengths_h(read(log)), read(log).series[0].has_ranges) == ([4, 4, 1], True)
+    with pytest.raises(InputError, match="row 2: its interval runs into the next"):
+        read(log.replace("04:00", "08:00"))
+
+
+def test_periods_numbered_within_the_hour_are_read_once_their_length_is_known(read):
+    rows = "".join(f"02/16/2026,{hour},{n},{hour}\n" for hour in (1, 2) for n in (1, 2, 3, 4))
+    text = f"Delivery Date,Delivery Hour,Delivery Interval,shortage_kw\n{rows}"
+    with pytest.raises(InputError, match=r"'Delivery Interval'.* --period-minutes"):
+        read(text)
+    (series,) = read(text, period_minutes=15).series
+    assert (series.at_s % 86_400 / 900).tolist() == list(range(8))
+
+
+@pytest.mark.parametrize(("hours", "day"), [((1, 2, 25, 3, 4), "11-01"), (range(1, 25), "03-08")])
+def test_an_hour_numbered_25_or_a_placeholder_keeps_the_hours_even(save, hours, day):
+    rows = "".join(
+        f"2026-{day},{hour},{0 if (hour, day) == (3, '03-08') else 5}\n" for hour in hours
+    )
+    options = ReadingsOptions(timezone="America/Chicago")
+    recording = read_readings(save(f"Date,HE,shortage_kw\n{rows}"), options)
+    count = len(hours) - (day == "03-08")
+    assert (values(recording), lengths_h(recording)) == ({"default": [5] * count}, [1] * count)
+
+
+@pytest.mark.parametrize(
+    "header",
+    ["Shortage kWh '000", "Shortage (mln kWh)", "Shortage (MW-day)", "Shortage %", "Deficit MWmed"],
+)
+@pytest.mark.parametrize("unit", [None, "MW"])
+def test_a_multiple_is_refused_wherever_it_stands_and_no_flag_is_advised(read, header, unit):
+    with pytest.raises(InputError, match=r"a multiple or a share|not a unit"):
+        read(two_hours(f"at,{header}"), unit=unit, columns={"shortage": header})
+
+
+@pytest.mark.parametrize(
+    "header", ["33 kV Load", "Xcel Energy Load", "Load (Feeder 3)", "千葉 需要(kW)", "x (kWh/h)"]
+)
+def test_a_name_is_not_taken_for_a_unit(read, header):
+    text = hourly(5, 5, header=header, step_h=2)
+    assert values(read(text, unit="kW", columns={"shortage": header})) == {"default": [5, 5]}
+
+
+def test_a_title_outranks_the_flag_and_a_grids_own_status_erases_nothing(read):
+    with pytest.raises(InputError, match="above the header, contradicts --unit MW"):
+        read(two_hours("All figures in MU\nat,shortage"), unit="MW")
+    text = hourly("Nil,Normal", "7,Fault", "7,Committed", header="shortage_kw,Status")
+    assert values(read(text)) == {"default": [0, 7, 7]}

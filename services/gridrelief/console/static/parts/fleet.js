@@ -5,6 +5,7 @@ import { h } from "../core/dom.js";
 import { column, count, number } from "../core/quantities.js";
 import { redraw } from "../core/redraw.js";
 import { markAvailable, markUnavailable } from "../orders/availability.js";
+import { fuelText, setFuel } from "../orders/fuel.js";
 import { labelled } from "./icons.js";
 import { loadProblem } from "./notices.js";
 import { panel } from "./panel.js";
@@ -46,6 +47,7 @@ export function fleet(area, { mayAct, areas, polled }) {
       kind: "number",
       cell: (pc) => (pc.metered_kw === null ? "–" : column(pc.metered_kw, 1)),
     },
+    area.pcs_limited > 0 && { title: "Fuel and hours", kind: "usage", cell: (pc) => usage(pc, mayAct) },
     { title: "Delivery", kind: "delivery", cell: (pc) => labelled(...DELIVERY[pc.delivery]) },
     { title: "Last heard", kind: "number", cell: (pc) => (pc.heard_at ? ago(pc.heard_at) : "never") },
     mayAct && { title: "Availability", kind: "controls", cell: (pc) => controls(pc, areaOf(pc)) },
@@ -87,8 +89,20 @@ function state(pc) {
   const plan = pc.planned_kw ? `${number(pc.planned_kw, 1)} kW planned` : "stop planned";
   const next = pc.planned_kw !== null && h("span.aside", {}, `, ${plan}`);
   if (pc.power_kw) return [pc.delivery === "confirmed" || pc.metered_kw ? "Running" : "Ordered", next];
-  const idle = pc.rests_until ? `Rests until ${when(pc.rests_until)}` : "Stopped";
+  const idle = pc.rests_until ? `Rests until ${when(pc.rests_until)}` : (pc.barred ?? "Stopped");
   return [h("span.aside", {}, idle), next];
+}
+
+function usage(pc, mayAct) {
+  if (pc.hours_today === null) return "–";
+  const hours = (run, most, period) =>
+    most !== null && h("div.aside", {}, `${number(run, 1)} of ${number(most, 1)} h ${period}`);
+  const correct = { onclick: () => setFuel(pc), "aria-label": `Set the fuel: ${pcTitle(pc)}` };
+  return [
+    pc.fuel_kwh !== null && (mayAct ? h("button.small.quiet", correct, fuelText(pc)) : fuelText(pc)),
+    hours(pc.hours_today, pc.max_run_h_per_day, "today"),
+    hours(pc.hours_this_year, pc.max_run_h_per_year, "this year"),
+  ];
 }
 
 function gauge({ p_min_kw, p_max_kw, power_kw, cap_kw }) {

@@ -120,7 +120,7 @@ function runsOf(spans, belongs) {
 }
 
 /** On round times of the utility's clock. */
-function timeTicks(fromMs, toMs, x) {
+export function timeTicks(fromMs, toMs, x) {
   const fits = (step) => (toMs - fromMs) / 1000 / step <= MOST_TIME_TICKS;
   const stepMs = 1000 * (STEPS_S.find(fits) ?? STEPS_S.at(-1));
   const offset = offsetMs(toMs);

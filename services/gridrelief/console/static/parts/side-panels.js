@@ -43,9 +43,9 @@ export function plans(area, { status, mayAct, polled }) {
     const span = `${when(each.starts_at)} to ${when(each.ends_at, { beside: each.starts_at })}`;
     return row(
       each.declaration_id,
-      `${power(each.shortage_kw)} ${ahead ? "scheduled" : "declared"}`,
+      `${each.is_profile ? "Up to " : ""}${power(each.shortage_kw)} ${ahead ? "scheduled" : "declared"}`,
       [`${span}, by `, h("bdi", {}, each.by)],
-      ahead && button("Change", () => changeScheduled(area, each), `Change ${span}`),
+      ahead && !each.is_profile && button("Change", () => changeScheduled(area, each), `Change ${span}`),
       button("Cancel", () => cancelDeclaration(area, each), `Cancel ${span}`),
     );
   };

@@ -10,6 +10,7 @@ import { linkTo } from "../core/route.js";
 import { fleet } from "../parts/fleet.js";
 import { icon } from "../parts/icons.js";
 import { loadProblem } from "../parts/notices.js";
+import { dayAhead } from "../parts/outlook.js";
 import { panel } from "../parts/panel.js";
 import { powerChart } from "../parts/power-chart.js";
 import { health, plans, troubles } from "../parts/side-panels.js";
@@ -42,7 +43,7 @@ export function liveView(system, name) {
     h(
       "div.live",
       {},
-      h("div.centre", {}, verdict(area, system), history(area, system)),
+      h("div.centre", {}, verdict(area, system), history(area, system), dayAhead(area, system)),
       h("div.side", {}, troubles(area, system), plans(area, system), health(area, system)),
       fleet(area, system),
     ),

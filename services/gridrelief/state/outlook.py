@@ -1,0 +1,84 @@
+"""The day ahead: what is forecast and declared, and what the dispatcher has scheduled for it."""
+
+import math
+from bisect import bisect_right
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple, Self
+
+from msgspec import Struct
+
+from gridrelief.messages.forecast import Forecast
+from gridrelief.state.detection import Declaration, Steps, in_force
+
+HORIZON_S = 86_400
+MOST_SLOTS = 96
+_SLOTS_S = (60, 300, 900, 1800, 3600, 7200, 14_400, 43_200)
+
+
+class ForecastRecord(Struct, frozen=True):
+    steps: Steps
+    """The last is its end, at 0 kW."""
+    is_certain: bool = False
+
+    @classmethod
+    def of(cls, forecast: Forecast) -> Self:
+        steps = [(slot.starts_at.timestamp(), slot.shortage_kw) for slot in forecast.slots]
+        return cls((*steps, (forecast.ends_at.timestamp(), 0.0)))
+
+    def between(self, start: float, end: float) -> Steps:
+        first, last = (bisect_right(self.steps, (at, math.inf)) for at in (start, end - 1e-3))
+        return self.steps[max(first - 1, 0) : last]
+
+    def peak_kw(self, start: float, end: float) -> float:
+        return max((kw for _, kw in self.between(start, end)), default=0.0)
+
+
+NO_FORECAST = ForecastRecord(())
+
+
+class Outlook(NamedTuple):
+    forecast: ForecastRecord = NO_FORECAST
+    declarations: Sequence[Declaration] = ()
+
+    def declared_kw(self, at: float) -> float:
+        declared = in_force(self.declarations, at)
+        return declared.shortage_kw if declared else 0.0
+
+    def expected_kw(self, start: float, end: float) -> float:
+        return max(self.forecast.peak_kw(start, end), self.declared_kw((start + end) / 2))
+
+    def edges(self, now: float, most_slots: int = MOST_SLOTS) -> list[float]:
+        """Slots from now until the last shortage of the next day ends; none if there is none."""
+        horizon = now + HORIZON_S
+        turns = {at for at, _ in self.forecast.between(now, horizon)}
+        turns |= {at for declaration in self.declarations for at in declaration.turns()}
+        cuts = [now, *sorted(at for at in turns if now + 1 <= at < horizon), horizon]
+        if not (short := [span for span in pairwise(cuts) if self.expected_kw(*span)]):
+            return []
+        first, last = short[0][0], short[-1][1]
+        cuts = [at for at in cuts if first <= at <= last]
+        # Each change gets an edge of its own if that leaves room for slots of an hour or less.
+        for kept, lengths_s in ((cuts, _SLOTS_S[:5]), ([first, last], _SLOTS_S)):
+            for slot_s in lengths_s:
+                edges = [at for span in pairwise(kept) for at in _evenly(*span, slot_s)]
+                if len(edges := sorted({now, *edges, last})) <= most_slots + 1:
+                    return edges
+        return [now, last]
+
+
+def _evenly(start: float, end: float, slot_s: float) -> list[float]:
+    count = max(round((end - start) / slot_s), 1)
+    return [start + (end - start) * number / count for number in range(count)]
+
+
+class ScheduleRecord(Struct, frozen=True):
+    """A schedule in outline. Lists have a figure for each slot, and `edges` one more."""
+
+    edges: list[float]
+    shortage_kw: list[float]
+    planned_kw: list[float]
+    scarce_kw: list[float]
+    """The part planned from PCs that are short of fuel or hours."""
+    unserved_kw: list[float]
+    refuel_first: str | None = None
