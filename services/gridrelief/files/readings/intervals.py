@@ -62,7 +62,7 @@ def _steps(waits_s: Floats, usual_s: float) -> NDArray[np.bool_]:
     run = np.append(0, np.cumsum(~_alike(waits_s[1:], waits_s[:-1])))[: len(waits_s)]
     at_an_end = (run == 0) | (run == run.max(initial=0))
     counts: NDArray[np.intp] = np.bincount(run)[run]
-    return counts >= 2 + ((waits_s > GAP * usual_s) & ~at_an_end).astype(np.intp)
+    return np.asarray(counts >= 2 + ((waits_s > GAP * usual_s) & ~at_an_end))
 
 
 def joined(tracks: Sequence[Track]) -> tuple[Track, int]:
