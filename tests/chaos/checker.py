@@ -32,7 +32,12 @@ def at_rest(record):
 
 def healthy_engines_stopped(record):
     """Every engine is healthy and every shortage needs them all. So between two rests, a PC may be
-    stopped only as often as its area's shortage has ended."""
+    stopped only as often as its area's shortage has ended. An order that never reached the gateway
+    started no engine, and may be taken back."""
+    arrived = {
+        (push["pc_id"], push["body"]["sequence"]) for push in record["pushed"] if push["taken"]
+    }
+    pushed_to = {push["pc_id"] for push in record["pushed"]}
     areas = {pc["pc_id"]: pc["area"] for pc in record["fleet"]}
     running, before = set(), dict.fromkeys(LISTS, 0)
     for lengths in [*record["rests"], {name: len(record[name]) for name in LISTS}]:
@@ -40,9 +45,11 @@ def healthy_engines_stopped(record):
         ends = Counter(each["area"] for each in readings if not each["shortage_kw"])
         stops, before = Counter(), lengths
         for body in streamed:
+            pc_id = body["pc_id"]
             if body["action"] == "run":
-                running.add(pc_id := body["pc_id"])
-            elif (pc_id := body["pc_id"]) in running:
+                if pc_id not in pushed_to or (pc_id, body["sequence"]) in arrived:
+                    running.add(pc_id)
+            elif pc_id in running:
                 running.remove(pc_id)
                 stops[pc_id] += 1
                 if stops[pc_id] > ends[areas[pc_id]]:

@@ -134,6 +134,7 @@ def test_the_checker_counts_an_engine_stopped_while_its_shortage_lasts():
     record["streamed"][2] |= {"action": "stop", "power_kw": 0}
     assert list(checker.healthy_engines_stopped(record)) == ["healthy engine stopped: PC a, by 2"]
     assert "healthy engine stopped" in kinds(record)
+    assert not list(checker.healthy_engines_stopped(record | {"pushed": record["pushed"][1:]}))
     record["readings"].insert(1, {"area": "x", "shortage_kw": 0})
     assert not list(checker.healthy_engines_stopped(record))
 

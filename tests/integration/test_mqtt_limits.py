@@ -48,9 +48,9 @@ class Gateways:
         eventually(lambda: self._ready)
 
     async def _run(self, namespace, port):
-        async with aiomqtt.Client("127.0.0.1", port) as client, asyncio.TaskGroup() as tasks:
+        client = aiomqtt.Client("127.0.0.1", port)
+        async with client, in_background(self._answer(client, namespace)):
             await client.subscribe(f"{namespace}/setpoints/+")
-            tasks.create_task(self._answer(client, namespace))
             self._ready = True
             async for message in client.messages:
                 body = json.loads(message.payload)

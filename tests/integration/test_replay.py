@@ -142,7 +142,7 @@ def test_the_eia_export_replays_unedited():
     assert summary["shortage_kwh"] == pytest.approx(1000 * sum(short_mwh))
     assert summary["blank_readings"] == len(rows) - len(short_mwh) == 24
     assert summary["events"][0]["opened_at"] == "2021-01-31T05:00:00Z"
-    assert "24 blank readings" in result.stderr
+    assert "24 blank or bad readings" in result.stderr
 
 
 def test_the_on_or_off_case_meets_its_targets_and_its_orders_add_up(tmp_path):

@@ -23,7 +23,10 @@ def announce(detection: Detection, now: float, settings: Settings, ending: bool 
     With `ending`, an operator wants the engines stopped, whatever is scheduled next.
     """
     mode = settings.of_area(detection.area).mode or settings.mode
-    last, wanted = detection.event, _wanted(detection, mode, now, settings, ending)
+    last = detection.event
+    if mode == "approval" and last and (last.source, last.control) == ("detected", "automatic"):
+        detection = replace(detection, is_approved=True)  # It was under way when the mode changed.
+    wanted = _wanted(detection, mode, now, settings, ending)
     if wanted is None and detection.is_approved:
         detection = replace(detection, is_approved=False)
     if mode != "automatic" or detection.held_by is not None or detection.alarms:

@@ -32,11 +32,13 @@ def with_declared(
 
 
 def rises(detection: Detection, now: float) -> tuple[tuple[float, float], ...]:
-    """The times and sizes of the scheduled rises for which an engine may have to start by now."""
+    """The times and sizes of the scheduled rises for which an engine may have to start by now, or
+    have to keep running."""
     found = []
     level_kw = _declared_kw(detection, now)
+    ahead_s = max(lead_s(detection), detection.restart_s if level_kw else 0.0)
     for at in _turns(detection):
-        if at > now >= at - lead_s(detection) and (kw := _declared_kw(detection, at)) > level_kw:
+        if at > now >= at - ahead_s and (kw := _declared_kw(detection, at)) > level_kw:
             found.append((at, level_kw := kw))
     return tuple(found)
 
@@ -57,7 +59,8 @@ def declared_until(detection: Detection, now: float) -> float:
 
 
 def timers(detection: Detection) -> list[float]:
-    return [at - ahead_s for at in _turns(detection) for ahead_s in (0.0, lead_s(detection))]
+    ahead = {0.0, lead_s(detection), detection.restart_s}
+    return [at - ahead_s for at in _turns(detection) for ahead_s in ahead]
 
 
 def lead_s(detection: Detection) -> float:

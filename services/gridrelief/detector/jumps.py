@@ -6,6 +6,8 @@ from gridrelief.settings import Settings
 from gridrelief.state.detection import Feed, Lasted
 
 LARGE_JUMP = 0.2
+STEADY = 5
+"""After this many readings at one interval, the next is expected."""
 _MOST_PAIRS = 32
 
 
@@ -30,6 +32,7 @@ def believed_kw(feed: Feed, held_kw: float, span_s: float, now: float, settings:
     that has lasted `span_s`. Then it is as much of the jump as has lasted."""
     if not span_s or not is_large(feed.shortage_kw, held_kw, settings):
         return feed.shortage_kw
+    now = min(now, _stands_until(feed, settings))
     floor_kw = _lasting_kw(feed.at_least, feed, span_s, now)
     ceiling_kw = -_lasting_kw(feed.at_most, feed, span_s, now)
     lasting_kw = min(max(held_kw, floor_kw), ceiling_kw)
@@ -37,11 +40,19 @@ def believed_kw(feed: Feed, held_kw: float, span_s: float, now: float, settings:
 
 
 def timers(feed: Feed, span_s: float) -> list[float]:
-    """When more of a jump will have lasted. A reading stands until the next one."""
+    """When more of a jump will have lasted."""
     return [feed.heard_at + (span_s - lasted_s) for lasted_s, _ in feed.at_least + feed.at_most]
 
 
+def _stands_until(feed: Feed, settings: Settings) -> float:
+    """A reading stands until the next one. But when a steady feed jumps and falls silent, the
+    silence confirms nothing."""
+    if not feed.stands:
+        return feed.heard_at
+    needs_another = settings.confirm_after_s and feed.has_jumped and feed.beats == STEADY
+    return feed.heard_at + 2 * feed.gap_s if needs_another else math.inf
+
+
 def _lasting_kw(at_least: Lasted, feed: Feed, span_s: float, now: float) -> float:
-    now = now if feed.stands else feed.heard_at
     lasting = (kw for lasted_s, kw in at_least if now >= feed.heard_at + (span_s - lasted_s))
     return max(lasting, default=-math.inf)

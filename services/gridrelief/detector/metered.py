@@ -14,6 +14,8 @@ ANSWER = 0.25
 """A load has moved when it has changed by this share of its distance from the supply."""
 LIVELY = 10
 """After this many changes with the relief at rest, a load is known never to repeat by chance."""
+_NOISES = 4
+"""A move must be this many times the noise."""
 _NOTICEABLE_KW = 1.0
 
 
@@ -23,12 +25,20 @@ def follow(
     moved = MeteredLoad(load_kw, now, flowing_kw, flowing_kw, load_kw, flowing_kw)
     if last is None:
         return moved
+    before = last.before
+    if before and abs(before.level_kw - load_kw) <= _tolerance_kw(before, load_kw, supply_kw):
+        last = before  # It is back where it stood: the move was one wrong sample.
     repeats = load_kw == last.last_kw
     at_rest = flowing_kw == last.flowing_kw and flowing_kw[0] == flowing_kw[1]
     jitters = min(last.jitters + (at_rest and not repeats), LIVELY)
-    fall_kw, tolerance_kw = last.level_kw - load_kw, ANSWER * abs(load_kw - supply_kw)
-    if abs(fall_kw) > tolerance_kw and not repeats:
-        return replace(moved, jitters=jitters)
+    step_kw, noise_kw = load_kw - last.last_kw, last.noise_kw
+    if at_rest and step_kw * last.step_kw < 0:  # Noise turns back, where a ramp does not.
+        turn_kw = min(abs(step_kw), abs(last.step_kw))
+        noise_kw += (turn_kw - noise_kw) / (1 if turn_kw > noise_kw else LIVELY)
+    fall_kw = last.level_kw - load_kw
+    if abs(fall_kw) > _tolerance_kw(last, load_kw, supply_kw) and not repeats:
+        before = replace(last, before=None) if last.unanswered_since else None
+        return replace(moved, jitters=jitters, step_kw=step_kw, noise_kw=noise_kw, before=before)
 
     relief_kw, level_relief_kw = last.relief_kw, last.level_relief_kw
     if not (repeats and jitters == LIVELY):
@@ -37,7 +47,8 @@ def follow(
         then_kw = flowing_kw[0] - most_kw, flowing_kw[1] - least_kw
         low_kw, high_kw = level_relief_kw = _within(then_kw, level_relief_kw)
         relief_kw = _within(flowing_kw, (low_kw + least_kw, high_kw + most_kw))
-    is_unanswered = distance_kw(flowing_kw, relief_kw) > max(tolerance_kw, _NOTICEABLE_KW)
+    noticeable_kw = max(ANSWER * abs(load_kw - supply_kw), _NOTICEABLE_KW)
+    is_unanswered = distance_kw(flowing_kw, relief_kw) > noticeable_kw
     return MeteredLoad(
         load_kw,
         last.changed_at if repeats else now,
@@ -47,6 +58,8 @@ def follow(
         level_relief_kw,
         (last.unanswered_since or now) if is_unanswered else 0.0,
         jitters,
+        step_kw,
+        noise_kw,
     )
 
 
@@ -58,6 +71,13 @@ def is_frozen(load: MeteredLoad, now: float, settings: Settings) -> bool:
 
 def distance_kw(first: Range, second: Range) -> float:
     return max(first[0] - second[1], second[0] - first[1], 0.0)
+
+
+def _tolerance_kw(last: MeteredLoad, load_kw: float, supply_kw: float) -> float:
+    """Noise never hides a load that has come most of the way to the supply, or has left it."""
+    farthest_kw = max(abs(load_kw - supply_kw), abs(last.level_kw - supply_kw))
+    noise_kw = min(_NOISES * last.noise_kw, (1 - ANSWER) * farthest_kw)
+    return max(ANSWER * abs(load_kw - supply_kw), noise_kw)
 
 
 def _within(range_kw: Range, bounds_kw: Range) -> Range:

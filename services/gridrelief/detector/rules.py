@@ -14,7 +14,7 @@ from gridrelief.messages.fields import MAX_POWER_KW
 from gridrelief.messages.reading import Reading
 from gridrelief.settings import Settings
 from gridrelief.state.commands import Approve, Declare, DetectorCommand, End, SetHold
-from gridrelief.state.detection import Detection, Feed
+from gridrelief.state.detection import Detection, Feed, FeedSource
 from gridrelief.state.guards import power_text
 
 
@@ -33,7 +33,7 @@ def on_reading(
     if source is None:
         return outcome, (detection, None)
     if outcome != "accepted":
-        if (feed := detection.feed) and feed.source == source.name and outcome != "backup":
+        if (feed := detection.feed) and _casts_doubt(source, outcome, feed, settings):
             detection = replace(detection, feed=replace(feed, stands=False))
         return outcome, (detection, None)
     # Of the shortages that the reading allows, take the one nearest to the shortage detected:
@@ -74,7 +74,17 @@ def on_shortage(
     if span_s := max(settings.confirming_s, settings.open_after_s):
         at_least = jumps.extended(last.at_least, shortage_kw, passed_s, span_s)
         at_most = jumps.extended(last.at_most, -shortage_kw, passed_s, span_s)
-        feed = replace(feed, at_least=at_least, at_most=at_most)
+        gap_s = heard_at - last.heard_at
+        beats = min(last.beats + 1, jumps.STEADY) if gap_s / 2 < last.gap_s < gap_s * 2 else 0
+        has_jumped = jumps.is_large(shortage_kw, last.shortage_kw, settings)
+        feed = replace(
+            feed,
+            at_least=at_least,
+            at_most=at_most,
+            gap_s=gap_s,
+            beats=beats,
+            has_jumped=has_jumped,
+        )
     return on_time(replace(detection, feed=feed), heard_at, settings)
 
 
@@ -133,6 +143,15 @@ def next_timer(detection: Detection, now: float, settings: Settings) -> float:
     return min((time for time in times if time > now), default=math.inf)
 
 
+def _casts_doubt(
+    source: FeedSource, outcome: sources.Outcome, feed: Feed, settings: Settings
+) -> bool:
+    """Whether a reading that is not acted on speaks against the last one that was."""
+    if outcome == "backup":
+        return jumps.is_large(max(sum(source.gap_kw) / 2, 0.0), feed.shortage_kw, settings)
+    return source.name == feed.source
+
+
 def _end(detection: Detection, event_id: str | None, now: float, settings: Settings) -> Step:
     """End the open event, whatever caused it. With none open, cancel the next one scheduled."""
     event = detection.event
@@ -148,9 +167,9 @@ def _end(detection: Detection, event_id: str | None, now: float, settings: Setti
 
 
 def _has_lasted_at(feed: Feed, duration_s: float) -> float:
-    """When, on our clock, the feed's present run reaches this length. A reading stands until the
-    next one."""
-    return feed.heard_at + (duration_s - (feed.read_at - feed.since))
+    """When, on our clock, the feed's present run reaches this length."""
+    at = feed.heard_at + (duration_s - (feed.read_at - feed.since))
+    return at if feed.stands or at <= feed.heard_at else math.inf
 
 
 def _clears_at(detection: Detection, settings: Settings) -> float:

@@ -27,6 +27,8 @@ ReliefBetween = Callable[[float, float], Range]
 
 MAX_SOURCES = 8
 CLOCK_AHEAD_S = 10.0
+CLOCK_BEHIND_S = 60.0
+"""An old reading this long after the newest one is no mere straggler."""
 LOAD_LAG_S = 30.0
 """A metered load may trail the PCs' own meters by this much, where the settings allow any wait."""
 METERING_ERROR = 0.01
@@ -67,6 +69,9 @@ def vet(
         detail = f"A reading from {_named(name)} was dated {dated_at - heard_at:,.0f} s ahead."
         detection = with_alarm(detection, "feed_clock", detail, now, passing=True)
     if untimely := _why_untimely(last, dated_at, heard_at, now, settings):
+        if last and untimely == "out_of_order" and heard_at > last.heard_at + CLOCK_BEHIND_S:
+            detail = f"The clock of {_named(name)} has gone back, so its readings are ignored."
+            detection = with_alarm(detection, "feed_clock", detail, now, passing=True)
         return Vetted(detection, untimely)
 
     source = _timed(last or FeedSource(name, 0.0, 0.0, 0.0), dated_at, heard_at)
@@ -123,7 +128,7 @@ def _timed(last: FeedSource, dated_at: float, heard_at: float) -> FeedSource:
     else that reading would hide those after it, and count as time that a shortage has lasted."""
     read_at, passed_s = min(dated_at, heard_at), heard_at - last.heard_at
     leaps = read_at - last.read_at > 2 * passed_s + 1
-    if leaps and last.keeps_pace:
+    if leaps and (last.keeps_pace or dated_at > heard_at + CLOCK_AHEAD_S):
         read_at = last.read_at + passed_s
     keeps_pace = bool(last.heard_at) and not leaps
     return replace(

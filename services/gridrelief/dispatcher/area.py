@@ -243,9 +243,12 @@ class AreaDispatch:
         self._keep(ledger.plan_record(targets.plan, event, now), changes)
         if event.control == "automatic":
             self._moves.follow(targets, event, now, changes)
-        else:
-            self.orders.stop_those_out(now, changes)
-            self._moves.propose(targets, changes)
+            return
+        if event.control == "awaiting_approval":  # What ran for a declaration ends with it.
+            self.orders.stop_everyone(now, changes)
+        self.orders.stop_those_out(now, changes)
+        self._moves.keep_within_limits(now, changes)
+        self._moves.propose(targets, changes)
 
     def _keep(self, plan: PlanRecord, changes: Changes) -> None:
         last = self.record.plan

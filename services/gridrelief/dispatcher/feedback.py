@@ -32,7 +32,11 @@ def why_impossible(pc: RegisteredPC, state: PCState, metered_kw: float) -> str |
     in_megawatts = state.power_kw / OVERLOAD < metered_kw * 1000 < pc.p_max_kw * OVERLOAD
     if state.power_kw and in_megawatts:
         return f"its setpoint is {state.power_kw:,.10g} kW; is the meter in MW?"
-    if metered_kw and state.impossible_kw and metered_kw < state.power_kw / OVERLOAD**2:
+    was_in_watts = (state.impossible_kw or 0.0) > pc.p_max_kw
+    doubted_under_kw = (
+        state.power_kw / OVERLOAD**2 if was_in_watts else pc.p_max_kw * OVERLOAD / 1000
+    )
+    if state.impossible_kw and metered_kw < doubted_under_kw:
         return "its meter has not given a believable figure since an impossible one"
     return None
 

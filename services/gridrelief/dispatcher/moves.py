@@ -58,6 +58,14 @@ class Moves:
             for pc, state, power_kw in self._give(wanted, event, now, changes):
                 state.cost_per_hour = model_pc(pc).cost_per_hour(power_kw) if power_kw else 0.0
 
+    def keep_within_limits(self, now: float, changes: Changes) -> None:
+        """A new fleet may have moved a PC's limits past a setpoint that is being held."""
+        for pc, state in self._members:
+            if state.power_kw and not pc.p_min_kw <= state.power_kw <= pc.p_max_kw:
+                power_kw = min(max(state.power_kw, pc.p_min_kw), pc.p_max_kw)
+                self._orders.give([(pc, state, power_kw)], now, changes)
+                state.cost_per_hour = model_pc(pc).cost_per_hour(power_kw) if power_kw else 0.0
+
     def propose(self, targets: Targets, changes: Changes) -> None:
         """Show the operator what the plan wants, and order none of it."""
         planned = zip(self._members, targets.power_kw, strict=True)

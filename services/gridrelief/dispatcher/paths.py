@@ -5,6 +5,7 @@ are then sent their setpoints again: a roll call.
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -27,8 +28,10 @@ class Verdict(NamedTuple):
 
 
 class Path:
-    def __init__(self, name: str, members: Sequence[Member], late_s: float) -> None:
-        self.name, self.members, self._late_s = name, members, late_s
+    def __init__(
+        self, name: str, members: Sequence[Member], late_s: float, part_of: str = ""
+    ) -> None:
+        self.name, self.members, self._late_s, self.part_of = name, members, late_s, part_of
         self._roll: list[Member] = []
         self._called_at = -late_s
         self._called_sequence = 0
@@ -54,7 +57,8 @@ class Path:
         if not late:
             self._roll, self._dead_until = [], 0.0
             return Verdict(False, False)
-        asked = [(pc, state) for pc, state in self._roll if _could_testify(pc, state)]
+        all_testify = self._have_fallen_silent_together(now)
+        asked = [each for each in self._roll if all_testify or _could_testify(*each)]
         missing = {pc.pc_id for pc, state in asked if self._missed_roll(pc, state, now)}
         is_down = len(late) >= max(MANY, SHARE * len(running)) or (
             len(late | missing) >= MANY and len(missing) >= max(SHARE * len(asked), 1)
@@ -78,7 +82,7 @@ class Path:
         ]
         if not any(since and since + self._late_s > self._called_at for since in late):
             return []
-        are_many = sum(map(bool, late)) >= MANY
+        are_many = sum(map(bool, late)) >= MANY or self._have_fallen_silent_together(now)
         others = [
             (pc, state)
             for pc, state in self.members
@@ -104,6 +108,11 @@ class Path:
             self._queued_since, self._queue_moved_at = min(filter(None, answered)), now
         self._late = [(s, s.owed_since) for s in running if self.late_since(s, now)]
 
+    def _have_fallen_silent_together(self, now: float) -> bool:
+        """Two that were answering have stopped, so even gateways never heard from are asked."""
+        late = (s for _, s in self.members if s.power_kw and self.late_since(s, now))
+        return sum(state.has_confirmed_run() for state in late) > 1
+
     def _missed_roll(self, pc: RegisteredPC, state: PCState, now: float) -> bool:
         overdue = now >= self._called_at + self._late_s
         silent = pc.confirms and overdue and state.heard_sequence < self._called_sequence
@@ -111,7 +120,8 @@ class Path:
 
 
 def paths_of(members: Sequence[Member], late_s: float) -> list[Path]:
-    """Webhook gateways and long polls both answer through the console."""
+    """Webhook gateways and long polls both answer through the console. Each area's part of a path
+    can fail by itself."""
     groups = {
         "the MQTT broker": [each for each in members if each[0].transport == "mqtt"],
         "the webhooks": [each for each in members if each[0].transport == "webhook"],
@@ -124,7 +134,17 @@ def paths_of(members: Sequence[Member], late_s: float) -> list[Path]:
     ):
         groups["the console or the webhooks"] = groups.pop("the webhooks")
         del groups["the console or the streams"]
-    return [Path(name, group, late_s) for name, group in groups.items() if group]
+    paths = [Path(name, group, late_s) for name, group in groups.items() if group]
+    for name, group in groups.items():
+        by_area = defaultdict(list)
+        for member in group:
+            by_area[member[0].area].append(member)
+        paths += [
+            Path(f"{name} in {area}", part, late_s, part_of=name)
+            for area, part in by_area.items()
+            if MANY <= len(part) < len(group)
+        ]
+    return paths
 
 
 def _could_testify(pc: RegisteredPC, state: PCState) -> bool:

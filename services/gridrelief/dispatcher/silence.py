@@ -74,10 +74,16 @@ class Silence:
             return
         unheard: dict[str, float] = {}
         queued: set[str] = set()
+        dead: set[str] = set()
         for path in self._paths:
+            if path.part_of in dead:
+                continue
             self._repeat(path.call_roll(now, changes.sequence), now, changes)
             verdict = path.judge(now)
-            self._tell(path, verdict, now, changes)
+            if path.part_of not in self._down or path.name in self._down:
+                self._tell(path, verdict, now, changes)
+            if verdict.is_dead:
+                dead.add(path.name)
             if verdict.is_down:
                 unheard |= self._unheard_on(path, verdict, now)
             queued |= {pc.pc_id for pc, state in path.members if path.may_be_queued(state, now)}
@@ -125,6 +131,7 @@ class Silence:
     def _unheard_on(self, path: Path, verdict: Verdict, now: float) -> dict[str, float]:
         """The PCs whose silence is the path's, each with until when it can be counted on."""
         found = {}
+        last_heard_at = max(state.heard_at for _, state in path.members)
         for pc, state in path.members:
             # A webhook that takes its orders holds its lease, even if its answers are lost.
             gets_orders = pc.transport == "webhook" and not state.push_failing_since
@@ -134,7 +141,10 @@ class Silence:
                 if verdict.is_dead and not gets_orders:
                     found[pc.pc_id] = 0.0
             elif (since := path.late_since(state, now)) and (
-                verdict.is_dead or state.has_confirmed_run() or not pc.confirms
+                verdict.is_dead
+                or last_heard_at < since <= now - self._settings.ack_timeout_s
+                # Else the path works for some, and only an engine that may be running is held.
+                or (gets_orders or state.has_confirmed_run() or not pc.confirms)
             ):
                 found[pc.pc_id] = _FOREVER if gets_orders else since + self._settings.lease_s / 2
         return found

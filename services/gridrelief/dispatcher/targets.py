@@ -56,6 +56,9 @@ class Planner:
         self.fleet = self._model.fleet
         self._solver = solver
         self._start_s = np.array([pc.start_s for pc in pcs])
+        self._lead_s = float(self._start_s.max()) + 1
+        self._break_s = np.array([max(pc.start_s + pc.min_off_s, self._lead_s) for pc in pcs])
+        """The shortest time for which each can usefully stop."""
         self._booked: Flags | None = None
         """Those chosen for a coming rise. They stay chosen while they start one after another."""
 
@@ -64,7 +67,8 @@ class Planner:
     ) -> Targets:
         present_kw, hours = shortage_kw(event, now), plan_hours(event, now)
         ahead = _rises_ahead(event, present_kw, now)
-        kept_kw = max([keep_kw(event, now), *(kw for _, kw in ahead)])
+        soon_kw = [kw for at, kw in ahead if at - now <= self._lead_s]
+        kept_kw = max([keep_kw(event, now), *soon_kw])
         conditions = self._model.conditions(states, now, kept_kw)
         if event.control in ("shadow", "awaiting_approval"):  # Follow on from the last plan.
             planned = [(s.power_kw if s.planned_kw is None else s.planned_kw) > 0 for s in states]
@@ -88,7 +92,8 @@ class Planner:
             plans.append(later := solve(kw, replace(conditions, running=chosen), at))
             chosen = self._booked = later.power_kw > 0
             is_early, next_start = self._early(at, states, running, chosen, now)
-            is_early = (is_early | (running & (power_kw == 0))) & (later.power_kw > power_kw)
+            is_kept = running & (power_kw == 0) & (at - now <= self._break_s)
+            is_early = (is_early | is_kept) & (later.power_kw > power_kw)
             power_kw = np.where(is_early, later.power_kw, power_kw)
             cost_per_hour = np.where(is_early, later.cost_per_hour, cost_per_hour)
             good_until = min(good_until, next_start)

@@ -31,6 +31,11 @@ class MeteredLoad(Struct, frozen=True):
     unanswered_since: float = 0.0
     jitters: int = 0
     """How often it has changed while the relief did not, as a live measurement does."""
+    step_kw: float = 0.0
+    noise_kw: float = 0.0
+    """The most that it has lately gone back and forth while the relief is at rest."""
+    before: "MeteredLoad | None" = None
+    """How it stood before the last reading, if that one moved a load that was not answering."""
 
 
 class FeedSource(Struct, frozen=True):
@@ -72,7 +77,14 @@ class Feed(Struct, frozen=True):
     at_least: Lasted = ()
     at_most: Lasted = ()
     stands: bool = True
-    """False once a bad reading has followed it. Time that passes then confirms nothing."""
+    """False once a bad reading or another feed has cast doubt on it. Time that passes then confirms
+    nothing."""
+    gap_s: float = 0.0
+    """Since the reading before."""
+    beats: int = 0
+    """How many readings in a row have come at about that interval."""
+    has_jumped: bool = False
+    """Whether it is far from the reading before."""
 
 
 class Declaration(Struct, frozen=True):

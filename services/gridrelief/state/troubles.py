@@ -68,8 +68,11 @@ def confirmed_kw(state: PCState, now: float) -> float:
 
 
 def evidence_kw(pc: RegisteredPC, state: PCState, now: float) -> float:
-    """Its meter; or else what it has confirmed, once its engine has had time to start."""
-    if not state.is_running(now) or state.unheard_since:
+    """Its meter; or else what it has confirmed, once its engine has had time to start.
+
+    A meter in doubt may be showing an engine that has tripped, so that PC is no evidence.
+    """
+    if not state.is_running(now) or state.unheard_since or state.impossible_kw:
         return 0.0
     if state.is_metered(now):
         return state.metered_kw

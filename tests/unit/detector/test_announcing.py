@@ -137,3 +137,22 @@ def test_a_second_end_cuts_the_release_short():
     detector.end(10)
     detector.end(15)
     assert detector.story() == [(0, 1100), (10, 1000), (15, 0)]
+
+
+def test_a_declared_rise_is_announced_as_far_ahead_as_an_engine_must_rest():
+    detector = Detector()
+    detector.detection = replace(detector.detection, start_s=120, restart_s=1920)
+    detector.declare(0, 2000, hours=1)
+    detector.declare(1, 8000, starts_s=3000, hours=1)
+    detector.wait_until(1079)
+    assert not detector.events[-1].rises
+    detector.wait_until(1080)
+    assert [rise.shortage_kw for rise in detector.events[-1].rises] == [8000]
+
+
+def test_an_event_under_way_needs_no_approval_when_the_mode_changes():
+    detector = Detector()
+    detector.read(0, 300)
+    detector.settings = detector.settings.model_copy(update={"mode": "approval"})
+    detector.read(10, 500)
+    assert (detector.events[-1].shortage_kw, detector.events[-1].control) == (500, "automatic")

@@ -36,6 +36,19 @@ def test_a_true_jump_is_followed_in_full_once_it_has_lasted(true_kw):
     assert detector.guards() == set()
 
 
+def test_a_jump_that_is_a_steady_feeds_last_word_is_not_believed():
+    detector = fed([263_000], confirm_after_s=70)
+    assert detector.story(until_s=500) == [(60, 20_000)]
+    assert detector.guards() == {"jump"}
+
+
+def test_bad_readings_after_one_of_no_shortage_do_not_close_the_event():
+    detector = fed([0])
+    for at_s in range(110, 800, 10):
+        detector.read(at_s, quality="bad")
+    assert told(detector) == [(60, 20_000)]
+
+
 def test_a_modest_change_is_followed_at_once():
     assert told(fed([23_000, 19_000]))[1:] == [(100, 23_000), (110, 19_000)]
 

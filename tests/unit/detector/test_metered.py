@@ -29,6 +29,23 @@ def test_a_load_that_does_not_answer_relief_holds_the_shortage_and_raises_an_ala
     assert detector.detection.feed_is_stale(detector.now)
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_noise_of_a_seventh_of_the_shortage_is_not_taken_for_an_answer(seed):
+    noise = random.Random(seed)
+    detector, peak_kw = closed_loop(
+        lambda *_: 110_000 + noise.gauss(0, 1500), until_s=1800, open_after_s=70
+    )
+    assert peak_kw < 20_000
+    assert "frozen" in detector.guards()
+
+
+@pytest.mark.parametrize("wrong_kw", [0, 110, 220_000])
+def test_one_wrong_sample_in_a_frozen_load_is_no_answer(wrong_kw):
+    safe = {"open_after_s": 70, "confirm_after_s": 70}
+    detector, peak_kw = closed_loop(lambda at_s, _: wrong_kw if at_s == 500 else 110_000, **safe)
+    assert peak_kw == detector.detection.detected_kw == 10_000
+
+
 def test_a_load_that_answers_again_is_followed_again():
     detector, _ = closed_loop(
         lambda at_s, relief_kw: 110_000 if at_s < 600 else 115_000 - relief_kw

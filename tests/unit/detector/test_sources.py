@@ -145,3 +145,31 @@ def test_stray_source_names_cannot_fill_the_store_or_push_out_the_primary():
         assert detector.read(at_s, 300, source="scada") == "accepted"
         detector.read(at_s, 0, source=f"stray {at_s}")
     assert len(detector.detection.sources) == 8
+
+
+@pytest.mark.parametrize("wrong_kw", [0, 90_000])
+def test_a_primarys_last_wrong_word_is_not_believed_against_a_steady_backup(wrong_kw):
+    detector = Detector(areas=LISTED, open_after_s=70, close_after_s=300)
+    for at_s in range(0, 2000, 10):
+        if at_s <= 600:
+            detector.read(at_s, 2000 if at_s < 600 else wrong_kw, source="scada")
+        detector.read(at_s + 1, 2000, source="market")
+    assert detector.story(2000) == [(70, 2000)]
+
+
+def test_readings_dated_ahead_on_a_lagging_feed_neither_open_an_event_nor_hide_others():
+    detector = Detector(open_after_s=70)
+    outcomes = {
+        detector.read(at_s, 30_000, late_s=-59)
+        if at_s in (600, 605)
+        else detector.read(at_s, 0, late_s=120)
+        for at_s in range(200, 900, 5)
+    }
+    assert (outcomes, detector.events) == ({"accepted"}, [])
+
+
+def test_a_clock_that_goes_back_raises_an_alarm():
+    detector = Detector()
+    for at_s in range(0, 700, 10):
+        detector.read(at_s, 0, late_s=300 * (at_s > 600))
+    assert detector.guards() == {"feed_clock"}

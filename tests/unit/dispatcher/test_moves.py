@@ -8,6 +8,7 @@ from gridrelief.epoch import to_time
 from gridrelief.messages.event import Event, ScheduledRise
 from gridrelief.state.commands import SetAvailability
 from gridrelief.state.fleet import RegisteredPC
+from gridrelief.state.troubles import evidence_kw
 from tests.support.dispatching import T0, Rehearsal
 from tests.support.system import AT_300_KW, STOPPED, table_one
 
@@ -227,3 +228,37 @@ def test_an_event_that_is_not_live_is_planned_and_costed_and_nothing_is_sent(con
     assert (rehearsal.sent, rehearsal.powers(), event.cost) == ([], STOPPED, 0)
     assert (event.planned_kwh, event.planned_cost) == pytest.approx((300, 3520.917))
     assert rehearsal.state("1").planned_kw is None
+
+
+def test_what_ran_for_a_declaration_stops_when_only_an_unapproved_shortage_is_left():
+    rehearsal = Rehearsal([pc("a", 100, 100)])
+    rehearsal.short(100)
+    rehearsal.short(500, control="awaiting_approval")
+    assert rehearsal.powers() == [0]
+
+
+def test_a_held_setpoint_is_brought_within_a_new_fleets_limits():
+    rehearsal = Rehearsal([pc("a", 100, 1000)])
+    rehearsal.short(900)
+    rehearsal.short(900, control="held")
+    rehearsal.load([pc("a", 100, 400)])
+    assert rehearsal.powers() == [400]
+
+
+def test_a_dip_shorter_than_an_engines_rest_stops_only_those_that_need_none():
+    fleet = [pc("base", 100, 100), pc("rests", 100, 100, 11, min_off_s=1800), pc("c", 100, 100, 12)]
+    rehearsal = Rehearsal(fleet, commit="as-needed")
+    rehearsal.short(300)
+    rehearsal.short(100, rises=[ScheduledRise(at=to_time(T0 + 900), shortage_kw=300)])
+    assert rehearsal.powers() == [100, 100, 0]
+    rehearsal.wait(900)
+    assert rehearsal.powers() == [100, 100, 100]
+
+
+def test_a_meter_that_may_be_in_megawatts_is_no_evidence_until_it_cannot_be():
+    rehearsal = Rehearsal([engine := pc("a", 100, 1000, confirms=True)])
+    rehearsal.short(1000)
+    rehearsal.report("a", "metered", power_kw=1)
+    assert evidence_kw(engine, rehearsal.state("a"), rehearsal.now) == 0
+    rehearsal.report("a", "metered", power_kw=300)
+    assert evidence_kw(engine, rehearsal.state("a"), rehearsal.now) == 300

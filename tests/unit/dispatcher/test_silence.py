@@ -102,6 +102,34 @@ def test_a_path_is_judged_across_areas():
     assert gateways.stopped() == set()
 
 
+def test_one_areas_link_is_a_path_of_its_own():
+    gateways = Gateways(fleet(48) + fleet(20, "n", area="north"), 4800)
+    gateways.rehearsal.short(1000, event_id="n", area="north")
+    gateways.wait(145)
+    running, gateways.silent = gateways.running(), {f"n{n}" for n in range(20)}
+    gateways.wait(45)
+    gateways.silent = set()
+    gateways.wait(100)
+    assert (gateways.running(), gateways.stopped()) == (running, set())
+
+
+def test_two_running_pcs_ride_out_an_outage_though_no_idle_gateway_was_ever_heard():
+    gateways = Gateways(fleet(20), 200)
+    gateways.wait(145)
+    gateways.silent = {f"p{n}" for n in range(20)}
+    gateways.wait(45)
+    gateways.silent = set()
+    gateways.wait(100)
+    assert (gateways.running(), gateways.stopped()) == ({"p0", "p1"}, set())
+
+
+def test_webhooks_that_took_their_start_are_held_while_only_their_answers_are_lost():
+    gateways = Gateways(fleet(6, endpoint="https://gateway.invalid") + fleet(6, "s"), 1200)
+    gateways.silent = {f"p{n}" for n in range(5)}
+    gateways.wait(100)
+    assert gateways.stopped() == set()
+
+
 def test_pcs_that_never_confirm_a_start_are_replaced_if_others_on_their_path_answer():
     gateways = Gateways(fleet(20), 500)
     gateways.silent = {f"p{n}" for n in range(5)}

@@ -40,6 +40,7 @@ _EXAMPLES = {
     "settle_s": 60,
     "derate_after_s": 120,
     "mqtt_url": "mqtt://127.0.0.1:1883",
+    "mqtt_rate_per_s": 100,
     "ca_file": "/etc/gridrelief/ca.pem",
 }
 
