@@ -10,6 +10,7 @@ import aiomqtt
 import pytest
 
 from gridrelief.state.fleet import RegisteredPC
+from gridrelief.tasks import in_background
 from tests.support.gateways import mosquitto, shipped_mosquitto_limits
 from tests.support.links import Link
 from tests.support.servers import need
