@@ -205,6 +205,18 @@ groups:
           summary: No plan passed its check, so the earlier setpoints stand
           runbook: docs/operators/runbook.md#gridreliefplanfailures
 
+      - alert: GridreliefScheduleFailures
+        expr: |
+          sum(
+            increase(gridrelief_schedule_failures_total[1h]) > 0
+            or gridrelief_schedule_failures_total > 0
+              and on (instance) time() - process_start_time_seconds < 3600
+          )
+        labels: {severity: warning}
+        annotations:
+          summary: No schedule could be made, so fuel may not be saved for the peak
+          runbook: docs/operators/runbook.md#gridreliefschedulefailures
+
       - alert: GridreliefSolverFallback
         expr: |
           sum(

@@ -159,6 +159,22 @@ tests:
               summary: Readings keep being ignored as future
               runbook: docs/operators/runbook.md#gridreliefreadingsignored
 
+  - name: A failed schedule is reported
+    interval: 1m
+    input_series:
+      - series: gridrelief_schedule_failures_total{instance="a"}
+        values: 0 0 0 1x70
+    alert_rule_test:
+      - {alertname: GridreliefScheduleFailures, eval_time: 2m, exp_alerts: []}
+      - alertname: GridreliefScheduleFailures
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations:
+              summary: No schedule could be made, so fuel may not be saved for the peak
+              runbook: docs/operators/runbook.md#gridreliefschedulefailures
+      - {alertname: GridreliefScheduleFailures, eval_time: 70m, exp_alerts: []}
+
   - name: One plan failure is reported, and an old count is not
     interval: 1m
     input_series:

@@ -47,6 +47,15 @@ def _rises_ahead(event: EventRecord, present_kw: float, now: float) -> list[tupl
     return sorted((at, kw) for at, kw in coming.items() if at - EARLY_S > now and kw > present_kw)
 
 
+def _with_reason(plan: Plan, saved_kw: float) -> Plan:
+    """Tell the operator how much load is dark by choice."""
+    reasons = dict(plan.unserved_by)
+    capacity_kw = reasons.pop("capacity", 0.0)
+    saved_kw = min(saved_kw, capacity_kw)
+    reasons |= {"schedule": saved_kw, "capacity": capacity_kw - saved_kw}
+    return replace(plan, unserved_by={why: kw for why, kw in reasons.items() if kw > 1e-6})
+
+
 class Planner:
     def __init__(
         self, pcs: Sequence[RegisteredPC], solver: Solver, lookahead: LookAhead | None
@@ -110,11 +119,16 @@ class Planner:
         plan = solve(conditions=guidance.conditions, commit="as-needed")
         lacking_kw = plan.unserved_kw - plan.unserved_by.get("price_ceiling", 0.0)
         if lacking_kw <= (guidance.unserved_kw and guidance.unserved_kw + DEPARTURE * shortage_kw):
-            return plan
+            saved_kw = self._capacity_kw(conditions) - self._capacity_kw(guidance.conditions)
+            return _with_reason(plan, saved_kw)
         running = (plan.power_kw > 0) | (
             False if conditions.running is None else conditions.running
         )
         return solve(conditions=replace(conditions, running=running), commit="as-needed")
+
+    def _capacity_kw(self, conditions: Conditions) -> float:
+        cap_kw = np.inf if conditions.cap_kw is None else conditions.cap_kw
+        return float(np.minimum(self.fleet.p_max_kw, cap_kw).sum())
 
     def _early(
         self, at: float, states: Sequence[PCState], running: Flags, chosen: Flags, now: float

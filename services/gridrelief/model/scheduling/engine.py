@@ -128,6 +128,17 @@ class Engine:
         )
         return on, on * power_kw
 
+    def widened(self, on: Flags, dark_kw: Floats, room_kw: Floats) -> Flags:
+        """`on`, and as many of the darkest slots as its fuel allows at its minimum."""
+        allowed = on | (self.allowed & (room_kw >= self.p_min_kw))
+        least_kw = np.full(len(on), self.p_min_kw)
+        for share in (0.0, 0.5, 0.9) if self._burns else ():
+            wanted = on | (dark_kw > share * dark_kw.max())
+            wider = self.best_runs(np.where(wanted, 1 + 2 * self._start_cost, -1e-3), allowed)[1]
+            if (wider >= on).all() and self._fits(wider, least_kw):
+                return wider
+        return on
+
     def _offers(self, market: Market, room_kw: Floats, charges: Floats) -> tuple[Floats, Floats]:
         """For each charge on its fuel: the power that it would give in each slot, and its gain."""
         price = market.price + market.slope * market.wanted_kw - self._burns * charges[:, None]

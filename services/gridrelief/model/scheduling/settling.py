@@ -5,6 +5,7 @@ it have left over or short. In the later rounds a shortfall is worth more and a 
 they are worth what they truly are.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -38,8 +39,11 @@ def settled(
         yield before, day.dispatch()
         day.play_round(Market(price, 0 * price, 0.0, dark_price, spreading), cheapest_first=True)
         if (day.on == before).all():
-            return
-    yield day.on, day.dispatch()
+            break
+    else:
+        yield day.on.copy(), day.dispatch()
+    if problem.ceiling == math.inf and day.spread():
+        yield day.on, day.dispatch()
 
 
 class _Day:
@@ -56,6 +60,18 @@ class _Day:
         best = min(found, kept, key=lambda power_kw: problem.rank(self.on, power_kw))
         self._power_kw, self.wanted_kw = best.copy(), problem.shortage_kw - best.sum(axis=0)
         return best
+
+    def spread(self) -> bool:
+        """Let flexible engines also run where load is dark, so that their fuel can be spread over
+        those slots too. Returns whether any does."""
+        problem, arrays, before = self._problem, self._problem.arrays, self.on.copy()
+        dark_kw = problem.unserved_kw(self._power_kw)
+        room_kw = arrays.limit_kw[:, None] - problem.by_feeder(self.on * arrays.p_min_kw[:, None])
+        for index in np.argsort(arrays.rank).tolist() if dark_kw.any() else ():
+            room = room_kw[arrays.feeder[index]]
+            self.on[index] = self._engines[index].widened(before[index], dark_kw, room)
+            room -= (self.on[index] & ~before[index]) * arrays.p_min_kw[index]
+        return bool((self.on != before).any())
 
     def play_round(self, market: Market, cheapest_first: bool = False) -> None:
         arrays, on, power_kw = self._problem.arrays, self.on, self._power_kw

@@ -98,6 +98,13 @@ def test_cheap_fuel_is_kept_for_the_peak_and_a_shortfall_is_spread():
     assert (short.least_unserved_kwh, short.binding) == (pytest.approx(90), {"fuel": ("tank",)})
 
 
+def test_a_shortfall_is_spread_in_a_day_too_large_to_settle_exactly():
+    tank = PC("tank", 0, 100, a1=5, start_cost=25, limits=Limits(energy_kwh=100))
+    fleet = Fleet([tank, *(PC(f"other{n}", 0, 4, a1=9) for n in range(25))])
+    short = schedule(fleet, [150] * 12 + [190] * 24 + [120] * 12, slot_s=300)
+    assert (short.unserved_kwh, short.unserved_kw.max()) == pytest.approx((150, 130 / 3), abs=0.01)
+
+
 def test_the_pc_whose_refuelling_would_help_most_comes_first():
     sizes_kw = {"small": 20, "large": 90, "full": 50}
     pcs = [

@@ -5,6 +5,7 @@ import { power } from "../core/quantities.js";
 
 const REASONS = {
   capacity: "fleet at its limit",
+  schedule: "saving fuel for later",
   feeder: "feeder limits",
   minimums: "below PCs' minimums",
   price_ceiling: "over the price ceiling",
