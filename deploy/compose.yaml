@@ -61,6 +61,9 @@ services:
     environment:
       <<: *environment
       GRIDRELIEF_MQTT_URL: ${MQTT_URL:-}
+      GRIDRELIEF_MAIL_URL: ${MAIL_URL:-}
+      GRIDRELIEF_SMS_URL: ${SMS_URL:-}
+      GRIDRELIEF_PUBLIC_URL: ${PUBLIC_URL:-}
 
   console:
     <<: *service

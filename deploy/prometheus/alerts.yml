@@ -155,6 +155,13 @@ groups:
           summary: "Many PCs in {{ $labels.area }} have fallen silent together"
           runbook: docs/operators/runbook.md#gridreliefpathdown
 
+      - alert: GridreliefCustomersUnanswered
+        expr: max by (area) (gridrelief_fleet_guard{guard="unanswered"}) == 1
+        labels: {severity: critical}
+        annotations:
+          summary: Customers in {{ $labels.area }} have not answered, and must be telephoned
+          runbook: docs/operators/runbook.md#gridreliefcustomersunanswered
+
       - alert: GridreliefOrdersUnconfirmed
         expr: max by (area) (gridrelief_fleet_guard{guard="unconfirmed"}) == 1
         for: 5m

@@ -633,6 +633,20 @@ tests:
               summary: Many PCs in north have fallen silent together
               runbook: docs/operators/runbook.md#gridreliefpathdown
 
+  - name: The guard unanswered raises its alert, in its own area alone
+    interval: 1m
+    input_series:
+      - {series: 'gridrelief_fleet_guard{area="north", guard="unanswered"}', values: 0 1x40}
+      - {series: 'gridrelief_fleet_guard{area="south", guard="unanswered"}', values: 0x41}
+    alert_rule_test:
+      - alertname: GridreliefCustomersUnanswered
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: critical, area: north}
+            exp_annotations:
+              summary: Customers in north have not answered, and must be telephoned
+              runbook: docs/operators/runbook.md#gridreliefcustomersunanswered
+
   - name: The guard unconfirmed raises its alert, in its own area alone
     interval: 1m
     input_series:

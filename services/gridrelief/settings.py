@@ -129,6 +129,16 @@ class Settings(BaseModel):
     derate_after_s: Seconds | None = None
     """A PC falling short this long is derated. Without it, settle_s."""
 
+    answer_timeout_s: PositiveSeconds = 900
+    """A PC that is run by people has this long to answer an order. Its contacts are tried in the
+    first half, and the operator is alerted for the second."""
+    mail_url: SecretStr | None = None
+    """Apprise URL that sends a mail, in which {to} stands for the address."""
+    sms_url: SecretStr | None = None
+    """Apprise URL that sends a text, in which {to} stands for the number."""
+    public_url: str | None = Field(None, pattern=r"^https?://[!-~]+$")
+    """Where people's phones reach the console. Without it, messages have no link."""
+
     webhook_timeout_s: PositiveSeconds = 5
     """Time allowed for one webhook, and for the MQTT broker to answer anything."""
     webhook_secret: SecretStr | None = None
@@ -156,6 +166,13 @@ class Settings(BaseModel):
             return name and ZoneInfo(name).key
         except (KeyError, ValueError, OSError):
             raise ValueError(f"{name!r} is not a time zone; write one like Asia/Manila") from None
+
+    @field_validator("mail_url", "sms_url")
+    @classmethod
+    def _has_recipient(cls, url: SecretStr | None) -> SecretStr | None:
+        if url and "{to}" not in url.get_secret_value():
+            raise ValueError("must have {to} where the contact goes")
+        return url
 
     @field_validator("areas", mode="before")
     @classmethod

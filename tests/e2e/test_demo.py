@@ -32,6 +32,9 @@ def test_the_wheel_holds_the_whole_package_and_plays_the_demo(tmp_path):
     )
     assert (demo.returncode, demo.stderr) == (0, "")
 
+    assert "Its text: Rice mill: START your generator now. Give 50 kW" in demo.stdout
+    assert "The customer confirms on the link" in demo.stdout
+
     def engines_kw(caption):
         (line,) = [line for line in demo.stdout.splitlines() if line.startswith(caption)]
         return [float(cell.replace("off", "0")) for cell in line.split()[-7:-1]]

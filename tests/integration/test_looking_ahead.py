@@ -84,6 +84,19 @@ def test_gaps_negative_fuel_and_contradictions_are_refused_by_row(run, files, ca
         run("schedule", **files)
 
 
+def test_a_pc_with_too_little_for_one_slot_is_named(run):
+    fleet = FLEET.replace("=tank,0,100,5,100", "tank,50,100,5,40")
+    assert "Never run, with too little for one slot or one run: 'tank'" in run(
+        "schedule", fleet=fleet
+    )
+
+
+def test_in_a_replay_people_obey_like_anyone_else(run):
+    fleet = "pc_id,p_min_kw,p_max_kw,a1,endpoint,contacts\nmill,0,200,5,people,+15555550100\n"
+    found = json.loads(run("replay", "--json", fleet=fleet))
+    assert (found["unserved_kwh"], found["starts"]) == (0, 1)
+
+
 def test_replay_keeps_to_the_tank_and_shows_what_foresight_is_worth(run):
     blind, seeing = json.loads(run("replay", "--json", "--foresight", "--commit", "as-needed"))[
         "comparison"

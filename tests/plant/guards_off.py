@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from gridrelief.detector import metered, sources
-from gridrelief.dispatcher import area, feedback, handover, paths
+from gridrelief.dispatcher import area, handover, paths, rules
 from gridrelief.state import to_model, troubles
 from tests.plant.days import BLIP_AT, DAY_S, NO_MISHAP, TICK_S, Mishap, ordinary_day
 
@@ -59,7 +59,7 @@ def trials(seed):
         ),
         "impossible meter": Trial(
             _day(seed, "meter in W", form="metered", mishap=watts),
-            [(feedback, "why_impossible", lambda *_: None)],
+            [(rules, "why_impossible", lambda *_: None)],
         ),
         "shared silence": Trial(
             _day(seed, "console away", mishap=Mishap("console away", 9000, 9300)),

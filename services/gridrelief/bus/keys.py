@@ -36,6 +36,7 @@ class Keys:
         self.polls = prefix + "polls"
         self.forecasts = prefix + "forecasts"
         self.schedules = prefix + "schedules"
+        self.calls = prefix + "calls"
         self.event_index = prefix + "event-index"
 
     def setpoints(self, pc_id: str) -> str:
@@ -43,6 +44,9 @@ class Keys:
 
     def own_reports(self, pc_id: str) -> str:
         return f"{self.prefix}reports:{pc_id}"
+
+    def link(self, secret: str) -> str:
+        return f"{self.prefix}link:{secret}"
 
     def samples(self, area: str) -> str:
         return f"{self.prefix}samples:{area}"

@@ -32,7 +32,14 @@ DETECTION = (
 )
 LIVE_FEED = ("stale_after_s", "clock_skew_s", "feed_delay_s", "mute_s", "mode", "areas")
 POLICY = ("weight", "price_ceiling", "commit")
-FOLLOW_UP = ("lease_s", "ack_timeout_s", "settle_s", "derate_below_percent", "derate_after_s")
+FOLLOW_UP = (
+    "lease_s",
+    "ack_timeout_s",
+    "settle_s",
+    "derate_below_percent",
+    "derate_after_s",
+    "answer_timeout_s",
+)
 RETENTION = ("setpoint_history", "account_retention_days")
 DELIVERY = (
     "ack_timeout_s",
@@ -41,6 +48,9 @@ DELIVERY = (
     "mqtt_url",
     "mqtt_rate_per_s",
     "ca_file",
+    "mail_url",
+    "sms_url",
+    "public_url",
 )
 
 _WEIGHING = {"weight", "price_ceiling"}

@@ -32,7 +32,7 @@ def demo(
         typer.Option(metavar="URL", help="Only for platforms with no embedded server."),
     ] = None,
 ) -> None:
-    """Play a synthetic shortage through the real services to six simulated gateways.
+    """Play a synthetic shortage through the real services to simulated customers.
 
     It reads no settings and uses keys of its own, so it cannot touch a running system.
     """
@@ -64,9 +64,12 @@ async def _show(redis_url: str, settings: Settings, keep: bool) -> None:
 
 
 async def _tell_story(stage: Stage) -> None:
+    print("A synthetic customer has no gateway, and is called for a small shortage.")
+    async for line in story.call_a_customer(stage):
+        print(f"  {line}", flush=True)
     capacity_kw = sum(site.pc.p_max_kw for site in stage.sites)
     print(
-        f"A synthetic shortage. {len(stage.sites)} customers (PCs) can generate {capacity_kw:g} kW;"
+        f"\nA larger one. {len(stage.sites)} other customers (PCs) can generate {capacity_kw:g} kW;"
         "\nsetpoints reach their gateways as signed webhooks. PC 6 is on or off, slow to start,"
         "\nand not free at first. Each engine's kW:\n"
     )

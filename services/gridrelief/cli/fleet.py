@@ -19,7 +19,7 @@ from gridrelief.cli.tables import print_table
 from gridrelief.errors import InputError, OperationError
 from gridrelief.operations.fleet_change import fleet_change
 from gridrelief.settings import Settings
-from gridrelief.state.commands import SetUsage
+from gridrelief.state.commands import Answer, AnswerWord, SetUsage
 
 app = typer.Typer(help="Check, load and adjust the fleet of PCs.", no_args_is_help=True)
 app.command("check")(check)
@@ -85,6 +85,28 @@ def available(pc_id: PcId, *, settings: Settings) -> None:
     outcome = operate(settings, lambda shell: shell.operator.set_availability(pc_id, True))
     if is_applied(outcome, "dispatcher"):
         print(f"PC {pc_id} is available.")
+
+
+@app.command()
+@with_settings(*STORE)
+def answer(
+    pc_id: PcId,
+    answer: Annotated[AnswerWord, typer.Argument(help="To its order, or else to its next notice.")],
+    reason: Annotated[str, typer.Option(help="Why it declined or stopped.")] = "",
+    kw: Annotated[float | None, typer.Option(help="The reading, for metered.")] = None,
+    *,
+    settings: Settings,
+) -> None:
+    """Record an answer or a meter reading that was given by telephone."""
+    outcome = operate(
+        settings,
+        lambda shell: shell.operator.answer(
+            Answer(pc_id=pc_id, answer=answer, reason=reason, power_kw=kw)
+        ),
+        may_start=False,
+    )
+    if is_applied(outcome, "dispatcher"):
+        print(f"PC {pc_id}: {answer} is recorded.")
 
 
 @app.command()

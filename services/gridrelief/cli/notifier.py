@@ -3,7 +3,7 @@ from gridrelief.cli.serving import serve
 from gridrelief.settings import Settings
 
 
-@with_settings(*STORE, *SERVING, *DELIVERY)
+@with_settings(*STORE, *SERVING, *DELIVERY, "timezone")
 def notifier(*, settings: Settings) -> None:
     """Push setpoints to gateways by webhook and MQTT."""
     serve(["notifier"], settings)

@@ -10,7 +10,8 @@ from fastapi.staticfiles import StaticFiles
 from gridrelief.bus.batched import appender
 from gridrelief.bus.fleet import StoredFleet
 from gridrelief.bus.store import Store
-from gridrelief.console.api import feed, gateway, operator, viewer
+from gridrelief.console import answer_page
+from gridrelief.console.api import feed, gateway, operator, people, viewer
 from gridrelief.console.api.context import Parts
 from gridrelief.console.api.later import SendLater
 from gridrelief.console.api.limits import RequestLimits
@@ -55,8 +56,9 @@ def bare_app() -> FastAPI:
         redoc_url=None,
         generate_unique_id_function=lambda route: route.name,
     )
-    for module in (feed, gateway, operator, viewer):
+    for module in (feed, gateway, operator, people, viewer):
         app.include_router(module.router, prefix="/api/v1", responses={"default": _PROBLEM})
+    app.include_router(answer_page.router)
     app.mount("/static", StaticFiles(directory=_STATIC))
     app.add_route("/", lambda _: FileResponse(_STATIC / "index.html"), include_in_schema=False)
     app.add_middleware(SendLater)

@@ -1,4 +1,4 @@
-"""The real services and six reference gateways, in one process on loopback."""
+"""The real services and six reference gateways and a telephone, in one process on loopback."""
 
 import asyncio
 import socket
@@ -7,8 +7,11 @@ from collections.abc import AsyncIterator, Callable
 from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass
 
+from pydantic import SecretStr
+
 from gridrelief.bus.fleet import StoredFleet
 from gridrelief.bus.store import Store, open_store
+from gridrelief.demo.telephone import CUSTOMER, Telephone
 from gridrelief.errors import OperationError
 from gridrelief.files.examples.data import example_fleet
 from gridrelief.gateway.controller import Controller
@@ -22,6 +25,7 @@ from gridrelief.operations.operator import Operator
 from gridrelief.runtime.process import EVERYTHING, Process
 from gridrelief.settings import Settings
 from gridrelief.state.fleet import RegisteredPC
+from gridrelief.state.pc import PCState
 from gridrelief.tasks import cancel_all, in_background
 
 PATIENCE_S = 20.0
@@ -66,15 +70,21 @@ class Stage:
     store: Store
     url: str
     sites: list[Site]
+    telephone: Telephone
 
     async def read(self, shortage_kw: float) -> None:
         await self.store.append(self.store.keys.readings, Reading(shortage_kw=shortage_kw))
 
-    async def set_available(self, site: Site, available: bool) -> None:
+    async def answer_text(self, count: int, answer: str) -> None:
+        """Once that many have come."""
+        await self.until(lambda: len(self.telephone.texts) >= count, "a text")
+        state = await self.store.record(self.store.keys.pc_states, CUSTOMER.pc_id, PCState)
+        assert state
+        await self.telephone.press(answer, state.sequence)
+
+    async def set_available(self, pc: RegisteredPC, available: bool) -> None:
         operator = Operator(self.store, StoredFleet(self.store), "demo")
-        await operator.set_availability(
-            site.pc.pc_id, available, "" if available else "not yet free"
-        )
+        await operator.set_availability(pc.pc_id, available, "" if available else "not yet free")
 
     async def until(self, happened: Callable[[], bool], what: str) -> None:
         deadline = time.monotonic() + PATIENCE_S
@@ -95,9 +105,14 @@ async def staged(redis_url: str, settings: Settings) -> AsyncIterator[Stage]:
             pc.model_copy(update={"endpoint": url_of(port), "confirms": True})
             for pc, port in ports.items()
         ]
-        process = Process(EVERYTHING, redis_url, settings, fleet)
+        telephone = Telephone(stack.enter_context(listen("127.0.0.1", 0)))
+        await stack.enter_async_context(telephone.switched_on())
+        reach = {"sms_url": SecretStr(telephone.sms_url), "public_url": url_of(console)}
+        process = Process(
+            EVERYTHING, redis_url, settings.model_copy(update=reach), [*fleet, CUSTOMER]
+        )
         await stack.enter_async_context(in_background(process.run(console)))
-        stage = Stage(process.store, url_of(console), [])
+        stage = Stage(process.store, url_of(console), [], telephone)
         await stage.until(process.is_ready, "the services")
         issued = await enrol(
             stage.store, settings.namespace, [pc.pc_id for pc in fleet], time.time()

@@ -5,6 +5,7 @@ from collections.abc import AsyncIterator
 from typing import NamedTuple
 
 from gridrelief.demo.stage import Site, Stage
+from gridrelief.demo.telephone import CUSTOMER
 
 PAUSE_S = 0.8
 
@@ -23,6 +24,24 @@ class Scene(NamedTuple):
     engines_kw: list[float]
 
 
+async def call_a_customer(stage: Stage) -> AsyncIterator[str]:
+    def gateways_kw() -> float:
+        return sum(site.output_kw for site in stage.sites)
+
+    texts = stage.telephone.texts
+    await stage.read(CUSTOMER.p_max_kw)
+    await stage.until(lambda: bool(texts) and gateways_kw() > 0, "a text, and the cover")
+    yield f"Its text: {texts[-1]}"
+    yield f"While someone reads that, a gateway covers with {gateways_kw():.1f} kW."
+    await stage.answer_text(1, "accepted")
+    await stage.until(lambda: not gateways_kw(), "the handover")
+    yield "The customer confirms on the link, and the cover stops."
+    await stage.read(0)
+    await stage.answer_text(2, "stopped")
+    yield f"Supply is back: {texts[-1].partition(' http')[0]}"
+    await stage.set_available(CUSTOMER, False)
+
+
 async def play(stage: Stage) -> AsyncIterator[Scene]:
     async def scene(caption: str, shortage_kw: float, *stopped: Site) -> Scene:
         able = [site for site in stage.sites if site not in stopped]
@@ -38,7 +57,7 @@ async def play(stage: Stage) -> AsyncIterator[Scene]:
         return seen
 
     _, dark, declining, *_, slow = stage.sites
-    await stage.set_available(slow, False)
+    await stage.set_available(slow.pc, False)
     for caption, shortage_kw in (
         ("A small shortage", 100),
         ("It rises", 300),
@@ -53,7 +72,7 @@ async def play(stage: Stage) -> AsyncIterator[Scene]:
     await dark.go_dark()
     yield await scene(f"PC {dark.pc.pc_id} goes dark", 250, declining, dark, slow)
 
-    await stage.set_available(slow, True)
+    await stage.set_available(slow.pc, True)
     await stage.until(lambda: slow.engine.target_kw > 0, "the last PC's order")
     yield Scene(f"PC {slow.pc.pc_id} is starting", 250, [site.output_kw for site in stage.sites])
     await stage.until(lambda: slow.output_kw > 0, "the last PC to start")
@@ -68,6 +87,7 @@ async def idle(stage: Stage) -> None:
         site.engine.fault = None
         if site.is_dark:
             site.connect()
+    await stage.set_available(CUSTOMER, True)
     while True:
         await stage.read(0)
         await asyncio.sleep(5)

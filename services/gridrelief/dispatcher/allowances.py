@@ -25,8 +25,8 @@ from gridrelief.state.usage import Period, Usage
 RESERVE_S = 10.0
 """Of fuel, left in the tank."""
 SHORTEST_RUN_S = 60.0
-SUDDEN_DROP = 0.25
-"""Of a tank. A gauge must say twice that so much more has gone than was counted."""
+SUDDEN_CHANGE = 0.25
+"""Of a tank. A gauge must say twice that the count is out by so much."""
 _NEAR_S = 1.0
 
 
@@ -59,7 +59,7 @@ class Allowances:
             for period, end_of in ((usage.day, day_end), (usage.year, year_end)):
                 if now >= period.ends_at or period is usage.day:
                     period.run_s, period.ends_at = 3600 * period.hours(now), end_of(now, self.zone)
-            until, limit = self._runs_until(pc, state, now)
+            until, limit = self.runs_until(pc, state, now)
             if state.is_running(now):
                 barred = limit if until - self._lead_s <= now + _NEAR_S / 2 else ""
                 times += [until - self._lead_s, until]
@@ -92,14 +92,14 @@ class Allowances:
     def cut_leases(self, runs: Iterable[Order], now: float) -> None:
         for pc, state, _ in runs:
             if usage := state.usage:
-                until = max(self._runs_until(pc, state, now)[0], now)
+                until = max(self.runs_until(pc, state, now)[0], now)
                 usage.runs_until = until = round(until, 3) if until < math.inf else 0.0
                 state.lease_ends_at = min(state.lease_ends_at, until or math.inf)
                 self.due_at = min(
                     self.due_at, max(until - self._lead_s, now + _NEAR_S) if until else math.inf
                 )
 
-    def _runs_until(self, pc: RegisteredPC, state: PCState, now: float) -> tuple[float, str]:
+    def runs_until(self, pc: RegisteredPC, state: PCState, now: float) -> tuple[float, str]:
         """At its setpoint or its meter's power, whichever is more; from rest, at full load."""
         usage = state.usage
         assert usage
@@ -128,33 +128,37 @@ class Allowances:
 
 
 def follow_fleet(state: PCState, pc: RegisteredPC, now: float) -> None:
-    """Hours are kept while the PC has any limit, and fuel until the file's figure changes."""
-    if not pc.is_limited:
-        state.usage = None
-        return
+    """The counts outlast a file with no limits. Fuel stands until its figure changes."""
     state.count_to(now)
-    usage = state.usage = state.usage or Usage(Period(), Period())
+    usage = state.usage or state.past_usage or Usage(Period(), Period())
+    state.usage, state.past_usage = (usage, None) if pc.is_limited else (None, usage)
+    if not pc.is_limited:
+        return
     if pc.tank_kwh != usage.tank_kwh:
-        usage.tank_kwh, usage.fuel_kwh = pc.tank_kwh, pc.tank_kwh or 0.0
+        is_same_fuel = pc.fuel_l is not None and pc.fuel_l == usage.tank_l
+        share = usage.fuel_kwh / usage.tank_kwh if is_same_fuel and usage.tank_kwh else 1.0
+        usage.tank_kwh, usage.fuel_kwh = pc.tank_kwh, share * (pc.tank_kwh or 0.0)
     idle_share = model_limits(pc).idle_share
-    usage.idle_kw, usage.per_kw = idle_share * pc.p_max_kw, 1 - idle_share
+    usage.tank_l, usage.idle_kw, usage.per_kw = pc.fuel_l, idle_share * pc.p_max_kw, 1 - idle_share
 
 
-def on_gauge(pc: RegisteredPC, state: PCState, report: Report, now: float) -> bool:
-    """Returns whether the fuel was corrected."""
+def corrected_by_gauge(pc: RegisteredPC, state: PCState, report: Report, now: float) -> float:
+    """Returns by what share of a tank the count has changed."""
     if (usage := state.usage) is None or usage.tank_kwh is None:
-        return False
+        return 0.0
     in_litres = report.fuel_l is not None and pc.fuel_price is not None
     fuel_kwh = pc.kwh_in(report.fuel_l or 0.0) if in_litres else report.fuel_kwh
     if fuel_kwh is None or fuel_kwh > 100 * max(usage.tank_kwh, pc.p_max_kw):  # In the wrong unit.
-        return False
+        return 0.0
     state.count_to(now)
-    usage.doubts_fuel = (
-        not usage.doubts_fuel and fuel_kwh < usage.fuel_kwh - SUDDEN_DROP * usage.tank_kwh
-    )
-    if not usage.doubts_fuel:
-        usage.fuel_kwh = fuel_kwh
-    return not usage.doubts_fuel
+    tank_kwh = usage.tank_kwh or pc.p_max_kw or 1.0
+    known = (kwh for kwh in (usage.fuel_kwh, usage.doubted_kwh) if kwh is not None)
+    if all(abs(fuel_kwh - kwh) > SUDDEN_CHANGE * tank_kwh for kwh in known):
+        usage.doubted_kwh = fuel_kwh
+        return 0.0
+    share = abs(fuel_kwh - usage.fuel_kwh) / tank_kwh
+    usage.fuel_kwh, usage.doubted_kwh = fuel_kwh, None
+    return share
 
 
 def on_correction(state: PCState, command: SetUsage, now: float) -> None:
@@ -162,6 +166,6 @@ def on_correction(state: PCState, command: SetUsage, now: float) -> None:
         raise InputError(f"PC {state.pc_id!r} has no limit on its fuel or hours")
     state.count_to(now)
     if command.fuel_kwh is not None:
-        usage.fuel_kwh, usage.doubts_fuel = command.fuel_kwh, False
+        usage.fuel_kwh, usage.doubted_kwh = command.fuel_kwh, None
     for period, hours in ((usage.day, command.hours_today), (usage.year, command.hours_this_year)):
         period.run_s = period.run_s if hours is None else 3600 * hours

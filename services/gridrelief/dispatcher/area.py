@@ -13,16 +13,18 @@ from typing import TYPE_CHECKING
 
 from msgspec.structs import replace
 
-from gridrelief.dispatcher import feedback, ledger, relief, timeline
-from gridrelief.dispatcher.allowances import Allowances
+from gridrelief.dispatcher import feedback, ledger, people, relief, timeline
+from gridrelief.dispatcher.allowances import SUDDEN_CHANGE, Allowances, corrected_by_gauge
 from gridrelief.dispatcher.changes import Changes
 from gridrelief.dispatcher.lookahead import LookAhead
 from gridrelief.dispatcher.moves import Moves
+from gridrelief.dispatcher.notices import Notices
 from gridrelief.dispatcher.orders import Orders
 from gridrelief.dispatcher.targets import Planner, Solver, shortage_kw
 from gridrelief.errors import InputError
 from gridrelief.messages.event import Event
-from gridrelief.model import PlanError, solve
+from gridrelief.messages.report import Report
+from gridrelief.model import Conditions, Plan, PlanError, solve
 from gridrelief.model.request import checked_request
 from gridrelief.settings import Settings
 from gridrelief.state.fleet import RegisteredPC
@@ -31,7 +33,7 @@ from gridrelief.state.outlook import Outlook
 from gridrelief.state.pc import PCState
 from gridrelief.state.records import AreaRecord, EventRecord, PlanRecord
 from gridrelief.state.to_model import model_policy
-from gridrelief.state.troubles import Member
+from gridrelief.state.troubles import Member, unanswered_at
 
 if TYPE_CHECKING:
     from gridrelief.dispatcher.job import Job
@@ -63,18 +65,25 @@ class AreaDispatch:
         """`settle` has nothing to do before this."""
         self.allowances = Allowances(self.members, zone or settings.zone or UTC, settings)
         self.lookahead = (
-            LookAhead(self.members, self.allowances.zone) if self.allowances.members else None
+            LookAhead(self.members, self.allowances.zone, record)
+            if self.allowances.members
+            else None
         )
         """Only where some PC has a limit is there anything to look ahead for."""
         self.orders = Orders(record, self.members, self.allowances, settings)
         self._settings = settings
-        self._planner = Planner(pcs, solver, self.lookahead) if pcs else None
+        self._planner = Planner(pcs, solver, self.lookahead, settings) if pcs else None
+        self._solver = solver
+        self._people = [state for pc, state in self.members if pc.is_people]
+        self.notices = Notices(record, self.members, self._plan_ahead)
         self._replan_at = 0.0
         self._replan_by = 0.0
         limits_kw = self._planner.fleet.feeder_limits_kw if self._planner else {}
         self._moves = Moves(record, self.members, self.orders, limits_kw, settings)
-        record.start_s = max((pc.start_s for pc in pcs), default=0.0)
-        record.restart_s = max((pc.start_s + pc.min_off_s for pc in pcs), default=0.0)
+        record.start_s = max((people.lead_s(pc, settings) for pc in pcs), default=0.0)
+        record.restart_s = max(
+            (people.lead_s(pc, settings) + pc.min_off_s for pc in pcs), default=0.0
+        )
 
     def on_event(self, event: Event, now: float, changes: Changes) -> bool:
         """Returns False, and changes nothing, for a revision that is not the newest."""
@@ -96,6 +105,9 @@ class AreaDispatch:
         return True
 
     def expect(self, outlook: Outlook) -> None:
+        mode = self._settings.of_area(self.record.area).mode or self._settings.mode
+        self.notices.expect(outlook.declarations if self._planner and mode != "shadow" else ())
+        self.due_at = min(self.due_at, self.notices.due_at)
         if self.lookahead and outlook != self.lookahead.outlook:
             self.lookahead.outlook = outlook
             self.on_usage_corrected()
@@ -104,6 +116,13 @@ class AreaDispatch:
         self.due_at = self.allowances.due_at = 0.0
         if self.lookahead:
             self.lookahead.start_again()
+
+    def on_gauge(self, pc: RegisteredPC, state: PCState, report: Report, now: float) -> None:
+        if (share := corrected_by_gauge(pc, state, report, now)) > SUDDEN_CHANGE:
+            self.on_usage_corrected()
+        elif share:
+            self.allowances.look_soon(now)
+            self.due_at = min(self.due_at, self.allowances.due_at)
 
     def wants_schedule(self, now: float) -> bool:
         return self.lookahead is not None and self.lookahead.is_due(self._present_kw(now), now)
@@ -120,6 +139,10 @@ class AreaDispatch:
         changes.schedules[self.record.area] = self.lookahead.follow(found)
         self.allowances.due_at = 0.0
         self.replan_now()
+
+    def review_notices_soon(self, now: float) -> None:
+        self.notices.due_at = min(self.notices.due_at, now + LULL_S)
+        self.due_at = min(self.due_at, self.notices.due_at)
 
     def replan_now(self) -> None:
         self.due_at = self._replan_at = self._replan_by = 0.0
@@ -139,18 +162,46 @@ class AreaDispatch:
         area = self.record
         ledger.count_to(area, now)
         event = area.event
+        self._review_notices(now, changes)
         misleased = self._review_limits(now, changes)
         if event and now < event.ends_at:
             due_at = self._dispatch(event, misleased, now, changes)
         else:
             due_at = self._stand_idle(now, changes)
-        self.due_at = min(due_at, self.allowances.due_at)
+        # The metrics are shown at each settling, so there is one whenever that guard may change.
+        calls = (
+            at for s in self._people for at in (unanswered_at(s, now), s.stopped_lease_ends_at)
+        )
+        times = due_at, self.allowances.due_at, self.notices.due_at
+        self.due_at = min(*times, *(at for at in calls if at > now))
         changes.areas[area.area] = area
         if event:
             changes.events[event.event_id] = event
 
     def _present_kw(self, now: float) -> float | None:
         return shortage_kw(self.record.event, now) if self.record.event else None
+
+    def _review_notices(self, now: float, changes: Changes) -> None:
+        try:
+            if now >= self.notices.due_at and self.notices.review(now, changes):
+                self._replan_at = now
+        except (PlanError, InputError) as error:
+            changes.failures.append((self.record.area, str(error)))
+            self.notices.due_at = now + RETRY_S
+
+    def _plan_ahead(self, short_kw: float, hours: float, conditions: Conditions) -> Plan:
+        assert self._planner
+        policy = model_policy(self.record, self._settings)
+        return self._solver(
+            self._planner.fleet, short_kw, hours=hours, conditions=conditions, **policy
+        )
+
+    def _give_up_on_people(self, now: float, changes: Changes) -> None:
+        for state in self._people:
+            if now >= people.silent_at(state):
+                feedback.on_silence(state)
+                timeline.note_trouble(state, self.record.event, now, changes)
+                self._replan_at = now
 
     def _review_limits(self, now: float, changes: Changes) -> list[Member]:
         if self.lookahead is None or now < self.allowances.due_at:
@@ -168,6 +219,7 @@ class AreaDispatch:
     ) -> float:
         """Returns when there is next something to do."""
         next_return = self._end_rests(now, changes)
+        self._give_up_on_people(now, changes)
         if now >= self._replan_at or self.record.plan is None:
             self._plan(event, now, changes)
         elif event.control == "automatic" and self._replan_at > now + LULL_S:
@@ -178,6 +230,8 @@ class AreaDispatch:
         return min(
             first_lease_end - self._settings.lease_s / 2,
             self.orders.ask_the_silent_again(now, changes),
+            self.orders.restate(event, now, changes),
+            *map(people.silent_at, self._people),
             self._sample(short_kw, min(first_lease_end, event.ends_at), now, changes),
             next_return,
             self._replan_at,

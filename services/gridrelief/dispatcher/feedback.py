@@ -3,6 +3,7 @@
 Each rule updates a `PCState`. Where it returns True, the shortage must be shared out again.
 """
 
+from gridrelief.dispatcher import people
 from gridrelief.messages.report import Report
 from gridrelief.settings import Settings
 from gridrelief.state.commands import SetAvailability
@@ -10,8 +11,6 @@ from gridrelief.state.fleet import RegisteredPC
 from gridrelief.state.pc import Fault, PCState
 
 MAX_REST_S = 3600.0
-OVERLOAD = 1.5
-"""No generator gives this many times its maximum."""
 
 
 def on_heard(state: PCState, report: Report, received_at: float) -> None:
@@ -23,22 +22,6 @@ def on_heard(state: PCState, report: Report, received_at: float) -> None:
 
 def on_refusal(state: PCState, reason: str, now: float) -> None:
     state.heard_at, state.refusals, state.refusal = now, state.refusals + 1, reason
-
-
-def why_impossible(pc: RegisteredPC, state: PCState, metered_kw: float) -> str | None:
-    """Catches a meter in the wrong unit, either way: watts, or megawatts."""
-    if metered_kw > OVERLOAD * pc.p_max_kw + 1:
-        return f"its maximum is {pc.p_max_kw:,.10g} kW; is the meter in watts?"
-    in_megawatts = state.power_kw / OVERLOAD < metered_kw * 1000 < pc.p_max_kw * OVERLOAD
-    if state.power_kw and in_megawatts:
-        return f"its setpoint is {state.power_kw:,.10g} kW; is the meter in MW?"
-    was_in_watts = (state.impossible_kw or 0.0) > pc.p_max_kw
-    doubted_under_kw = (
-        state.power_kw / OVERLOAD**2 if was_in_watts else pc.p_max_kw * OVERLOAD / 1000
-    )
-    if state.impossible_kw and metered_kw < doubted_under_kw:
-        return "its meter has not given a believable figure since an impossible one"
-    return None
 
 
 def on_impossible(state: PCState, metered_kw: float, now: float) -> None:
@@ -76,6 +59,8 @@ def on_report(
             state.note = report.reason
         return state.power_kw > 0
 
+    if pc.is_people:
+        people.on_confirmed(pc, state, now, settings)
     state.confirmed_sequence, state.confirmed_at = state.sequence, now
     state.confirmed_kw = state.power_kw
     if state.tally and state.power_kw and not state.tally.confirmed_at:
@@ -83,6 +68,8 @@ def on_report(
     if state.fault == "silent":
         state.fault = ""
         _rest(state, now, settings)
+        return True
+    if pc.is_people:  # Their cover can end. One reading by hand is no ground to derate.
         return True
     return metered_kw is not None and _judge_output(state, pc, now, settings)
 

@@ -51,7 +51,7 @@ def paced(
         if not target_kw and delivered_kw <= spare_kw:
             given.append((pc, state, 0.0))
             spare_kw -= delivered_kw
-        elif (room_kw := delivered_kw - max(target_kw, pc.p_min_kw)) > 0:
+        elif (room_kw := delivered_kw - max(target_kw, pc.p_min_kw)) > 0 and not pc.is_people:
             lowering.append((pc, state, delivered_kw, room_kw))
     if lowering and spare_kw > SMALLEST_STEP * needed_kw:
         share = min(spare_kw / sum(room_kw for *_, room_kw in lowering), 1.0)

@@ -51,10 +51,12 @@ class Job:
         whole, edges_s = model_fleet(self.pcs), np.array(self.edges_s)
         pcs = map(_as_it_stands, whole.pcs, self.cap_kw.tolist(), self.fuel_kwh.tolist())
         fleet = Fleet(pcs, whole.feeder_limits_kw)
+        capacity_kw = np.minimum(whole.p_max_kw, self.cap_kw).sum()  # No fuel could serve more.
         for shortage_kw in self._readings():
             terms = edges_s, shortage_kw, self.zone, self.ceiling
             found = schedule_from(self.start, fleet, *terms, is_hurried=True)
-            if found.unserved_kwh <= 1e-3 * shortage_kw @ np.diff(edges_s) / 3600:
+            allowed_kw = 1e-3 * shortage_kw + np.maximum(shortage_kw - capacity_kw, 0)
+            if found.unserved_kwh <= allowed_kw @ np.diff(edges_s) / 3600:
                 break
         return found
 

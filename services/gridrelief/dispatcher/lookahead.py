@@ -15,7 +15,7 @@ from gridrelief.model.vectors import Flags
 from gridrelief.state.fleet import RegisteredPC
 from gridrelief.state.outlook import MOST_SLOTS, Outlook, ScheduleRecord
 from gridrelief.state.pc import PCState
-from gridrelief.state.records import EventRecord
+from gridrelief.state.records import AreaRecord, EventRecord
 from gridrelief.state.troubles import Member, hours_left, rested_at
 
 if TYPE_CHECKING:
@@ -35,7 +35,8 @@ class Guidance(NamedTuple):
 
 
 class LookAhead:
-    def __init__(self, members: Sequence[Member], zone: tzinfo) -> None:
+    def __init__(self, members: Sequence[Member], zone: tzinfo, record: AreaRecord) -> None:
+        self._record = record
         self.outlook = Outlook()
         self._members, self._zone = members, zone
         self._schedule: Schedule | None = None
@@ -77,7 +78,9 @@ class LookAhead:
         from gridrelief.model.scheduling.problem import Start
         from gridrelief.model.scheduling.scheduler import MAX_SIZE
 
-        edges_s = self.outlook.edges(now, min(MOST_SLOTS, MAX_SIZE // len(self._members)))
+        edges_s = self.outlook.edges(
+            now, min(MOST_SLOTS, MAX_SIZE // len(self._members)), bool(present_kw)
+        )
         short_from = (a for a, b in pairwise(edges_s) if self.outlook.expected_kw(a, b))
         told_at = self.told_at(event.opened_at if event else next(short_from, now))
         rows = [_standing(pc, state, told_at, now) for pc, state in self._members]
@@ -97,7 +100,7 @@ class LookAhead:
 
     def follow(self, found: "Schedule | None") -> ScheduleRecord | None:
         """Returns its outline, for the console."""
-        self._schedule = found
+        self._schedule, self._record.is_scheduled = found, found is not None
         if found is None:
             return None
         short_h = float((found.shortage_kw > 0) @ np.diff(found.edges_s)) / 3600
@@ -119,6 +122,8 @@ class LookAhead:
     def guided(self, conditions: Conditions, shortage_kw: float, at: float) -> Guidance | None:
         """A PC that is short of fuel or hours gives no more than it was scheduled to. While the
         shortage is as scheduled, so is the choice of engines."""
+        if self._schedule is None and self._record.is_scheduled:
+            return self._as_it_stands(conditions)
         if (found := self._schedule) is None or (slot := self._slot(at)) is None:
             return None
         power_kw = found.power_kw[:, slot]
@@ -142,6 +147,13 @@ class LookAhead:
     def next_slot_at(self, now: float) -> float:
         edges_s = self._schedule.edges_s if self._schedule else ()
         return next((float(at) for at in edges_s if at > now + 0.05), math.inf)
+
+    def _as_it_stands(self, conditions: Conditions) -> Guidance:
+        """The schedule went with a restart or an import. Until the next, what it saved is saved."""
+        cap_kw = np.array([s.power_kw if s.usage else np.inf for _, s in self._members])
+        cap_kw = cap_kw if conditions.cap_kw is None else np.minimum(cap_kw, conditions.cap_kw)
+        plan = self._record.plan
+        return Guidance(replace(conditions, cap_kw=cap_kw), plan.unserved_kw if plan else 0.0)
 
     def _slot(self, at: float) -> int | None:
         assert self._schedule

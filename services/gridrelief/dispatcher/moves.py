@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from gridrelief.dispatcher import handover
+from gridrelief.dispatcher import handover, people
 from gridrelief.dispatcher.changes import Changes, Order
 from gridrelief.dispatcher.orders import Orders
 from gridrelief.dispatcher.targets import Targets, shortage_kw
@@ -24,14 +24,21 @@ class Moves:
         self._record, self._members, self._orders = record, members, orders
         self._feeder_limits_kw, self._settings = feeder_limits_kw, settings
         self._any_slow = any(pc.start_s or pc.confirms for pc, _ in members)
+        self._limited = [state for _, state in members if state.usage]
+        self._people = [place for place, (pc, _) in enumerate(members) if pc.is_people]
         self._unsent = [(pc, s, s.planned_kw) for pc, s in members if s.planned_kw is not None]
         """What the plan wants and has not yet ordered."""
 
     def follow(self, targets: Targets, event: EventRecord, now: float, changes: Changes) -> None:
-        event_id = event.event_id
+        event_id, powers_kw = (
+            event.event_id,
+            list(targets.power_kw) if self._people else targets.power_kw,
+        )
+        for place in self._people:
+            powers_kw[place] = people.stepped_kw(*self._members[place], powers_kw[place], now)
         wanted = [
             (pc, state, kw)
-            for (pc, state), kw in zip(self._members, targets.power_kw, strict=True)
+            for (pc, state), kw in zip(self._members, powers_kw, strict=True)
             if (
                 kw != state.power_kw
                 or (kw and (now >= state.lease_ends_at or state.event_id != event_id))
@@ -81,7 +88,10 @@ class Moves:
     ) -> list[Order]:
         area, given = self._record, wanted
         if wanted and area.plan and (self._any_slow or area.sample.metered_kw is not None):
-            needed_kw = min(shortage_kw(event, now), area.plan.dispatched_kw)
+            # One that is being relieved runs on to its limit, if nobody takes its place.
+            leaving = (s for s in self._limited if s.usage and s.usage.barred and s.is_running(now))
+            possible_kw = area.plan.dispatched_kw + sum(state.power_kw for state in leaving)
+            needed_kw = min(shortage_kw(event, now), possible_kw)
             given = handover.paced(
                 wanted, self._members, needed_kw, self._feeder_limits_kw, now, self._settings
             )

@@ -3,11 +3,11 @@
 import math
 from collections.abc import Iterable, Sequence
 
-from gridrelief.dispatcher import relief
+from gridrelief.dispatcher import people, relief
 from gridrelief.dispatcher.allowances import Allowances
 from gridrelief.dispatcher.changes import Changes, Order
 from gridrelief.settings import Settings
-from gridrelief.state.records import AreaRecord
+from gridrelief.state.records import AreaRecord, EventRecord
 from gridrelief.state.troubles import Member
 
 
@@ -22,7 +22,9 @@ class Orders:
         self._allowances = allowances
         self._record = record
         self._members = members
-        self._confirming = [(pc, state) for pc, state in members if pc.confirms]
+        self._people = [(pc, state) for pc, state in members if pc.is_people]
+        self._gateways = [each for each in members if not each[0].is_people]
+        self._confirming = [(pc, state) for pc, state in self._gateways if pc.confirms]
         self._settings = settings
 
     def give(self, orders: Sequence[Order], now: float, changes: Changes) -> None:
@@ -37,15 +39,25 @@ class Orders:
         if len(runs) < len(orders):
             for _, state, _ in [order for order in orders if not (event and order[2])]:
                 changes.stop(state, now, full_lease)
+                state.answer_by = state.answer_by and now + self._settings.answer_timeout_s
             self._allowances.look_soon(now)
         if not (event and runs):
             return
         self._record.leased_until = lease_ends_at
+        stated = [
+            (state, people.stated_end(state, event, now, self._settings))
+            for pc, state, _ in (runs if self._people else ())
+            if pc.is_people
+        ]
         for pc, state, _ in changes.run(runs, event.event_id, now, lease_ends_at):
             event.starts += 1
             if pc.start_cost and state.tally:
                 event.cost += pc.start_cost
                 state.tally.cost += pc.start_cost
+        for state, ends_at in stated:
+            state.lease_ends_at = ends_at
+            state.owed_sequence, state.owed_since = state.sequence, state.owed_since or now
+            state.answer_by = state.owed_since + self._settings.answer_timeout_s
         if self._allowances.members:
             self._allowances.cut_leases(runs, now)
         for pc, state, _ in runs if self._confirming else ():
@@ -67,7 +79,12 @@ class Orders:
         self.give(out, now, changes)
 
     def repeat(self, members: Iterable[Member], now: float, changes: Changes) -> None:
-        orders = [(pc, s, s.power_kw if s.is_running(now) else 0.0) for pc, s in members]
+        """People are never told the same thing twice."""
+        orders = [
+            (pc, s, s.power_kw if s.is_running(now) else 0.0)
+            for pc, s in members
+            if not pc.is_people
+        ]
         self.give(orders, now, changes)
 
     def renew(self, ends_at: float, now: float, changes: Changes) -> float:
@@ -75,7 +92,7 @@ class Orders:
 
         Returns the first end of a lease that can still be renewed.
         """
-        leased = [(pc, s) for pc, s in self._members if s.lease_ends_at != ends_at and s.power_kw]
+        leased = [(pc, s) for pc, s in self._gateways if s.lease_ends_at != ends_at and s.power_kw]
         if self._allowances.members:
             leased = [(pc, state) for pc, state in leased if not state.ends_at_limit()]
         if not leased:
@@ -89,6 +106,20 @@ class Orders:
         self.give(due, now, changes)
         ends = [s.lease_ends_at for _, s in leased if half_way < s.lease_ends_at < ends_at]
         return min(ends, default=math.inf)
+
+    def restate(self, event: EventRecord, now: float, changes: Changes) -> float:
+        """Tell people of a new end, where it matters. Returns when one may next be due."""
+        times = []
+        for pc, state in self._people:
+            if state.is_running(now) and not state.is_out(now):
+                ends_at = people.stated_end(state, event, now, self._settings)
+                if state.usage:
+                    ends_at = min(ends_at, self._allowances.runs_until(pc, state, now)[0])
+                if people.must_restate(state, ends_at, now, self._settings):
+                    self.give([(pc, state, state.power_kw)], now, changes)
+                times.append(people.extends_at(state, self._settings))
+                self._record.leased_until = max(self._record.leased_until, state.lease_ends_at)
+        return min((at for at in times if at > now), default=math.inf)
 
     def ask_the_silent_again(self, now: float, changes: Changes) -> float:
         """A silent PC comes back by answering its stop, and that one answer can be lost.

@@ -32,7 +32,9 @@ def note_departures(orders: Iterable[Order], now: float, settle_s: float) -> Non
         elif from_kw > state.from_high_kw:
             state.from_high_kw = from_kw
         ready_at = (state.started_at if from_kw else now) + pc.start_s
-        if not power_kw and (state.unreachable or state.unheard_since or state.fault == "silent"):
+        if not power_kw and (
+            pc.is_people or state.unreachable or state.unheard_since or state.fault == "silent"
+        ):
             ready_at = state.lease_ends_at  # It may never hear this stop.
         state.settles_at = (ready_at if ready_at > now else now) + settle_s
 

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Container, Iterable, Sequence
 from copy import copy
 
-from gridrelief.dispatcher import allowances, feedback, timeline
+from gridrelief.dispatcher import allowances, feedback, notices, people, timeline
 from gridrelief.dispatcher.area import AreaDispatch
 from gridrelief.dispatcher.changes import Changes
 from gridrelief.dispatcher.silence import Silence
@@ -15,12 +15,15 @@ from gridrelief.messages.report import Report
 from gridrelief.model import solve
 from gridrelief.settings import Settings
 from gridrelief.state.commands import (
+    Answer,
     DispatcherCommand,
+    Drill,
     PushFailing,
     ReportRefused,
     SetAvailability,
     SetPolicy,
     SetReachability,
+    SetStandby,
     SetUsage,
     policy_text,
 )
@@ -28,6 +31,7 @@ from gridrelief.state.fleet import MAX_AREAS, RETIRED_FOR_S, RegisteredPC
 from gridrelief.state.guards import TimelineEntry
 from gridrelief.state.pc import PCState
 from gridrelief.state.records import AreaRecord
+from gridrelief.state.troubles import why_impossible
 
 
 class FleetDispatch:
@@ -66,8 +70,8 @@ class FleetDispatch:
             if was_area.lookahead:  # Notice counts from a declaration, so it must not be forgotten.
                 self.areas[name].expect(was_area.lookahead.outlook)
                 changes.schedules[name] = None
-        everyone = [member for area in self.areas.values() for member in area.members]
-        self._silence = Silence(everyone, self.areas, self._settings, self._listening_since)
+        gateways = [m for area in self.areas.values() for m in area.members if not m[0].is_people]
+        self._silence = Silence(gateways, self.areas, self._settings, self._listening_since)
         open_events = {r.event.event_id: r.area for r in records.values() if r.event}
         for state in list(self.states.values()):
             pc, was = self.fleet.get(state.pc_id), before.get(state.pc_id)
@@ -103,15 +107,14 @@ class FleetDispatch:
             self.on_command(ReportRefused.of(pc.pc_id, reason), now, changes)
             raise InputError(reason)
         metered_kw = (report.power_kw or 0.0) if report.status == "metered" else 0.0
-        if impossible := metered_kw and feedback.why_impossible(pc, state, metered_kw):
+        if impossible := metered_kw and why_impossible(pc, state, metered_kw):
             feedback.on_impossible(state, metered_kw, now)
             report = report.model_copy(update={"status": "accepted"})
         area = self.areas[pc.area]
         if feedback.on_report(state, pc, report, now, self._settings):
             area.replan_after_lull(now)
-        if allowances.on_gauge(pc, state, report, now):
-            area.allowances.look_soon(now)
-            area.due_at = min(area.due_at, area.allowances.due_at)
+        if state.usage:
+            area.on_gauge(pc, state, report, now)
         if state.fault and state.power_kw:
             area.orders.give([(pc, state, 0.0)], now, changes)
         if state.unheard_since:
@@ -131,6 +134,15 @@ class FleetDispatch:
                 area.lookahead.start_again()
             choice = policy_text(command.weight, command.price_ceiling)
             timeline.note(area.record.event, f"Set to {choice}", now, changes)
+        elif isinstance(command, SetStandby | Drill):
+            area = self._named(command.area, changes)
+            if isinstance(command, Drill):
+                area.notices.on_drill(command, now, changes)
+            else:
+                area.record.standby_until = command.until.timestamp() if command.until else 0.0
+            area.due_at = area.notices.due_at = 0.0
+        elif isinstance(command, Answer):
+            self._on_answer(command, now, changes)
         elif isinstance(command, SetAvailability | SetUsage) or command.pc_id in self.fleet:
             pc, state = self._member(command.pc_id)
             self._on_news_of(pc, state, command, now)
@@ -169,6 +181,18 @@ class FleetDispatch:
                 changes.stop(state, now, now + self._settings.lease_s)
         self._silence.on_orders(now)
 
+    def _on_answer(self, answer: Answer, now: float, changes: Changes) -> None:
+        pc, state = self._member(answer.pc_id)
+        if answer.notice_id:
+            notices.on_answer(state, answer, now)
+            changes.touched[pc.pc_id] = state
+            self.areas[pc.area].review_notices_soon(now)
+            return
+        self.on_report(people.as_report(answer, state), now, changes)
+        if answer.answer == "running":
+            people.on_running(pc, state, now)
+        self.areas[pc.area].resample()
+
     def _on_news_of(
         self, pc: RegisteredPC, state: PCState, command: DispatcherCommand, now: float
     ) -> None:
@@ -176,6 +200,7 @@ class FleetDispatch:
             case SetAvailability():
                 feedback.on_availability(state, command)
                 self.areas[pc.area].replan_now()
+                self.areas[pc.area].review_notices_soon(now)
             case SetUsage():
                 allowances.on_correction(state, command, now)
                 self.areas[pc.area].on_usage_corrected()
@@ -230,7 +255,9 @@ def _follow_fleet(
     now: float,
 ) -> None:
     state.left_at = 0.0 if pc else state.left_at or now
-    if not (pc and pc.endpoint):
+    if pc and pc.is_people:
+        state.unreachable, state.unheard_since = False, 0.0
+    if not (pc and pc.endpoint) or pc.is_people:
         state.push_failing_since = 0.0
     if pc is None:
         state.unheard_since, state.planned_kw = 0.0, None

@@ -1,4 +1,5 @@
-"""Has the areas' schedules made, one at a time and in another process, beside the dispatching."""
+"""Tells the areas what is coming, and has their schedules made, one at a time and in another
+process, beside the dispatching."""
 
 import asyncio
 import logging
@@ -35,13 +36,13 @@ class Scheduling:
 
     async def ask(self, areas: Mapping[str, AreaDispatch], now: float) -> None:
         """Call between steps, when the areas stand still."""
-        looking = {name: area for name, area in areas.items() if area.lookahead}
-        if not looking or 0 <= now - self._looked_at < LOOK_EVERY_S:
+        if 0 <= now - self._looked_at < LOOK_EVERY_S:
             return
         self._looked_at, store = now, self._store
-        forecasts = await store.records(store.keys.forecasts, ForecastRecord)
+        looks_ahead = any(area.lookahead for area in areas.values())
+        forecasts = await store.records(store.keys.forecasts, ForecastRecord) if looks_ahead else {}
         detections = await store.records(store.keys.detections, Detection)
-        for name, area in looking.items():
+        for name, area in areas.items():
             declarations = detections[name].declarations if name in detections else ()
             area.expect(Outlook(forecasts.get(name, NO_FORECAST), declarations))
             if area not in self._awaited and area.wants_schedule(now):

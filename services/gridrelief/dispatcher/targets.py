@@ -7,13 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gridrelief.dispatcher import people
+from gridrelief.dispatcher.cover import Cover
 from gridrelief.dispatcher.lookahead import DEPARTURE, LookAhead
 from gridrelief.model import Conditions, Plan
 from gridrelief.model.vectors import Flags, Floats
+from gridrelief.settings import Settings
 from gridrelief.state.fleet import RegisteredPC
 from gridrelief.state.pc import PCState
 from gridrelief.state.records import EventRecord
-from gridrelief.state.to_model import SWING_S, AreaModel, Policy, keep_kw, plan_hours
+from gridrelief.state.to_model import SWING_S, AreaModel, Policy, as_answered, keep_kw, plan_hours
 
 Solver = Callable[..., Plan]
 
@@ -58,13 +61,18 @@ def _with_reason(plan: Plan, saved_kw: float) -> Plan:
 
 class Planner:
     def __init__(
-        self, pcs: Sequence[RegisteredPC], solver: Solver, lookahead: LookAhead | None
+        self,
+        pcs: Sequence[RegisteredPC],
+        solver: Solver,
+        lookahead: LookAhead | None,
+        settings: Settings,
     ) -> None:
         self._lookahead = lookahead
         self._model = AreaModel(pcs)
         self.fleet = self._model.fleet
         self._solver = solver
-        self._start_s = np.array([pc.start_s for pc in pcs])
+        self._start_s = np.array([people.lead_s(pc, settings) for pc in pcs])
+        self._cover = Cover(pcs) if any(pc.is_people for pc in pcs) else None
         self._lead_s = float(self._start_s.max()) + 1
         self._break_s = np.array([max(pc.start_s + pc.min_off_s, self._lead_s) for pc in pcs])
         """The shortest time for which each can usefully stop."""
@@ -82,6 +90,8 @@ class Planner:
         if event.control in ("shadow", "awaiting_approval"):  # Follow on from the last plan.
             planned = [(s.power_kw if s.planned_kw is None else s.planned_kw) > 0 for s in states]
             conditions = replace(conditions, running=np.array(planned, bool))
+        if self._cover:
+            conditions = self._cover.aside(conditions)
         # However many different times a large fleet has, they cost one plan a second.
         good_until = max(self._model.next_change(states, now), now + 1)
         if kept_kw > 1.001 * event.shortage_kw:
@@ -94,11 +104,18 @@ class Planner:
         plans = [solve(present_kw, conditions, now)] if present_kw or not ahead else []
         power_kw = plans[0].power_kw if plans else np.zeros(len(states))
         cost_per_hour = plans[0].cost_per_hour if plans else power_kw
+        if self._cover and present_kw and event.control == "automatic":
+            power_kw, cost_per_hour, next_up = self._cover.added(
+                plans[0], states, conditions, lambda given: solve(present_kw, given, now), now
+            )
+            good_until = min(good_until, next_up)
         chosen, self._booked = self._booked, None
         for at, kw in ahead:
             running = np.array([state.is_running(now) for state in states], bool)
             chosen = running | (power_kw > 0) | (False if chosen is None else chosen)
-            plans.append(later := solve(kw, replace(conditions, running=chosen), at))
+            plans.append(
+                later := solve(kw, as_answered(replace(conditions, running=chosen), states, at), at)
+            )
             chosen = self._booked = later.power_kw > 0
             is_early, next_start = self._early(at, states, running, chosen, now)
             is_kept = running & (power_kw == 0) & (at - now <= self._break_s)

@@ -5,7 +5,9 @@ from prometheus_client import Counter, Gauge, Histogram
 from gridrelief.bus.transaction import DEAD_LETTERS
 
 DELIVERIES = Counter(
-    "gridrelief_deliveries", "Attempts to push a setpoint, by outcome.", ["transport", "outcome"]
+    "gridrelief_deliveries",
+    "Attempts to push a setpoint or send a message, by outcome.",
+    ["transport", "outcome"],
 )
 DELIVERY_LATENCY = Histogram(
     "gridrelief_delivery_latency_seconds",
@@ -18,6 +20,10 @@ FAILING = Gauge("gridrelief_failing_gateways", "Gateways whose last push failed.
 DEAD_LETTERS.labels("reports")
 
 OUTCOMES = {
+    (channel, outcome): DELIVERIES.labels(channel, outcome)
+    for channel in ("mail", "sms")
+    for outcome in ("delivered", "failed")
+} | {
     (transport, outcome): DELIVERIES.labels(transport, outcome)
     for transport in ("webhook", "mqtt")
     for outcome in ("delivered", "failed", "expired")

@@ -18,6 +18,7 @@ from gridrelief.bus.service import Service
 from gridrelief.bus.store import Store, record_in
 from gridrelief.bus.transaction import Transaction
 from gridrelief.notifier import metrics
+from gridrelief.notifier.caller import Caller
 from gridrelief.notifier.mqtt import Mqtt
 from gridrelief.notifier.pusher import Pusher
 from gridrelief.notifier.recipient import Recipient
@@ -42,6 +43,7 @@ class Notifier(Service):
         self._webhooks = Webhooks(settings)
         self._mqtt = Mqtt(settings)
         self._relay = Relay(store)
+        self._caller = Caller(store, settings, lambda: self.holds_lease())
         self._recipients: dict[str, Recipient] = {}
 
     @property
@@ -62,6 +64,7 @@ class Notifier(Service):
             "mqtt": Pusher("mqtt", self._mqtt, self.holds_lease),
         }
         self._readdressed: set[Recipient] = set()
+        await self._caller.load(store_went_back)
         await self._fleet.refresh()
         await self._secrets.refresh()
         self._use_secrets()
@@ -86,6 +89,7 @@ class Notifier(Service):
                     self._push(recipient)
         self._record_progress(transaction)
         self._relay.pass_on(transaction)
+        await self._caller.step(transaction)
 
     async def background(self) -> None:
         async with self._webhooks:
@@ -109,6 +113,8 @@ class Notifier(Service):
     async def _address_recipients(self, transaction: Transaction, afresh: bool = False) -> None:
         """PCs that have left the fleet are included: they are still owed their stop."""
         pcs = await retired_pcs(self.store) | self._fleet.by_id
+        self._caller.address(pcs.values(), transaction)
+        pcs = {pc_id: pc for pc_id, pc in pcs.items() if not pc.is_people}
         if not self.settings.mqtt_url and any(pc.transport == "mqtt" for pc in self._fleet.pcs):
             log.error("The fleet has PCs on MQTT, but mqtt_url is not set: they cannot be reached")
         deliveries = await self.store.records(self.keys.deliveries, Delivery)

@@ -19,21 +19,27 @@ from gridrelief.bus.transaction import to_json
 from gridrelief.epoch import to_time
 from gridrelief.errors import InputError
 from gridrelief.messages.forecast import Forecast
+from gridrelief.operations.answers import Overtaken, matched
 from gridrelief.operations.views import Action, Outcome
 from gridrelief.settings import refuse_both
 from gridrelief.state.commands import (
+    MAX_DECLARED_HOURS,
+    Answer,
     Approve,
     Declare,
+    Drill,
     End,
     SetAvailability,
     SetHold,
     SetPolicy,
+    SetStandby,
     SetUsage,
     policy_text,
 )
 from gridrelief.state.detection import Detection
 from gridrelief.state.fleet import RegisteredPC
 from gridrelief.state.outlook import ForecastRecord
+from gridrelief.state.pc import PCState
 
 MAX_ACTIONS = 100_000
 MAX_DECLARATIONS = 100
@@ -184,6 +190,39 @@ class Operator:
         summary = f"Marked PC {pc_id} {'available' if available else 'unavailable'}"
         summary += f": {reason}" if reason else ""
         return Outcome(applied=await self._send("dispatcher", command, summary))
+
+    async def answer(self, given: Answer) -> Outcome:
+        await self.check_members([given.pc_id])
+        state = await self._store.record(self._store.keys.pc_states, given.pc_id, PCState)
+        pc = self._fleet.by_id[given.pc_id]
+        try:
+            answer = matched(given, pc, state or PCState(pc.pc_id), time.time())
+        except Overtaken as reason:
+            raise Conflict(str(reason)) from None
+        summary = f"PC {pc.pc_id} answered {answer.notice_id or 'its order'}: {answer.answer}"
+        summary += "" if answer.power_kw is None else f" {answer.power_kw:,.10g} kW"
+        summary += f": {answer.reason}" if answer.reason else ""
+        return Outcome(applied=await self._send("dispatcher", answer, summary))
+
+    async def set_standby(self, area: str, hours: float | None) -> Outcome:
+        """With no hours, the standby ends."""
+        if hours is not None and not 0 < hours <= MAX_DECLARED_HOURS:
+            raise InputError(f"a standby lasts over 0 and at most {MAX_DECLARED_HOURS} hours")
+        await self._check_area(area, needs_fleet=True)
+        command = SetStandby(
+            area=area, until=to_time(time.time() + 3600 * hours) if hours else None
+        )
+        summary = f"Put {area} on standby for {hours:g} h" if hours else f"Took {area} off standby"
+        return Outcome(applied=await self._send("dispatcher", command, summary))
+
+    async def drill(self, area: str) -> Outcome:
+        await self._check_area(area, needs_fleet=True)
+        if not any(pc.is_people and pc.area == area for pc in self._fleet.pcs):
+            raise Conflict(
+                f"no PC in area {area!r} has the endpoint people, so nobody can be called"
+            )
+        command = Drill(area=area, drill_id=f"drill-{secrets.token_hex(4)}")
+        return Outcome(applied=await self._send("dispatcher", command, f"Began a drill in {area}"))
 
     async def set_policy(
         self, area: str, weight: float | None, price_ceiling: float | None

@@ -171,6 +171,8 @@ def _area(record: AreaRecord, detection: Detection, rows: Sequence[Row], now: fl
             "pcs_limited": limited,
             "lasts_s": lasts_s(rows, announced_kw, now) if limited and announced_kw else None,
             "looks_ahead": limited > 0 or any(each.steps for each in detection.declarations),
+            "pcs_of_people": sum(pc.is_people for pc, _ in members),
+            "standby_until": record.standby_until if now < record.standby_until else 0.0,
             "held_by": detection.held_by,
             "alarms": alarms + fleet_alarms(members, now),
         }

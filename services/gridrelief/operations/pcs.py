@@ -76,6 +76,10 @@ def missed_stop(pc: RegisteredPC, state: PCState, delivery: Delivery, now: float
         )
     if now >= state.stopped_lease_ends_at or state.confirmed_sequence == state.sequence:
         return None
+    if pc.is_people:
+        return (
+            "Has not confirmed its stop" if state.has_confirmed_run() and not state.fault else None
+        )
     undelivered = pc.endpoint and delivery.sequence < state.sequence
     overdue = now > state.ordered_at + OVERDUE_S
     if (undelivered and (overdue or delivery.failing_since)) or (pc.confirms and overdue):
@@ -91,6 +95,8 @@ def _problem(state: PCState, delivery: Delivery, now: float) -> str | None:
         return f"Push failing: {delivery.error}"
     if state.usage and state.usage.barred in ("fuel", "max_run_h_per_year"):
         return BARS[state.usage.barred]
+    if state.notices and state.has_opted_out(now):
+        return "Opted out"
     if state.power_kw and not state.is_running(now):
         return "Its lease ran out"
     if state.owed_sequence and now > state.owed_since + OVERDUE_S:
@@ -104,6 +110,8 @@ def _delivery_state(row: Row) -> DeliveryState:
         return "none"
     if row.state.confirmed_sequence == sequence:
         return "confirmed"
+    if row.pc.is_people:
+        return "called"
     if not row.pc.endpoint:
         return "published"
     if row.delivery.sequence >= sequence:

@@ -13,7 +13,9 @@ from gridrelief.state.pc import Standing
 
 T = TypeVar("T")
 
-DeliveryState = Literal["none", "published", "sending", "failing", "delivered", "confirmed"]
+DeliveryState = Literal[
+    "none", "published", "sending", "failing", "delivered", "confirmed", "called"
+]
 
 
 def _from_stored(value: Any) -> Any:
@@ -215,6 +217,9 @@ class AreaView(View):
     """How long fuel and hours can keep up the present shortage. Null with none, or for a day."""
     looks_ahead: bool
     """Whether `/outlook` has anything to tell."""
+    pcs_of_people: int
+    """How many are run by people, with no gateway."""
+    standby_until: MaybeWhen
 
 
 class SlotView(View):

@@ -4,7 +4,15 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, TypeAdapter, model_validator
 
-from gridrelief.messages.fields import Kilowatts, Message, Name, Note, PositiveKilowatts, Time
+from gridrelief.messages.fields import (
+    Kilowatts,
+    Message,
+    Name,
+    Note,
+    PositiveKilowatts,
+    Sequence,
+    Time,
+)
 from gridrelief.settings import refuse_both
 
 DEFAULT_DECLARED_HOURS = 4.0
@@ -77,6 +85,34 @@ class SetUsage(Message):
     hours_this_year: float | None = Field(None, ge=0, le=8784)
 
 
+AnswerWord = Literal["accepted", "declined", "running", "stopped", "metered", "available"]
+
+
+class Answer(Message):
+    """What someone at a PC says of its order, or of one of its notices."""
+
+    kind: Literal["answer"] = "answer"
+    pc_id: Name
+    answer: AnswerWord
+    notice_id: Name | None = None
+    sequence: Sequence | None = None
+    """The order's, or the notice's revision."""
+    power_kw: Kilowatts | None = None
+    reason: Note = ""
+
+
+class SetStandby(Message):
+    kind: Literal["standby"] = "standby"
+    area: Name
+    until: Time | None
+
+
+class Drill(Message):
+    kind: Literal["drill"] = "drill"
+    area: Name
+    drill_id: Name
+
+
 class SetPolicy(Message):
     """Override the configured weight for an area. With neither value, go back to it."""
 
@@ -129,7 +165,15 @@ class ReportRefused(Message):
 
 DetectorCommand = Declare | End | SetHold | Approve
 DispatcherCommand = (
-    SetAvailability | SetUsage | SetPolicy | SetReachability | PushFailing | ReportRefused
+    SetAvailability
+    | SetUsage
+    | SetPolicy
+    | SetReachability
+    | PushFailing
+    | ReportRefused
+    | Answer
+    | SetStandby
+    | Drill
 )
 
 DETECTOR_COMMAND: TypeAdapter[DetectorCommand] = TypeAdapter(

@@ -3,18 +3,20 @@
 from typing import Literal
 from urllib.parse import urlsplit
 
-from pydantic import field_validator
+from pydantic import Field, ValidationInfo, field_validator
 
 from gridrelief.messages.fields import DEFAULT_AREA, Kilowatts, Message, Name, Note
 from gridrelief.settings import Seconds
+from gridrelief.state.calls import MAX_CONTACTS, channel_of
 
 MAX_AREAS = 200
 MAX_FLEET_SIZE = 100_000
 MQTT_ENDPOINT = "mqtt"
+PEOPLE_ENDPOINT = "people"
 RETIRED_FOR_S = 7 * 86_400
 """A PC that leaves the fleet is remembered this long, so that its stop can still reach it."""
 
-Transport = Literal["webhook", "mqtt", "stream"]
+Transport = Literal["webhook", "mqtt", "stream", "people"]
 
 
 class RegisteredPC(Message):
@@ -37,8 +39,11 @@ class RegisteredPC(Message):
     feeder: Name | None = None
     feeder_limit_kw: Kilowatts | None = None
     endpoint: str | None = None
-    """An http(s) URL for webhooks, `mqtt` for the broker, or nothing for the PC's own stream."""
-    confirms: bool = False
+    """An http(s) URL for webhooks, `mqtt` for the broker, `people` for its contacts, or nothing
+    for the PC's own stream."""
+    contacts: tuple[str, ...] = Field((), validate_default=True)
+    """Mail addresses and telephone numbers, in the order to try. Kept only for `people`."""
+    confirms: bool = Field(False, validate_default=True)
     start_s: Seconds = 0.0
     min_run_s: Seconds = 0.0
     min_off_s: Seconds = 0.0
@@ -55,7 +60,7 @@ class RegisteredPC(Message):
     @field_validator("endpoint")
     @classmethod
     def _deliverable(cls, endpoint: str | None) -> str | None:
-        if endpoint is None or endpoint == MQTT_ENDPOINT:
+        if endpoint is None or endpoint in (MQTT_ENDPOINT, PEOPLE_ENDPOINT):
             return endpoint
         try:
             url = urlsplit(endpoint)
@@ -63,8 +68,34 @@ class RegisteredPC(Message):
         except ValueError:
             usable = False
         if not usable or len(endpoint) > 2000 or not endpoint.isprintable() or " " in endpoint:
-            raise ValueError("must be an http:// or https:// URL, the word mqtt, or empty")
+            raise ValueError(
+                "must be an http:// or https:// URL, the word mqtt or people, or empty"
+            )
         return endpoint
+
+    @field_validator("contacts")
+    @classmethod
+    def _reachable(cls, contacts: tuple[str, ...], info: ValidationInfo) -> tuple[str, ...]:
+        if info.data.get("endpoint") != PEOPLE_ENDPOINT:
+            return ()
+        if not 0 < len(contacts) <= MAX_CONTACTS:
+            raise ValueError(f"must have 1 to {MAX_CONTACTS} contacts, as the endpoint is people")
+        for place, contact in enumerate(contacts, 1):
+            if channel_of(contact) is None:
+                raise ValueError(
+                    f"has a contact, number {place}, that is neither a mail address nor a number "
+                    "like +639171234567; separate contacts with |"
+                )
+        return tuple(dict.fromkeys(contacts))
+
+    @field_validator("confirms")
+    @classmethod
+    def _people_confirm(cls, confirms: bool, info: ValidationInfo) -> bool:
+        return confirms or info.data.get("endpoint") == PEOPLE_ENDPOINT
+
+    @property
+    def is_people(self) -> bool:
+        return self.endpoint == PEOPLE_ENDPOINT
 
     @property
     def is_limited(self) -> bool:
@@ -87,4 +118,6 @@ class RegisteredPC(Message):
     def transport(self) -> Transport:
         if self.endpoint is None:
             return "stream"
+        if self.is_people:
+            return "people"
         return "mqtt" if self.endpoint == MQTT_ENDPOINT else "webhook"

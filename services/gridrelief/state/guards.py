@@ -15,7 +15,9 @@ FeedGuard = Literal[
     "awaiting_approval",
     "shadow",
 ]
-FleetGuard = Literal["path_down", "bad_meter", "reports_refused", "gateway_clock", "unconfirmed"]
+FleetGuard = Literal[
+    "path_down", "bad_meter", "reports_refused", "gateway_clock", "unconfirmed", "unanswered"
+]
 
 
 class Alarm(Struct, frozen=True):

@@ -48,15 +48,20 @@ class Outlook(NamedTuple):
     def expected_kw(self, start: float, end: float) -> float:
         return max(self.forecast.peak_kw(start, end), self.declared_kw((start + end) / 2))
 
-    def edges(self, now: float, most_slots: int = MOST_SLOTS) -> list[float]:
-        """Slots from now until the last shortage of the next day ends; none if there is none."""
+    def edges(
+        self, now: float, most_slots: int = MOST_SLOTS, is_short: bool = False
+    ) -> list[float]:
+        """Slots from now until the last shortage of the next day ends; none if there is none.
+
+        The wait for the first is one slot, unless the area `is_short` already.
+        """
         horizon = now + HORIZON_S
         turns = {at for at, _ in self.forecast.between(now, horizon)}
         turns |= {at for declaration in self.declarations for at in declaration.turns()}
         cuts = [now, *sorted(at for at in turns if now + 1 <= at < horizon), horizon]
         if not (short := [span for span in pairwise(cuts) if self.expected_kw(*span)]):
             return []
-        first, last = short[0][0], short[-1][1]
+        first, last = now if is_short else short[0][0], short[-1][1]
         cuts = [at for at in cuts if first <= at <= last]
         # Each change gets an edge of its own if that leaves room for slots of an hour or less.
         for kept, lengths_s in ((cuts, _SLOTS_S[:5]), ([first, last], _SLOTS_S)):

@@ -6,6 +6,7 @@ from typing import Literal
 
 from msgspec import Struct
 
+from gridrelief.state.notices import NoticeRecord
 from gridrelief.state.usage import Usage
 
 Fault = Literal["", "declined", "silent", "underdelivering"]
@@ -117,6 +118,15 @@ class PCState(Struct, array_like=True, omit_defaults=True, gc=False):
     noted: str = ""
     """Its trouble as the open event's timeline last had it."""
     usage: Usage | None = None
+    past_usage: Usage | None = None
+    """From when it had limits, in case a later fleet gives them back."""
+    notices: tuple[NoticeRecord, ...] = ()
+
+    # Its people.
+    answer_by: float = 0.0
+    agreed_until: float = 0.0
+    """The end of the last order that they accepted."""
+    said_running_at: float = 0.0
 
     def standing(self, now: float) -> Standing:
         if self.unavailable:
@@ -137,7 +147,19 @@ class PCState(Struct, array_like=True, omit_defaults=True, gc=False):
             return 0.0
         if self.unheard_since and now >= self.counted_until:
             return 0.0
+        if self.notices and self.has_opted_out(now):
+            return 0.0
         return math.inf if self.cap_kw is None else self.cap_kw
+
+    def has_opted_out(self, at: float) -> bool:
+        """Its answer to a shortage's notice outranks that to a standby."""
+        answers = [x for x in self.notices if x.opted_in is not None and x.binds(at)]
+        return bool(answers) and not min(answers, key=lambda x: x.kind == "standby").opted_in
+
+    def awaits_its_start(self, at: float) -> bool:
+        """Whether it has opted in to a shortage at that time, and not been started since."""
+        promised = (x for x in self.notices if x.opted_in and x.power_kw and x.kind == "shortage")
+        return any(x.binds(at) and self.started_at < x.answered_at for x in promised)
 
     def is_out(self, now: float) -> bool:
         """Whether it must be stopped. A PC that is merely unheard never is."""
@@ -195,4 +217,5 @@ def are_all_in_order(states: Iterable[PCState]) -> bool:
         or s.unheard_since
         or s.cap_kw is not None
         or s.usage
+        or s.notices
     ]

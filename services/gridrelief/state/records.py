@@ -92,6 +92,9 @@ class AreaRecord(Struct):
     """The longest that one of its engines takes to start."""
     restart_s: float = 0.0
     """The same from a stop, its shortest rest included."""
+    standby_until: float = 0.0
+    is_scheduled: bool = False
+    """Whether its plans follow a schedule."""
 
 
 class Delivery(Struct, array_like=True, gc=False):

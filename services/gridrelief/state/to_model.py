@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Literal, TypedDict
 
 import numpy as np
@@ -103,6 +104,9 @@ class AreaModel:
                 if now < rested_at(pc, states[place], now):
                     cap_kw[place] = 0.0
             cap_kw[[i for i, s in enumerate(states) if s.usage and s.usage.barred]] = 0.0
+            running[[i for i, s in enumerate(states) if s.notices and s.awaits_its_start(now)]] = (
+                True
+            )
             running &= cap_kw > 0
             locked = np.fromiter([state.unheard_since for state in states], bool, count)
         if self._any_min_run:
@@ -121,6 +125,20 @@ class AreaModel:
             runs = zip(states, self._min_run_s.tolist(), strict=True)
             times += [state.started_at + run_s for state, run_s in runs if state.power_kw]
         return min((time for time in times if time > now), default=math.inf)
+
+
+def as_answered(conditions: Conditions, states: Sequence[PCState], at: float) -> Conditions:
+    """For a later time: without those that have opted out of it, and from those that are in."""
+    told = [(place, state) for place, state in enumerate(states) if state.notices]
+    if not told:
+        return conditions
+    assert conditions.cap_kw is not None
+    cap_kw, running = np.array(conditions.cap_kw), np.array(conditions.running)
+    cap_kw[[place for place, state in told if state.has_opted_out(at)]] = 0.0
+    running[[place for place, state in told if state.awaits_its_start(at)]] = True
+    running &= cap_kw > 0
+    must_run = running & np.array(conditions.must_run)
+    return replace(conditions, cap_kw=cap_kw, running=running, must_run=must_run)
 
 
 def keep_kw(event: EventRecord, now: float) -> float:

@@ -13,6 +13,8 @@ from gridrelief.state.pc import PCState
 
 Member = tuple[RegisteredPC, PCState]
 
+OVERLOAD = 1.5
+"""No generator gives this many times its maximum."""
 REFUSALS_FLAGGED = 3
 CLOCK_TOLERANCE_S = 30.0
 EVIDENCE_DUE_S = 60.0
@@ -58,6 +60,36 @@ def flag_texts(state: PCState) -> list[str]:
         "gateway_clock": f" by {abs(state.clock_ahead_s):,.0f} s",
     }
     return [text + figures[guard] for guard, text in flags(state).items()]
+
+
+def why_impossible(pc: RegisteredPC, state: PCState, metered_kw: float) -> str | None:
+    """Catches a meter in the wrong unit, either way: watts, or megawatts."""
+    if metered_kw > OVERLOAD * pc.p_max_kw + 1:
+        return f"its maximum is {pc.p_max_kw:,.10g} kW; is the meter in watts?"
+    in_megawatts = state.power_kw / OVERLOAD < metered_kw * 1000 < pc.p_max_kw * OVERLOAD
+    if state.power_kw and in_megawatts:
+        return f"its setpoint is {state.power_kw:,.10g} kW; is the meter in MW?"
+    was_in_watts = (state.impossible_kw or 0.0) > pc.p_max_kw
+    doubted_under_kw = (
+        state.power_kw / OVERLOAD**2 if was_in_watts else pc.p_max_kw * OVERLOAD / 1000
+    )
+    if state.impossible_kw and metered_kw < doubted_under_kw:
+        return "its meter has not given a believable figure since an impossible one"
+    return None
+
+
+def owes_stop(state: PCState, now: float) -> bool:
+    """Whether it has a stop that it has not confirmed, and an order that would still hold."""
+    is_unconfirmed = not state.power_kw and state.confirmed_sequence != state.sequence
+    return is_unconfirmed and now < state.stopped_lease_ends_at
+
+
+def unanswered_at(state: PCState, now: float) -> float:
+    """When all its contacts will have had their turn, and the operator must telephone."""
+    if state.owed_sequence:
+        return (state.owed_since + state.answer_by) / 2
+    may_be_running = owes_stop(state, now) and state.has_confirmed_run() and not state.fault
+    return (state.ordered_at + state.answer_by) / 2 if may_be_running else math.inf
 
 
 def confirmed_kw(state: PCState, now: float) -> float:
@@ -137,6 +169,9 @@ def fleet_alarms(members: Sequence[Member], now: float) -> list[Alarm]:
                 troubled[guard].append(state.heard_at)
         if state.unheard_since:
             troubled["path_down"].append(state.unheard_since)
+        elif pc.is_people:
+            if now >= (due_at := unanswered_at(state, now)):
+                troubled["unanswered"].append(due_at)
         elif state.power_kw and state.confirmed_at < state.started_at:
             due_at = state.started_at + pc.start_s + EVIDENCE_DUE_S
             if due_at <= now < state.lease_ends_at and not state.is_metered(now):
@@ -144,6 +179,7 @@ def fleet_alarms(members: Sequence[Member], now: float) -> list[Alarm]:
                 unconfirmed_kw += state.power_kw
     words = {
         "path_down": "on a path that has fallen silent. Their orders stand, and are renewed",
+        "unanswered": "whose contacts have not answered. Telephone them from the call list",
         "bad_meter": "sending impossible meter reports, which are set aside",
         "reports_refused": "whose reports keep being refused",
         "gateway_clock": "whose gateway's clock is wrong, so that leases end early or late",

@@ -34,8 +34,9 @@ class Usage(Struct, array_like=True, gc=False):
     """When a limit will end the run that it was last ordered; 0 if none will."""
     barred: str = ""
     """The limit that keeps it out of the plan, if any."""
-    doubts_fuel: bool = False
-    """Whether its last report of fuel was too far below the count to be believed at once."""
+    doubted_kwh: float | None = None
+    """Its last report of fuel, if that was too far from the count to be believed at once."""
+    tank_l: float | None = None
 
     def burn_kw(self, power_kw: float) -> float:
         return self.idle_kw + self.per_kw * power_kw

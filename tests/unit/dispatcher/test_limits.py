@@ -64,7 +64,7 @@ def test_fuel_goes_by_the_meter_and_a_gauge_or_an_operator_corrects_it():
     rehearsal.state("cheap").count_to(rehearsal.now)
     assert usage.fuel_kwh == pytest.approx(84)
 
-    for figure in (0, 80, 9e6, 0):  # One slip of the gauge moves nothing.
+    for figure in (0, 80, 9e6, 9000, 50, 0):  # One slip of the gauge moves nothing.
         rehearsal.report("cheap", "alive", fuel_kwh=figure)
         rehearsal.wait(2)
         assert rehearsal.powers() == [100, 0]
@@ -193,3 +193,64 @@ def test_a_fleet_with_no_limit_keeps_no_count_and_asks_for_no_schedule():
     rehearsal.short(100)
     assert rehearsal.state("cheap").usage is None
     assert not rehearsal.dispatch.areas["default"].wants_schedule(rehearsal.now)
+
+
+def expect(rehearsal, *steps):
+    """Pairs of (hours from the beginning, kW). Returns the area."""
+    area = rehearsal.dispatch.areas["default"]
+    area.expect(Outlook(ForecastRecord(tuple((T0 + h * HOUR, kw) for h, kw in steps))))
+    found = area.schedule_job(rehearsal.now).run()
+    rehearsal.step(lambda _, __, changes: area.on_schedule(found, changes), None)
+    return area
+
+
+def test_a_forecast_for_much_later_leaves_nothing_dark_now():
+    rehearsal = rehearse(pair(max_run_h_per_day=4))
+    rehearsal.short(180)
+    expect(rehearsal, (6, 100), (7, 0))
+    assert sum(rehearsal.powers()) == pytest.approx(180, abs=0.01)
+
+
+def test_a_peak_beyond_the_fleet_does_not_make_the_rest_of_the_forecast_be_doubted():
+    rehearsal = rehearse(pair(energy_kwh=140))
+    expect(rehearsal, (0, 100), (2, 150), (4, 260), (4.25, 0))
+    rehearsal.short(100)
+    rehearsal.wait(2 * HOUR - 10)
+    rehearsal.state("cheap").count_to(rehearsal.now)
+    assert rehearsal.state("cheap").usage.fuel_kwh >= 124
+
+
+@pytest.mark.parametrize("upset", [Rehearsal.restart, lambda each: each.load(each.fleet)])
+def test_fuel_that_was_being_saved_is_saved_through_a_restart_or_an_import(upset):
+    rehearsal = rehearse(pair(energy_kwh=100, p_min_kw=60))
+    expect(rehearsal, (0, 90), (1, 200), (2, 0))
+    rehearsal.short(90)
+    upset(rehearsal)
+    assert runs(rehearsal, "cheap") == []
+
+
+def test_a_refuelling_that_a_gauge_reports_twice_asks_for_a_new_schedule():
+    rehearsal = rehearse(pair(energy_kwh=100))
+    area, asks = expect(rehearsal, (0, 150), (5, 0)), []
+    for _ in range(2):
+        rehearsal.report("cheap", "alive", fuel_kwh=1000)
+        asks.append(area.wants_schedule(rehearsal.now))
+    assert asks == [False, True]
+
+
+def test_one_that_nobody_can_relieve_runs_to_its_limit():
+    rehearsal = rehearse(pair({"start_s": 900}, max_run_h_per_day=1))
+    rehearsal.short(200)
+    rehearsal.wait(2 * HOUR)
+    assert runs(rehearsal, "cheap") == [0, HOUR]
+
+
+def test_an_import_neither_refills_the_same_litres_nor_forgets_the_hours():
+    limits = {"fuel_l": 100, "fuel_price": 1, "a1": 0.3, "max_run_h_per_year": 9}
+    rehearsal = rehearse(fleet := pair(**limits))
+    rehearsal.short(100)
+    rehearsal.wait(HOUR)
+    rehearsal.load(pair())
+    rehearsal.load([fleet[0].model_copy(update={"a1": 0.25}), fleet[1]])
+    usage = rehearsal.state("cheap").usage
+    assert (usage.fuel_kwh * 0.25, usage.year.hours(rehearsal.now)) == pytest.approx((70, 1))

@@ -7,16 +7,21 @@ from fastapi import APIRouter, Depends, HTTPException, Query, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.routing import APIRoute
 
-from gridrelief.console import metrics
+from gridrelief.console import long_polls, metrics
 from gridrelief.console.api.context import Console, allow
 from gridrelief.console.api.later import Later
 from gridrelief.console.api.problems import problem
-from gridrelief.console.long_polls import Answer
+from gridrelief.epoch import to_time
 from gridrelief.errors import describe
+from gridrelief.messages.fields import Name
+from gridrelief.messages.notice import Notice, NoticeAnswer
 from gridrelief.messages.report import Report
 from gridrelief.messages.setpoint import Setpoint
 from gridrelief.operations.access import Grant
-from gridrelief.state.commands import ReportRefused
+from gridrelief.operations.operator import Operator
+from gridrelief.operations.views import Outcome
+from gridrelief.state.commands import Answer, ReportRefused
+from gridrelief.state.pc import PCState
 
 NO_ROOM_RETRY_S = 2
 
@@ -85,7 +90,41 @@ async def post_report(report: Report, grant: Gateway, console: Console) -> None:
     await console.append_report(report.model_dump_json())
 
 
-def _reply(answer: Answer) -> Response:
+@router.get("/notices")
+async def get_notices(grant: Gateway, console: Console) -> list[Notice]:
+    """What this PC may be asked for later. A notice is never an order to run."""
+    state = await console.store.record(console.store.keys.pc_states, grant.name, PCState)
+    return [
+        Notice(
+            notice_id=each.notice_id,
+            revision=each.revision,
+            kind=each.kind,
+            expected_from=to_time(each.starts_at),
+            expected_until=to_time(each.ends_at),
+            up_to_kw=each.power_kw,
+            cancelled=each.cancelled,
+            opted_in=each.opted_in,
+        )
+        for each in (state.notices if state else ())
+    ]
+
+
+@router.put("/notices/{notice_id}", status_code=202)
+async def answer_notice(
+    notice_id: Name, given: NoticeAnswer, grant: Gateway, console: Console
+) -> Outcome:
+    """Opt in or out."""
+    answer = Answer(
+        pc_id=grant.name,
+        answer="accepted" if given.opt_in else "declined",
+        notice_id=notice_id,
+        sequence=given.revision,
+        reason=given.reason,
+    )
+    return await Operator(console.store, console.fleet, "the PC's gateway").answer(answer)
+
+
+def _reply(answer: long_polls.Answer) -> Response:
     if answer is None:
         return problem(401, "the token was revoked", {"WWW-Authenticate": "Bearer"})
     return Response(answer, media_type="application/json") if answer else Response(status_code=204)

@@ -46,7 +46,9 @@ class RequestLimits:
 
         async def send_with_headers(message: Message) -> None:
             if message["type"] == "http.response.start":
-                message["headers"] = [*message["headers"], *_RAW_HEADERS]
+                own = {name for name, _ in message["headers"]}
+                ours = [each for each in _RAW_HEADERS if each[0] not in own]
+                message["headers"] = [*message["headers"], *ours]
             await send(message)
 
         if refusal := await _refusal(scope):

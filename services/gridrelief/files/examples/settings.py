@@ -41,6 +41,9 @@ _EXAMPLES = {
     "derate_after_s": 120,
     "mqtt_url": "mqtt://127.0.0.1:1883",
     "mqtt_rate_per_s": 100,
+    "mail_url": "mailtos://ilp:PASSWORD@example.org?smtp=mail.example.org&to={to}",
+    "sms_url": "twilio://SID:TOKEN@+15555550100/{to}",
+    "public_url": "https://ilp.example.org",
     "ca_file": "/etc/gridrelief/ca.pem",
 }
 

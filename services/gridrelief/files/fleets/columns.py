@@ -71,6 +71,7 @@ FIELDS = (
     Field("feeder", "feeder(?:id|name)"),
     Field("feeder_limit", "", _POWER_UNITS),
     Field("endpoint", "(?:endpoint|webhook)(?:url)?"),
+    Field("contacts"),
     Field("confirms"),
     Field("start", "(?:start|startup)(?:time)?", tuple(_SECONDS_PER_UNIT)),
     Field("min_run", "min(?:imum)?run(?:time)?", tuple(_SECONDS_PER_UNIT)),

@@ -21,7 +21,7 @@ from gridrelief.files.fleets.service import NO, YES, is_in_service
 from gridrelief.files.options import DecimalMark
 from gridrelief.files.table.headers import Column
 from gridrelief.files.table.numbers import is_blank, parse_number
-from gridrelief.state.fleet import MQTT_ENDPOINT, RegisteredPC
+from gridrelief.state.fleet import MQTT_ENDPOINT, PEOPLE_ENDPOINT, RegisteredPC
 from gridrelief.state.to_model import model_pc
 
 LOWEST_DATASHEET_LOAD = 0.25
@@ -90,7 +90,7 @@ class FleetRow:
             self._findings.problem(f"{usual_header(field)} {reason}", self.number)
             return
         cell = self._cells[column.index]
-        subject = shown(cell) if cell and field != "endpoint" else "the cell"
+        subject = shown(cell) if cell and field not in ("endpoint", "contacts") else "the cell"
         self._findings.problem(f"{subject} {reason}", self.number, column.header)
 
     def _parse(self, field: str, cell: str) -> Any:
@@ -114,7 +114,9 @@ class FleetRow:
                 raise ValueError("must be yes or no")
             return cell.lower() in YES
         if field == "endpoint":
-            return MQTT_ENDPOINT if cell.lower() == MQTT_ENDPOINT else str(cell)
+            return cell.lower() if cell.lower() in (MQTT_ENDPOINT, PEOPLE_ENDPOINT) else str(cell)
+        if field == "contacts":
+            return _contacts(cell)
         text = unicodedata.normalize("NFC", re.sub(r'^="(.*)"$', r"\1", cell))
         return " ".join(text.split()) if field == "name" else text
 
@@ -233,6 +235,16 @@ def _offer(cell: str, mark: DecimalMark, kw_per_unit: float) -> tuple[tuple[floa
         example = "60@7.5 | 100@9.2".replace(".", "." if mark == "point" else ",")
         raise ValueError(f"is not an offer; write each block as UP_TO@PRICE, like {example}")
     return offer
+
+
+def _contacts(cell: str) -> tuple[str, ...]:
+    """A number may be spaced as people write it, or follow the quote that keeps it text."""
+    typed = (each.strip().removeprefix("'") for each in cell.split("|"))
+    return tuple(
+        re.sub(r"[\s().-]", "", x) if x.startswith("+") and "(0)" not in x else x
+        for x in typed
+        if x
+    )
 
 
 def _windows(cell: str) -> tuple[tuple[float, float], ...]:

@@ -103,7 +103,7 @@ class Playback:
         self._settings = settings
         self._detection = Detection(area)
         # Nobody answers in a replay, and silence would take a confirming PC out.
-        trusted = [pc.model_copy(update={"confirms": False}) for pc in pcs]
+        trusted = [pc.model_copy(update={"confirms": False, "endpoint": None}) for pc in pcs]
         states = [PCState(pc.pc_id) for pc in trusted]
         for pc, state in zip(trusted, states, strict=True):
             allowances.follow_fleet(state, pc, 0.0)

@@ -11,6 +11,7 @@ from gridrelief.files.findings import counted, listed, shown
 from gridrelief.model import Fleet
 from gridrelief.model.scheduling.result import Schedule
 
+_BUDGETS = "fuel", "max_run_h_per_day", "max_run_h_per_year"
 _LIMITS = {
     "fuel": "Out of fuel",
     "max_run_h_per_day": "Out of hours for the day",
@@ -70,7 +71,7 @@ def slot_rows(fleet: Fleet, found: Schedule, zone: tzinfo) -> Iterator[list[str]
         ]
 
 
-def summary(found: Schedule) -> Iterator[str]:
+def summary(fleet: Fleet, found: Schedule) -> Iterator[str]:
     rest = f"unserved {found.unserved_kwh:,.0f} kWh, surplus {found.surplus_kwh:,.0f} kWh"
     yield f"Shortage {_kwh(found):,.0f} kWh, {rest}."
     if found.unserved_kwh:
@@ -82,6 +83,10 @@ def summary(found: Schedule) -> Iterator[str]:
     yield f"Cost {found.cost:,.2f} with {starts}, proven within {found.gap:.2%} of the least."
     for limit, who in found.binding.items():
         yield f"{_LIMITS[limit]}: {listed(who, 6)}" + f" ({len(who):,} in all)" * (len(who) > 6)
+    held = {pc_id for limit in _BUDGETS for pc_id in found.binding.get(limit, ())}
+    idle = (pc.pc_id for pc, kw in zip(fleet.pcs, found.power_kw, strict=True) if not kw.any())
+    if unused := [pc_id for pc_id in idle if pc_id in held]:
+        yield f"Never run, with too little for one slot or one run: {listed(unused, 6)}"
     if not found.binding:
         yield "No limit on fuel, hours or feeders holds it back."
     for best in (each for each in found.refuelling[:1] if each.extra_kwh):

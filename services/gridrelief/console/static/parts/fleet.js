@@ -19,6 +19,7 @@ const DELIVERY = {
   sending: ["off", "Sending", "waiting"],
   failing: ["alarm", "Failing"],
   delivered: ["off", "Delivered", "sent"],
+  called: ["off", "On the call list", "waiting"],
   confirmed: ["ok", "Confirmed"],
 };
 

@@ -25,6 +25,7 @@ const GUARDS = {
   jump: ["warn", "Sudden jump"],
   bad_reading: ["warn", "Bad reading"],
   feed_clock: ["warn", "Feed's clock is ahead"],
+  unanswered: ["alarm", "Customers to telephone"],
   unconfirmed: ["warn", "Orders unconfirmed"],
   bad_meter: ["warn", "Meter fault"],
   reports_refused: ["warn", "Reports refused"],

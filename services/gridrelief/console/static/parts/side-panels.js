@@ -5,6 +5,7 @@ import { h } from "../core/dom.js";
 import { count, number, policy, power } from "../core/quantities.js";
 import { changeScheduled, declare } from "../orders/declare.js";
 import { cancelDeclaration } from "../orders/end.js";
+import { standby } from "../orders/people.js";
 import { chooseWeight, policyOf } from "../orders/weight.js";
 import { icon, labelled } from "./icons.js";
 import { panel } from "./panel.js";
@@ -60,6 +61,13 @@ export function plans(area, { status, mayAct, polled }) {
       "ul",
       {},
       area.declarations.map(declaration),
+      (area.standby_until || (mayAct && area.pcs > 0)) &&
+        row(
+          "standby",
+          area.standby_until ? "On standby" : "Not on standby",
+          area.standby_until ? `Until ${when(area.standby_until)}` : "Warn the PCs ahead",
+          button(area.standby_until ? "End" : "Standby", () => standby(area), area.standby_until && "End standby"),
+        ),
       row(
         "weight",
         policy(inEffect.weight, inEffect.priceCeiling),

@@ -7,6 +7,7 @@ import { count } from "../core/quantities.js";
 import { query } from "../core/queries.js";
 import { redraw } from "../core/redraw.js";
 import { linkTo } from "../core/route.js";
+import { callsAndPromises } from "../parts/calls.js";
 import { fleet } from "../parts/fleet.js";
 import { icon } from "../parts/icons.js";
 import { loadProblem } from "../parts/notices.js";
@@ -43,7 +44,7 @@ export function liveView(system, name) {
     h(
       "div.live",
       {},
-      h("div.centre", {}, verdict(area, system), history(area, system), dayAhead(area, system)),
+      h("div.centre", {}, verdict(area, system), callsAndPromises(area, system), history(area, system), dayAhead(area, system)),
       h("div.side", {}, troubles(area, system), plans(area, system), health(area, system)),
       fleet(area, system),
     ),

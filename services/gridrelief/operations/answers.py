@@ -1,0 +1,39 @@
+"""An answer from a page, a gateway or the telephone, matched to what was asked."""
+
+from gridrelief.errors import InputError
+from gridrelief.state.commands import Answer
+from gridrelief.state.fleet import RegisteredPC
+from gridrelief.state.pc import PCState
+from gridrelief.state.troubles import owes_stop, why_impossible
+
+
+class Overtaken(InputError):
+    """What it answers no longer stands."""
+
+
+def matched(answer: Answer, pc: RegisteredPC, state: PCState, now: float) -> Answer:
+    """One that names nothing is for the PC's order if it has one, or else for its next notice."""
+    notices = [each for each in state.notices if each.is_live(now)]
+    notices.sort(key=lambda each: (each.opted_in is not None, each.starts_at))
+    is_yes_or_no = answer.answer in ("accepted", "declined")
+    is_ordered = state.is_running(now) or (owes_stop(state, now) and not notices)
+    if answer.notice_id or (is_yes_or_no and answer.sequence is None and not is_ordered):
+        notice = next((x for x in notices if answer.notice_id in (None, x.notice_id)), None)
+        if notice is None:
+            raise Overtaken(f"PC {pc.pc_id!r} has no such order or notice to answer")
+        if not is_yes_or_no:
+            raise InputError("a notice can only be accepted or declined")
+        if answer.sequence not in (None, notice.revision):
+            raise Overtaken("the notice has changed; read it again")
+        return answer.model_copy(
+            update={"notice_id": notice.notice_id, "sequence": notice.revision}
+        )
+    if not state.sequence or (answer.answer == "running" and not state.is_running(now)):
+        raise Overtaken(f"PC {pc.pc_id!r} has no order to run")
+    if answer.sequence not in (None, state.sequence):
+        raise Overtaken("the order has changed; read it again")
+    if (answer.answer == "metered") != (answer.power_kw is not None):
+        raise InputError("a meter reading needs its kW, and no other answer takes one")
+    if answer.power_kw and (reason := why_impossible(pc, state, answer.power_kw)):
+        raise InputError(f"{answer.power_kw:,.10g} kW cannot be right: {reason}")
+    return answer.model_copy(update={"sequence": state.sequence})

@@ -1,0 +1,137 @@
+"""Who has been asked what and has yet to answer, and what has been promised for each slot."""
+
+import math
+from collections.abc import Sequence
+from datetime import tzinfo
+from itertools import pairwise
+from typing import Literal
+
+from gridrelief.bus.store import Store
+from gridrelief.operations.pcs import Row
+from gridrelief.operations.views import MaybeWhen, View, When
+from gridrelief.state import wording
+from gridrelief.state.calls import Attempt, CallRecord
+from gridrelief.state.detection import Declaration, in_force
+from gridrelief.state.notices import NoticeKind, NoticeRecord
+from gridrelief.state.troubles import owes_stop
+
+SLOT_S = 3 * 3600
+"""A shortage is shown in slots of at most this, as the programme's are."""
+
+
+class ContactView(View):
+    contact: str
+    tries: int
+    sent_at: MaybeWhen
+    error: str
+
+
+class CallView(View):
+    pc_id: str
+    name: str
+    about: Literal["run", "stop"] | NoticeKind
+    notice_id: str | None
+    sequence: int
+    """Of the order, or the notice's revision."""
+    words: str
+    """What to say."""
+    asked_at: When
+    answered_at: MaybeWhen
+    opted_in: bool | None
+    reason: str
+    contacts: list[ContactView]
+
+
+class PromiseView(View):
+    starts_at: When
+    ends_at: When
+    shortage_kw: float
+    confirmed_kw: float
+    unanswered_kw: float
+    declined_kw: float
+
+
+class NoticesView(View):
+    slots: list[PromiseView]
+    """Of the shortages that are scheduled or under way, where PCs have been told."""
+    by_telephone_only: int
+    """How many PCs have no contact for which a provider is set."""
+
+
+async def call_list(store: Store, rows: Sequence[Row], zone: tzinfo, now: float) -> list[CallView]:
+    """The unanswered first: orders before notices, and the longest waiting at the top."""
+    records, found = await store.records(store.keys.calls, CallRecord), []
+    for pc, state, *_ in (row for row in rows if row.pc.is_people):
+        attempts = records.get(pc.pc_id, CallRecord()).attempts
+        asked: list[tuple[str, dict[str, object]]] = []
+        if state.is_running(now) or owes_stop(state, now):
+            is_answered = state.confirmed_sequence == state.sequence
+            order: dict[str, object] = {
+                "about": "run" if state.power_kw else "stop",
+                "notice_id": None,
+                "sequence": state.sequence,
+                "words": str(wording.of_order(state, zone)),
+                "asked_at": state.owed_since or state.ordered_at,
+                "answered_at": state.confirmed_at * is_answered,
+                "opted_in": is_answered or None,
+                "reason": "",
+            }
+            asked.append((f"order:{state.sequence}", order))
+        for notice in state.notices:
+            if notice.is_live(now) or notice.kind == "drill":
+                asked.append((f"{notice.notice_id}:{notice.revision}", _asked(notice, zone)))
+        for key, fields in asked:
+            tried = ((each, attempts.get(key, {}).get(each, Attempt())) for each in pc.contacts)
+            contacts = [
+                {"contact": each, "tries": how.tries, "sent_at": how.sent_at, "error": how.error}
+                for each, how in tried
+            ]
+            who = {"pc_id": pc.pc_id, "name": pc.name, "contacts": contacts}
+            found.append(CallView.model_validate(who | fields))
+    return sorted(found, key=lambda x: (bool(x.answered_at), bool(x.notice_id), x.asked_at))
+
+
+async def notices_of(
+    store: Store, rows: Sequence[Row], declarations: Sequence[Declaration], now: float
+) -> NoticesView:
+    records = await store.records(store.keys.calls, CallRecord)
+    told = [each for row in rows for each in row.state.notices if each.kind == "shortage"]
+    slots = []
+    for declaration in declarations:
+        for start, end in _slots(declaration):
+            step = in_force([declaration], start)
+            bound = [each for each in told if each.binds(start)]
+            if step and bound and end > now:
+                figures = {
+                    name: sum(each.power_kw for each in bound if each.opted_in is answer)
+                    for name, answer in _ANSWERS.items()
+                }
+                slot = {"starts_at": start, "ends_at": end, "shortage_kw": step.shortage_kw}
+                slots.append(PromiseView.model_validate(slot | figures))
+    people = (records.get(row.pc.pc_id) for row in rows)
+    unreached = sum(each.by_telephone_only for each in people if each)
+    return NoticesView(slots=slots, by_telephone_only=unreached)
+
+
+_ANSWERS = {"confirmed_kw": True, "unanswered_kw": None, "declined_kw": False}
+
+
+def _asked(notice: NoticeRecord, zone: tzinfo) -> dict[str, object]:
+    return {
+        "about": notice.kind,
+        "notice_id": notice.notice_id,
+        "sequence": notice.revision,
+        "words": str(wording.of_notice(notice, zone)),
+        "asked_at": notice.issued_at,
+        "answered_at": notice.answered_at,
+        "opted_in": notice.opted_in,
+        "reason": notice.reason,
+    }
+
+
+def _slots(declaration: Declaration) -> list[tuple[float, float]]:
+    return [
+        (start + n * SLOT_S, min(start + (n + 1) * SLOT_S, end))
+        for start, end in pairwise(declaration.turns())
+        for n in range(math.ceil((end - start) / SLOT_S))
+    ]

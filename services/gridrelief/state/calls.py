@@ -1,0 +1,44 @@
+"""How the messages to a PC's contacts are going. These records hold personal data."""
+
+import re
+from typing import Literal
+
+from msgspec import Struct
+
+Channel = Literal["mail", "sms"]
+
+MAX_CONTACTS = 10
+_NUMBER = re.compile(r"\+[1-9][0-9]{7,14}")
+_ADDRESS = re.compile(r"\w[\w+-]{0,63}(\.[\w+-]+)*@([a-z0-9][a-z0-9-]*\.)+[a-z]{2,}", re.I | re.A)
+
+
+def channel_of(contact: str) -> Channel | None:
+    """Strict, since Apprise drops an address that it cannot read, and reports success."""
+    if _NUMBER.fullmatch(contact):
+        return "sms"
+    return "mail" if len(contact) <= 254 and _ADDRESS.fullmatch(contact) else None
+
+
+class Attempt(Struct):
+    """One message to one contact."""
+
+    tries: int = 0
+    next_at: float = 0.0
+    sent_at: float = 0.0
+    error: str = ""
+
+
+class CallRecord(Struct):
+    attempts: dict[str, dict[str, Attempt]] = {}
+    """For each message that still stands, by contact."""
+    links: dict[str, str] = {}
+    """The secret of the link for each event or notice that those messages are about."""
+    told: list[str] = []
+    """Those who may have had a run order, and so must hear of its stop."""
+    by_telephone_only: bool = False
+
+
+class Link(Struct, frozen=True):
+    pc_id: str
+    subject: str
+    """An event's id, or a notice's."""

@@ -1,0 +1,202 @@
+"""Orders and notices for PCs that are run by people."""
+
+import pytest
+
+from gridrelief.epoch import to_time
+from gridrelief.operations.answers import matched
+from gridrelief.state.commands import Answer, Drill, SetStandby
+from gridrelief.state.detection import Declaration
+from gridrelief.state.fleet import RegisteredPC
+from gridrelief.state.outlook import Outlook
+from gridrelief.state.troubles import fleet_alarms
+from tests.support.dispatching import T0, Rehearsal
+
+HOUR = 3600
+
+
+def person(pc_id="mill", **fields):
+    usual = {"p_min_kw": 100, "p_max_kw": 100, "a1": 5, "contacts": ["+639171234567"]}
+    return RegisteredPC(pc_id=pc_id, endpoint="people", **usual | fields)
+
+
+def gateway(pc_id="mall", **fields):
+    return RegisteredPC(pc_id=pc_id, **{"p_min_kw": 100, "p_max_kw": 100, "a1": 9} | fields)
+
+
+class Desk(Rehearsal):
+    def __init__(self, *fleet):
+        super().__init__(list(fleet), commit="as-needed")
+
+    def say(self, pc_id, answer, **fields):
+        pc, given = self.dispatch.fleet[pc_id], Answer(pc_id=pc_id, answer=answer, **fields)
+        self.command(matched(given, pc, self.state(pc_id), self.now))
+        self.wait(1)
+
+    def schedule(self, shortage_kw, in_h=20, hours=3, **fields):
+        start = T0 + in_h * HOUR
+        declared = [Declaration("d", shortage_kw, start, start + hours * HOUR, **fields)]
+        self.dispatch.areas["default"].expect(Outlook(declarations=declared * bool(shortage_kw)))
+        self.step()
+
+    def told(self):
+        states = (self.state(pc.pc_id) for pc in self.fleet)
+        return {s.pc_id: x.power_kw for s in states for x in s.notices if x.is_live(self.now)}
+
+    def guards(self):
+        return {x.guard for x in fleet_alarms(self.dispatch.areas["default"].members, self.now)}
+
+
+def test_an_order_runs_to_the_declared_end_and_is_never_renewed_or_repeated():
+    desk = Desk(person())
+    desk.short(100, lasts_s=4 * HOUR, source="declared")
+    desk.say("mill", "accepted")
+    desk.restart()
+    desk.step(lambda _, now, changes: desk.dispatch.send_again(now, changes), None)
+    desk.wait(5 * HOUR)
+    run, stop = desk.sent
+    assert (run.action, stop.action) == ("run", "stop")
+    assert run.ends_at == stop.starts_at == f"{to_time(T0 + 4 * HOUR):%Y-%m-%dT%H:%M:%S}.000Z"
+
+
+def test_a_long_detected_event_is_extended_once_and_an_unanswered_extension_holds_to_the_old_end():
+    desk = Desk(person())
+    desk.short(100, lasts_s=1800)
+    desk.say("mill", "accepted")
+    for _ in range(11):
+        desk.wait(900)
+        desk.short(100, lasts_s=1800)
+    desk.wait(3 * HOUR - 5 - (desk.now - T0))
+    assert [each.action for each in desk.sent] == ["run", "run"]
+    desk.wait(10)
+    assert (desk.standing("mill"), desk.powers()) == ("silent", [0])
+
+
+def test_a_gateway_covers_while_people_think_and_start_and_then_hands_over():
+    desk = Desk(person(start_s=300), gateway())
+    desk.short(100)
+    desk.wait(400)
+    assert desk.powers() == [100, 100]
+    desk.say("mill", "accepted")
+    desk.wait(295)
+    assert desk.powers() == [100, 100]
+    desk.wait(10)
+    assert (desk.powers(), desk.events["e"].starts) == ([100, 0], 2)
+
+
+def test_saying_that_it_runs_hands_over_at_once():
+    desk = Desk(person(start_s=300), gateway())
+    desk.short(100)
+    desk.say("mill", "running")
+    assert desk.powers() == [100, 0]
+
+
+def test_cover_leaves_room_on_a_feeder_for_the_people():
+    shared = {"feeder": "f", "feeder_limit_kw": 150}
+    desk = Desk(person(**shared), gateway(**shared), gateway("far", a1=20))
+    desk.short(100)
+    assert desk.powers() == [100, 0, 100]
+
+
+def test_with_no_answer_the_operator_is_alerted_and_then_the_cover_stays():
+    desk = Desk(person(), gateway(confirms=False))
+    desk.short(100)
+    desk.wait(440)
+    assert "unanswered" not in desk.guards()
+    desk.wait(20)
+    assert "unanswered" in desk.guards()
+    desk.wait(2 * HOUR)
+    assert (desk.standing("mill"), desk.powers(), desk.events["e"].starts) == (
+        "silent",
+        [0, 100],
+        2,
+    )
+    assert len(desk.sent_to("mill")) == 2
+
+
+def test_small_changes_are_no_messages_and_leave_nothing_dark():
+    desk = Desk(person(p_min_kw=10))
+    for shortage_kw in (50, 48, 52, 55, 60, 53, 69, 20):
+        desk.short(shortage_kw)
+        desk.say("mill", "accepted")
+        assert desk.powers()[0] >= shortage_kw
+    assert [each.power_kw for each in desk.sent] == [50, 70, 20]
+
+
+def test_a_scheduled_shortage_tells_those_it_needs_and_follows_their_answers():
+    desk = Desk(person(), person("ice", a1=6), person("port", a1=7), gateway())
+    desk.schedule(200)
+    assert (desk.told(), desk.sent) == ({"mill": 100, "ice": 100}, [])
+    first = desk.state("ice").notices
+    desk.say("mill", "declined", reason="no fuel")
+    assert (set(desk.told()), desk.state("ice").notices) == ({"mill", "ice", "port"}, first)
+    desk.say("ice", "accepted")
+    desk.restart()
+    desk.wait(20 * HOUR - (desk.now - T0))
+    desk.short(200, source="declared")
+    assert desk.powers()[:3] == [0, 100, 100]
+
+
+def test_one_that_opted_in_runs_though_a_cheaper_one_has_since_come_free():
+    desk = Desk(person(), person("ice", a1=6))
+    desk.schedule(100)
+    desk.say("mill", "declined")
+    desk.say("ice", "accepted")
+    desk.say("mill", "accepted")
+    desk.wait(20 * HOUR)
+    desk.short(100, source="declared")
+    assert sum(desk.powers()) == 100
+    assert desk.told() == {pc.pc_id: 100 for pc in desk.fleet if desk.state(pc.pc_id).power_kw}
+
+
+def test_a_longer_shortage_asks_again_and_a_cancellation_is_told():
+    desk = Desk(person())
+    desk.schedule(100)
+    desk.say("mill", "accepted")
+    desk.schedule(100, hours=2)
+    assert desk.state("mill").notices[0].opted_in
+    desk.schedule(100, hours=4)
+    (changed,) = desk.state("mill").notices
+    assert (changed.is_change, changed.opted_in) == (True, None)
+    desk.schedule(0)
+    (cancelled,) = desk.state("mill").notices
+    assert (cancelled.cancelled, cancelled.revision > changed.revision) == (True, True)
+
+
+def test_notice_comes_early_enough_and_one_that_cannot_have_it_is_not_asked():
+    desk = Desk(person(notice_s=72 * HOUR), gateway())
+    desk.schedule(100, in_h=100)
+    assert desk.told() == {}
+    desk.wait(27.5 * HOUR)
+    assert desk.told() == {"mill": 100}
+    desk.schedule(100, in_h=40)
+    assert desk.told() == {"mall": 100}
+
+
+def test_a_profile_tells_each_pc_its_own_hours():
+    desk, start = Desk(person(), person("ice", a1=6)), T0 + 20 * HOUR
+    desk.schedule(200, steps=((start, 100), (start + 2 * HOUR, 200)))
+    assert [desk.state(each).notices[0].starts_at - start for each in ("mill", "ice")] == [0, 7200]
+
+
+@pytest.mark.parametrize(("answer", "powers"), [("accepted", [100, 100]), ("declined", [0, 100])])
+def test_a_standby_warns_everyone_and_an_opt_out_holds_through_it(answer, powers):
+    desk = Desk(person(), gateway())
+    desk.schedule(0)
+    desk.command(SetStandby(area="default", until=to_time(T0 + HOUR)))
+    assert (set(desk.told()), desk.sent) == ({"mill", "mall"}, [])
+    desk.say("mill", answer)
+    desk.short(100)
+    assert desk.powers() == powers
+    desk.wait(HOUR)
+    assert desk.state("mill").notices == ()
+
+
+def test_a_drill_starts_nothing_and_its_answers_bind_nobody():
+    desk = Desk(person(), gateway())
+    desk.command(Drill(area="default", drill_id="d"))
+    desk.wait(30)
+    desk.say("mill", "declined")
+    (drill,) = desk.state("mill").notices
+    assert (drill.answered_at - drill.issued_at, desk.sent) == (30, [])
+    desk.short(100)
+    assert desk.powers()[0] == 100
