@@ -639,6 +639,7 @@ tests:
       - {series: 'gridrelief_fleet_guard{area="north", guard="unanswered"}', values: 0 1x40}
       - {series: 'gridrelief_fleet_guard{area="south", guard="unanswered"}', values: 0x41}
     alert_rule_test:
+      - {alertname: GridreliefCustomersUnanswered, eval_time: 0m, exp_alerts: []}
       - alertname: GridreliefCustomersUnanswered
         eval_time: 2m
         exp_alerts:

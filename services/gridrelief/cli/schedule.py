@@ -91,4 +91,4 @@ def schedule(
             "Stop",
         ]
         print_table(header, report.slot_rows(pcs, found, day.zone))
-        print("", *map(printable, report.summary(fleet, found)), sep="\n")
+        print("", *map(printable, report.summary(pcs, found)), sep="\n")

@@ -52,7 +52,7 @@ class Job:
         pcs = map(_as_it_stands, whole.pcs, self.cap_kw.tolist(), self.fuel_kwh.tolist())
         fleet = Fleet(pcs, whole.feeder_limits_kw)
         capacity_kw = np.minimum(whole.p_max_kw, self.cap_kw).sum()  # No fuel could serve more.
-        for shortage_kw in self._readings():
+        for shortage_kw in self._readings(capacity_kw):
             terms = edges_s, shortage_kw, self.zone, self.ceiling
             found = schedule_from(self.start, fleet, *terms, is_hurried=True)
             allowed_kw = 1e-3 * shortage_kw + np.maximum(shortage_kw - capacity_kw, 0)
@@ -60,14 +60,17 @@ class Job:
                 break
         return found
 
-    def _readings(self) -> Iterator[Floats]:
+    def _readings(self, capacity_kw: float) -> Iterator[Floats]:
         forecast, spans = self.outlook.forecast, list(pairwise(self.edges_s))
         declared_kw = np.array([self.outlook.declared_kw((a + b) / 2) for a, b in spans])
+        most_kw = np.maximum([forecast.peak_kw(*span) for span in spans], capacity_kw)
         is_sure = forecast.is_certain or not forecast.peak_kw(spans[0][0], spans[-1][1])
         for caution in (0.0,) if is_sure else (1.0, 0.5, 0.0, -1.0):
             either_s = max(caution, 0) * LATENESS_S
             peaks_kw = np.array([forecast.peak_kw(a - either_s, b + either_s) for a, b in spans])
-            shortage_kw = np.maximum(peaks_kw * (1 + caution * ERROR), declared_kw)
+            # A margin goes no further than the fleet, or it would show as load unserved.
+            cautious_kw = np.minimum(peaks_kw * (1 + caution * ERROR), most_kw)
+            shortage_kw = np.maximum(cautious_kw, declared_kw)
             if self.present_kw is not None:
                 if self.is_detected and not forecast.is_certain:
                     fading = np.exp((spans[0][0] - np.array(self.edges_s[:-1])) / FADES_S)

@@ -13,7 +13,7 @@ from gridrelief.operations.views import Outcome
 from gridrelief.state.commands import Answer, AnswerWord, Hours
 from gridrelief.state.detection import Detection
 
-router = APIRouter(tags=["people"])
+router = APIRouter()
 
 
 class GivenAnswer(Order):
@@ -35,14 +35,14 @@ class Standby(InArea):
     """From now. Null ends the standby."""
 
 
-@router.get("/calls", dependencies=[Depends(allow("operator"))])
+@router.get("/calls", tags=["operator"], dependencies=[Depends(allow("operator"))])
 async def list_calls(console: Console, area: str = DEFAULT_AREA) -> list[CallView]:
     """What each PC that is run by people has been asked, the unanswered first."""
     rows = [row for row in await console.overview.rows() if row.pc.area == area]
     return await call_list(console.store, rows, console.settings.zone or UTC, time.time())
 
 
-@router.get("/notices", dependencies=[Depends(allow("viewer", "operator"))])
+@router.get("/notices", tags=["viewer"], dependencies=[Depends(allow("viewer", "operator"))])
 async def get_promises(console: Console, area: str = DEFAULT_AREA) -> NoticesView:
     """The power confirmed for each slot of the scheduled shortages."""
     store, rows = console.store, await console.overview.rows()
@@ -51,19 +51,19 @@ async def get_promises(console: Console, area: str = DEFAULT_AREA) -> NoticesVie
     return await notices_of(store, rows, detection.declarations, time.time())
 
 
-@router.post("/fleet/answers", status_code=202)
+@router.post("/fleet/answers", tags=["operator"], status_code=202)
 async def record_answer(given: GivenAnswer, operator: SignedInOperator) -> Outcome:
     """Record an answer or a reading that was given by telephone."""
     return await operator.answer(Answer(**given.model_dump()))
 
 
-@router.put("/standby", status_code=202)
+@router.put("/standby", tags=["operator"], status_code=202)
 async def set_standby(order: Standby, operator: SignedInOperator) -> Outcome:
     """Warn an area's PCs that they may be called: a yellow alert."""
     return await operator.set_standby(order.area, order.hours)
 
 
-@router.post("/drills", status_code=202)
+@router.post("/drills", tags=["operator"], status_code=202)
 async def start_drill(order: InArea, operator: SignedInOperator) -> Outcome:
     """Send every contact in an area a test message. It starts nothing."""
     return await operator.drill(order.area)

@@ -55,19 +55,19 @@ export function plans(area, { status, mayAct, polled }) {
     {
       class: "orders",
       dim: polled.stale,
-      tools: button("Schedule", () => declare(area, { later: true })),
+      tools: h(
+        "div.tools",
+        {},
+        area.pcs > 0 && !area.standby_until && button("Standby", () => standby(area)),
+        button("Schedule", () => declare(area, { later: true })),
+      ),
     },
     h(
       "ul",
       {},
       area.declarations.map(declaration),
-      (area.standby_until || (mayAct && area.pcs > 0)) &&
-        row(
-          "standby",
-          area.standby_until ? "On standby" : "Not on standby",
-          area.standby_until ? `Until ${when(area.standby_until)}` : "Warn the PCs ahead",
-          button(area.standby_until ? "End" : "Standby", () => standby(area), area.standby_until && "End standby"),
-        ),
+      area.standby_until &&
+        row("standby", "On standby", `Until ${when(area.standby_until)}`, button("End", () => standby(area), "End standby")),
       row(
         "weight",
         policy(inEffect.weight, inEffect.priceCeiling),
