@@ -35,7 +35,9 @@ class Moves:
             list(targets.power_kw) if self._people else targets.power_kw,
         )
         for place in self._people:
-            powers_kw[place] = people.stepped_kw(*self._members[place], powers_kw[place], now)
+            powers_kw[place] = people.stepped_kw(
+                *self._members[place], powers_kw[place], event, now
+            )
         wanted = [
             (pc, state, kw)
             for (pc, state), kw in zip(self._members, powers_kw, strict=True)

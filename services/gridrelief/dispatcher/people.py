@@ -14,6 +14,7 @@ ORDER_S = 3 * 3600.0
 """How long an order runs when nobody knows the end of the shortage."""
 STEP = 0.2
 """Of its maximum: the least change of power that is worth a message."""
+QUIET_S = 1800.0
 EARLIER_S = 300.0
 """An end that comes sooner by less than this is told by the stop alone."""
 
@@ -23,11 +24,17 @@ def lead_s(pc: RegisteredPC, settings: Settings) -> float:
     return pc.start_s + pc.is_people * settings.answer_timeout_s / 2
 
 
-def stepped_kw(pc: RegisteredPC, state: PCState, planned_kw: float, now: float) -> float:
+def stepped_kw(
+    pc: RegisteredPC, state: PCState, planned_kw: float, event: EventRecord, now: float
+) -> float:
     """A small rise becomes a whole step and a small fall is left out, so neither leaves load dark.
-    On a feeder there may be no room for that."""
+    So is any fall of a feed's soon after the last message. On a feeder there may be no room."""
     step_kw, top_kw = STEP * pc.p_max_kw, min(pc.p_max_kw, state.ceiling_kw(now))
-    is_small = planned_kw and abs(planned_kw - state.power_kw) < step_kw
+    is_recent = event.source == "detected" and now < state.ordered_at + QUIET_S
+    is_small = (
+        planned_kw
+        and (-math.inf if is_recent else -step_kw) < planned_kw - state.power_kw < step_kw
+    )
     if not (is_small and state.is_running(now)) or pc.feeder_limit_kw is not None:
         return planned_kw
     return min(state.power_kw + step_kw * (planned_kw > state.power_kw), top_kw)

@@ -23,7 +23,7 @@ def of_order(state: PCState, zone: tzinfo) -> Words:
             return Words("Order CANCELLED", f"{why} Do not start; stop if running.")
         return Words("STOP your generator now", f"As of {_time(state.ordered_at, zone)}. Confirm.")
     terms = f"{_power(state.power_kw)} until {_time(state.lease_ends_at, zone)}. Confirm."
-    if state.sequence == state.started_sequence:
+    if state.sequence == state.started_sequence or not state.has_confirmed_run():
         return Words("START your generator now", f"Give {terms}")
     return Words("CHANGED order", f"Run at {terms}")
 

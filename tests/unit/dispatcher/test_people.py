@@ -116,10 +116,20 @@ def test_with_no_answer_the_operator_is_alerted_and_then_the_cover_stays():
 def test_small_changes_are_no_messages_and_leave_nothing_dark():
     desk = Desk(person(p_min_kw=10))
     for shortage_kw in (50, 48, 52, 55, 60, 53, 69, 20):
-        desk.short(shortage_kw)
+        desk.short(shortage_kw, source="declared")
         desk.say("mill", "accepted")
         assert desk.powers()[0] >= shortage_kw
     assert [each.power_kw for each in desk.sent] == [50, 70, 20]
+
+
+def test_a_swinging_feed_is_no_flood():
+    desk = Desk(person(p_min_kw=10))
+    for shortage_kw in (30, 90) * 30:
+        desk.short(shortage_kw)
+        desk.say("mill", "accepted")
+        assert desk.powers()[0] >= shortage_kw
+        desk.wait(60)
+    assert len(desk.sent) <= 5
 
 
 def test_a_scheduled_shortage_tells_those_it_needs_and_follows_their_answers():
