@@ -57,6 +57,13 @@ class Path:
         if not late:
             self._roll, self._dead_until = [], 0.0
             return Verdict(False, False)
+        # Those that the same outage has already had taken out are still evidence of it.
+        began_at = min(self.late_since(state, now) for state, _ in self._late)
+        late |= {
+            state.pc_id
+            for _, state in self.members
+            if state.unreachable and abs(state.push_failing_since - began_at) <= 3 * self._late_s
+        }
         all_testify = self._have_fallen_silent_together(now)
         asked = [each for each in self._roll if all_testify or _could_testify(*each)]
         missing = {pc.pc_id for pc, state in asked if self._missed_roll(pc, state, now)}

@@ -102,6 +102,24 @@ def test_a_path_is_judged_across_areas():
     assert gateways.stopped() == set()
 
 
+def test_an_outage_is_not_over_because_starts_that_never_arrived_were_taken_back():
+    gateways = Gateways(fleet(4, endpoint="mqtt"), 200)
+    gateways.wait(5)
+    rehearsal, gateways.silent = gateways.rehearsal, {f"p{n}" for n in range(4)}
+    delivered = rehearsal.state("p0").sequence
+    rehearsal.short(400)
+    gateways.wait(10)
+    for pc_id in gateways.silent:
+        rehearsal.command(PushFailing(pc_id=pc_id))
+    gateways.wait(20)
+    for pc_id in ("p2", "p3", "p0", "p1"):
+        rehearsal.command(
+            SetReachability(pc_id=pc_id, reachable=False, delivered_sequence=delivered)
+        )
+        gateways.wait(1)
+    assert gateways.running() == {"p0", "p1"}
+
+
 def test_one_areas_link_is_a_path_of_its_own():
     gateways = Gateways(fleet(48) + fleet(20, "n", area="north"), 4800)
     gateways.rehearsal.short(1000, event_id="n", area="north")
