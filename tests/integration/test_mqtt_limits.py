@@ -143,12 +143,12 @@ def test_a_refused_subscription_is_told_and_setpoints_still_go_out(system, caplo
 
 def test_a_distant_broker_that_allows_ten_at_once_gets_no_more_and_nobody_times_out(system):
     server, wire = open_broker(system, "max_inflight_messages 10"), Wire()
-    link = system.keep(Link(server.port, delay_s=0.05, watch=wire))
+    link = system.keep(Link(server.port, delay_s=0.1, watch=wire))
     gateways = Gateways(system, server)
     system.start(
-        fleet(400, confirms=True), mqtt_url=url(link), webhook_timeout_s=2, ack_timeout_s=3
+        fleet(400, confirms=True), mqtt_url=url(link), webhook_timeout_s=4, ack_timeout_s=7
     )
-    system.read(20_000)  # Four seconds' worth: longer than either timeout.
+    system.read(20_000)  # Eight seconds' worth: longer than either timeout.
     eventually(lambda: area(system)["confirmed_kw"] == 20_000, timeout_s=60)
     assert (gateways.stops, wire.connections, wire.most_unanswered) == (0, 1, 10)
     system.read(0)
