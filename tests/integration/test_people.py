@@ -116,13 +116,13 @@ def test_a_new_notifier_sends_what_was_missed_and_nothing_twice(system):
     assert providers.tried == [NUMBER, SECOND]
 
 
-def test_a_drill_reaches_300_contacts_16_at_a_time_and_no_gateway_waits(system):
+def test_a_drill_reaches_300_contacts_40_at_a_time_and_no_gateway_waits(system):
     numbers = [f"+63917{n:07}" for n in range(300)]
     fleet = [person(f"p{n}", a1=99, contacts=numbers[3 * n : 3 * n + 3]) for n in range(100)]
     providers = start(system, [gateway(), *fleet])
     providers.delay_s = 5
     assert system.api("POST", "/drills", {}).json["applied"]
-    eventually(lambda: len(providers.tried) >= 16)
+    eventually(lambda: len(providers.tried) >= 40)
     providers.delay_s = 0
     system.read(100)
     eventually(lambda: system.setpoint("mall"))

@@ -24,7 +24,7 @@ from gridrelief.state.calls import Attempt, CallRecord, Link, channel_of
 from gridrelief.state.fleet import RegisteredPC
 from gridrelief.state.pc import PCState
 
-AT_ONCE = 16
+AT_ONCE = 40
 """For each provider, so that a slow one does not hold up the other."""
 LOOK_EVERY_S = 0.25
 LINK_OUTLASTS_S = 86_400

@@ -31,10 +31,9 @@ class Providers:
         service.notify_format = apprise.NotifyFormat.TEXT
         # Its own 4 s would count a slow success as a failure, which we would send again.
         service.socket_read_timeout = max(service.socket_read_timeout, TIMEOUT_S)
-        result = apprise.Apprise(service).notify(body, title, timeout=TIMEOUT_S)
-        if result.status == apprise.AppriseResultStatus.TIMEOUT:
-            return "the provider did not answer"
-        return "" if result else "the provider refused it, or could not be reached"
+        # Not through `Apprise.notify`, whose time limit puts every send in one small pool.
+        is_sent = service.notify(body=body, title=title)
+        return "" if is_sent else "the provider refused it, or could not be reached"
 
     def _service(self, contact: str) -> Any:
         import apprise  # Not at the top: a site with no provider does not load it.
