@@ -13,8 +13,8 @@ from scipy import sparse
 from gridrelief.model.scheduling.problem import Problem
 from gridrelief.model.vectors import Flags, Floats, Indices
 
-_SMALL = 1500
-"""Up to this many variables, a tight tolerance and a polish cost next to nothing."""
+_WORK = 1_000_000
+"""Variables times iterations. Beyond this, OSQP only refines digits that mending sets anyway."""
 
 
 class Cleared(NamedTuple):
@@ -94,7 +94,6 @@ def _clear(
     slope = np.append(
         pieces.slope[piece] * width_kw, np.full(slots, 4 * dark_price * size_kw / peak_kw)
     )
-    is_small = count <= _SMALL
     solver = osqp.OSQP(algebra="builtin")
     solver.setup(
         P=sparse.diags(slope * energy, format="csc"),
@@ -104,9 +103,9 @@ def _clear(
         ),
         l=np.append(np.full(len(norms), -np.inf), np.zeros(count + slots)),
         u=np.concatenate([np.concatenate(tops) / norms, np.ones(count), np.full(slots, np.inf)]),
-        eps_abs=1e-8 if is_small else 3e-4,
-        eps_rel=1e-8 if is_small else 1e-5,
-        max_iter=10_000 if is_small else 600,
+        eps_abs=1e-8,
+        eps_rel=1e-8,
+        max_iter=min(max(_WORK // (count + 1), 600), 10_000),
         adaptive_rho_interval=50,  # By default it goes by the clock, and no two runs agree.
         scaling=0,
         verbose=False,
