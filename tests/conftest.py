@@ -24,15 +24,19 @@ def docker_answers():
     return False
 
 
+def redis_container():
+    from testcontainers.community.redis import RedisContainer
+
+    return RedisContainer("redis:7.4")
+
+
 @pytest.fixture(scope="session")
 def redis_url(tmp_path_factory):
     """Shared, and perhaps someone's own: tests that flush, fill or kill a server start another."""
     if url := os.environ.get("GRIDRELIEF_TEST_REDIS_URL"):
         yield url
     elif docker_answers():
-        from testcontainers.community.redis import RedisContainer
-
-        with RedisContainer("redis:7.4") as container:
+        with redis_container() as container:
             yield f"redis://{container.get_container_host_ip()}:{container.get_exposed_port(6379)}"
     else:
         server = EmbeddedServer(tmp_path_factory.mktemp("embedded"))

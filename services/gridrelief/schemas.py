@@ -12,6 +12,7 @@ from gridrelief.console.app import bare_app
 from gridrelief.messages.dead_letter import DeadLetter
 from gridrelief.messages.event import Event
 from gridrelief.messages.forecast import Forecast
+from gridrelief.messages.notice import Notices
 from gridrelief.messages.reading import Reading
 from gridrelief.messages.report import Report
 from gridrelief.messages.setpoint import Setpoint
@@ -20,6 +21,7 @@ _RECEIVED: dict[str, type[BaseModel]] = {"reading": Reading, "forecast": Forecas
 _SENT: dict[str, type[BaseModel]] = {
     "event": Event,
     "setpoint": Setpoint,
+    "notices": Notices,
     "dead-letter": DeadLetter,
 }
 
@@ -68,10 +70,12 @@ def _asyncapi(payloads: dict[str, Any]) -> dict[str, Any]:
         "readings": ("redis", keys.readings, "reading"),
         "events": ("redis", keys.events, "event"),
         "setpoints": ("redis", keys.setpoints("{pc_id}"), "setpoint"),
+        "notices": ("redis", keys.notices("{pc_id}"), "notices"),
         "reports": ("redis", keys.reports, "report"),
         "own-reports": ("redis", keys.own_reports("{pc_id}"), "report"),
         "dead-letters": ("redis", keys.dead_letters, "dead-letter"),
         "mqtt-setpoints": ("mqtt", "gridrelief/setpoints/{pc_id}", "setpoint"),
+        "mqtt-notices": ("mqtt", "gridrelief/notices/{pc_id}", "notices"),
         "mqtt-reports": ("mqtt", "gridrelief/reports/{pc_id}", "report"),
     }
     pc_id = {"parameters": {"pc_id": {"description": "Percent-encoded in MQTT topics."}}}

@@ -79,12 +79,7 @@ def test_more_gateways_than_open_files_all_get_their_setpoint_and_the_feed_gets_
     console = console_with_open_files(system, 512, hard)
     pollers = Pollers(system, console.url, tokens)
     reading, token = {"shortage_kw": 30_000}, system.token("feed")
-
-    def post():
-        with suppress(ConnectionResetError):  # While the gateways all connect at once.
-            return request("POST", f"{console.url}/api/v1/readings", reading, token)
-
-    assert eventually(post).status == 202
+    assert request("POST", f"{console.url}/api/v1/readings", reading, token).status == 202
     eventually(lambda: pollers.statuses[200] == 600, timeout_s=60)
     turned_away = console.metric("gridrelief_requests_turned_away_total", reason="no_room")
     assert (bool(turned_away), bool(pollers.statuses[503])) == (hard == 512, hard == 512)

@@ -2,15 +2,20 @@
 
 import logging
 import re
+import time
 from datetime import UTC, datetime, timedelta
+from types import SimpleNamespace
 
 import pytest
 import requests
 
 from gridrelief.errors import InputError
 from gridrelief.files.fleets.reader import read_fleet
+from gridrelief.notifier.caller import AT_ONCE
+from gridrelief.notifier.calls import LOST_AFTER_S
 from gridrelief.notifier.providers import Providers as Apprise
 from gridrelief.settings import Settings
+from tests.support.gateways import Endpoints
 from tests.support.providers import Providers
 from tests.support.waiting import eventually
 from tests.unit.dispatcher.test_people import gateway, person
@@ -116,22 +121,64 @@ def test_a_new_notifier_sends_what_was_missed_and_nothing_twice(system):
     assert providers.tried == [NUMBER, SECOND]
 
 
-def test_a_drill_reaches_300_contacts_40_at_a_time_and_no_gateway_waits(system):
+def test_a_notifier_killed_in_mid_send_loses_no_message_and_repeats_only_that_one(
+    system, monkeypatch
+):
+    providers = Providers(system)
+    fleet = [person(contacts=[NUMBER]), person("ice", a1=6, contacts=[SECOND])]
+    services = ["detector", "dispatcher", "console"]
+    system.start(fleet, services, commit="as-needed", takeover_s=1, **providers.settings)
+    doomed = system.spawn("notifier").until_ready()
+    system.read(100)
+    eventually(lambda: calls(system) and calls(system)[0]["contacts"][0]["sent_at"])
+    providers.hanging = {SECOND}
+    system.read(200)
+    eventually(lambda: SECOND in providers.tried)
+    doomed.kill()
+    providers.hanging = set()
+    later = SimpleNamespace(time=lambda: time.time() + LOST_AFTER_S)
+    monkeypatch.setattr("gridrelief.notifier.caller.time", later)
+    system.start(services=["notifier", "console"])
+    eventually(lambda: all(call["contacts"][0]["sent_at"] for call in calls(system)))
+    assert providers.tried == [NUMBER, SECOND, SECOND]
+
+
+def test_a_provider_that_never_answers_is_given_up_on_and_tried_again(system, monkeypatch):
+    monkeypatch.setattr("gridrelief.notifier.providers.TIMEOUT_S", 0.5)
+    providers = Providers(system)
+    providers.hanging = {NUMBER}
+    urls = {name: url.replace("/{to}", "/{to}?rto=0.5") for name, url in providers.settings.items()}
+    system.start([person(contacts=[NUMBER, MAIL])], **urls)
+    system.read(100)
+    eventually(lambda: providers.to(MAIL))
+    assert "could not be reached" in calls(system)[0]["contacts"][0]["error"]
+    providers.hanging = set()
+    eventually(lambda: providers.to(NUMBER))
+
+
+def test_a_provider_that_holds_every_thread_delays_no_webhook(system):
+    numbers, endpoints = [f"+63917{n:07}" for n in range(50)], system.keep(Endpoints())
+    fleet = [person(f"p{n}", a1=99, contacts=[each]) for n, each in enumerate(numbers)]
+    providers = start(system, [gateway(endpoint=endpoints.url("mall")), *fleet])
+    providers.hanging = set(numbers)
+    system.api("POST", "/drills", {})
+    eventually(lambda: len(providers.tried) == AT_ONCE)
+    system.read(100)
+    eventually(lambda: endpoints.posts["mall"])
+    assert len(providers.tried) == AT_ONCE
+
+
+def test_a_drill_reaches_300_contacts_once_each(system):
     numbers = [f"+63917{n:07}" for n in range(300)]
     fleet = [person(f"p{n}", a1=99, contacts=numbers[3 * n : 3 * n + 3]) for n in range(100)]
-    providers = start(system, [gateway(), *fleet])
-    providers.delay_s = 5
+    providers = start(system, fleet)
     assert system.api("POST", "/drills", {}).json["applied"]
-    eventually(lambda: len(providers.tried) >= 40)
-    providers.delay_s = 0
-    system.read(100)
-    eventually(lambda: system.setpoint("mall"))
     eventually(lambda: len(providers.texts) == 300, 60)
     assert sorted(providers.tried) == numbers
     assert all("TEST ONLY" in text for _, text in providers.texts)
     assert "Thank you" in browse(system, providers.link(numbers[0]), answer="accepted").text
     assert re.search(r"p0 +drill +yes after 0:00:\d\d", system.cli("calls").stdout)
-    assert system.powers() == [100] + [0] * 100
+    assert system.powers() == [0] * 100
 
 
 def test_a_day_ahead_notice_reaches_people_and_gateways_and_is_no_setpoint(system):

@@ -17,7 +17,7 @@ from tests.support.waiting import eventually
 class Providers:
     def __init__(self, system):
         self.mails, self.texts, self.tried = [], [], []
-        self.refused, self.delay_s = set(), 0
+        self.refused, self.hanging, self.delay_s = set(), set(), 0
         self._smtp, self._http = listen("127.0.0.1", 0), listen("127.0.0.1", 0)
         smtp, http = (each.getsockname()[1] for each in (self._smtp, self._http))
         self.settings = {
@@ -51,7 +51,7 @@ class Providers:
     async def _text(self, request):
         number, text = unquote(request.raw_path[1:]), (await request.json())["message"]
         self.tried.append(number)
-        await asyncio.sleep(self.delay_s)
+        await asyncio.sleep(3600 if number in self.hanging else self.delay_s)
         if number in self.refused:
             return web.Response(status=500)
         self.texts.append((number, text))

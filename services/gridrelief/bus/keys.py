@@ -42,6 +42,9 @@ class Keys:
     def setpoints(self, pc_id: str) -> str:
         return f"{self.prefix}setpoints:{pc_id}"
 
+    def notices(self, pc_id: str) -> str:
+        return f"{self.prefix}notices:{pc_id}"
+
     def own_reports(self, pc_id: str) -> str:
         return f"{self.prefix}reports:{pc_id}"
 

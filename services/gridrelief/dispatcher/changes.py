@@ -22,6 +22,8 @@ class Changes:
     ordered: dict[str, PCState] = field(default_factory=dict)
     touched: dict[str, PCState] = field(default_factory=dict)
     """PCs to store that need no setpoint."""
+    noticed: dict[str, PCState] = field(default_factory=dict)
+    """PCs whose notices have changed."""
     tallies: dict[str, dict[str, Tally]] = field(default_factory=dict)
     """Account lines closed by a stop, by event and PC."""
     areas: dict[str, AreaRecord] = field(default_factory=dict)

@@ -119,9 +119,9 @@ class Notices:
         return needed
 
 
-def on_answer(state: PCState, answer: Answer, now: float) -> None:
+def on_answer(state: PCState, answer: Answer, now: float, changes: Changes) -> None:
     """An answer to an earlier revision is ignored. A drill keeps the time of its first."""
-    state.notices = tuple(
+    answered = tuple(
         replace(
             each,
             opted_in=answer.answer == "accepted",
@@ -132,6 +132,7 @@ def on_answer(state: PCState, answer: Answer, now: float) -> None:
         else each
         for each in state.notices
     )
+    _keep(state, answered, changes)
 
 
 def _id(declaration: Declaration) -> str:
@@ -170,4 +171,5 @@ def _cancelled(old: NoticeRecord, now: float, revision: int) -> NoticeRecord:
 
 def _keep(state: PCState, notices: tuple[NoticeRecord, ...], changes: Changes) -> None:
     if notices != state.notices:
-        state.notices, changes.touched[state.pc_id] = notices, state
+        state.notices = notices
+        changes.touched[state.pc_id] = changes.noticed[state.pc_id] = state

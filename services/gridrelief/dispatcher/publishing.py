@@ -1,6 +1,7 @@
 """From what the rules changed to the writes that store and send it."""
 
 import random
+import secrets
 from collections.abc import Iterable, Mapping
 
 from gridrelief.bus.keys import Keys
@@ -11,7 +12,7 @@ from gridrelief.settings import Settings
 from gridrelief.state.fleet import RegisteredPC
 from gridrelief.state.guards import TIMELINE_ENTRIES
 from gridrelief.state.records import EventRecord
-from gridrelief.state.setpoint import setpoint_of
+from gridrelief.state.setpoint import notices_of, setpoint_of
 
 SAMPLES_PER_AREA = 20_000
 PLANS_PER_EVENT = 1000
@@ -27,6 +28,8 @@ def publish(
 ) -> None:
     if changes.ordered:
         _send_setpoints(changes, fleet, transaction, keys, settings)
+    if changes.noticed:
+        _send_notices(changes, fleet, transaction, keys)
     transaction.put(keys.pc_states, changes.touched | changes.ordered)
     transaction.put(keys.areas, changes.areas)
     transaction.put(
@@ -49,7 +52,7 @@ def publish(
         transaction.run("HDEL", keys.pc_states, pc_id)
         transaction.run("HDEL", keys.retired, pc_id)
         transaction.run("HDEL", keys.polls, pc_id)
-        transaction.run("DEL", keys.setpoints(pc_id), keys.own_reports(pc_id))
+        transaction.run("DEL", keys.setpoints(pc_id), keys.notices(pc_id), keys.own_reports(pc_id))
     for area in changes.forgotten_areas:
         transaction.run("HDEL", keys.areas, area)
         transaction.run("HDEL", keys.forecasts, area)
@@ -103,6 +106,15 @@ def _send_setpoints(
     if pushed:
         transaction.append(keys.outbox, [f"[{','.join(pushed)}]"])
     transaction.run("HSET", keys.dispatch, "sequence", str(changes.sequence))
+
+
+def _send_notices(
+    changes: Changes, fleet: Mapping[str, RegisteredPC], transaction: Transaction, keys: Keys
+) -> None:
+    for pc_id, state in changes.noticed.items():
+        if pc_id in fleet and fleet[pc_id].transport == "stream":
+            transaction.append(keys.notices(pc_id), [notices_of(state).model_dump_json()], keep=1)
+    transaction.run("HSET", keys.dispatch, "noticed", secrets.token_hex(8))  # For the notifier.
 
 
 def _store_event(

@@ -102,6 +102,10 @@ class FleetDispatch:
             return  # It is answering the stop that it was sent when it left the fleet.
         pc, state = self._member(report.pc_id)
         feedback.on_heard(state, report, received_at or now)
+        if report.notice_id:
+            answer = Answer.model_validate(report.model_dump() | {"answer": report.status})
+            self._on_answer(answer, now, changes)
+            return
         if report.sequence > state.sequence:
             reason = f"sequence {report.sequence} was never sent to PC {pc.pc_id!r}"
             self.on_command(ReportRefused.of(pc.pc_id, reason), now, changes)
@@ -184,8 +188,7 @@ class FleetDispatch:
     def _on_answer(self, answer: Answer, now: float, changes: Changes) -> None:
         pc, state = self._member(answer.pc_id)
         if answer.notice_id:
-            notices.on_answer(state, answer, now)
-            changes.touched[pc.pc_id] = state
+            notices.on_answer(state, answer, now, changes)
             self.areas[pc.area].review_notices_soon(now)
             return
         self.on_report(people.as_report(answer, state), now, changes)

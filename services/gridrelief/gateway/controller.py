@@ -15,6 +15,7 @@ from gridrelief.backoff import backoff_s
 from gridrelief.epoch import to_time
 from gridrelief.errors import InputError, explain
 from gridrelief.gateway.engine import SimulatedEngine
+from gridrelief.messages.notice import Notices
 from gridrelief.messages.report import Report
 from gridrelief.messages.setpoint import Setpoint
 from gridrelief.tasks import run_together
@@ -45,6 +46,8 @@ class Controller:
         self._memory = memory
         self._on_change = on_change
         self._answer: Report | None = None
+        self._opting: list[Report] = []
+        self._revisions: dict[str, int] = {}
         self._has_answer = asyncio.Event()
         self._owes_offer = False
 
@@ -74,6 +77,31 @@ class Controller:
         else:
             self._command(setpoint, setpoint.power_kw, now, setpoint.action)
             self._say(Report(pc_id=self.pc_id, sequence=setpoint.sequence, status="accepted"))
+
+    def receive_notices(self, body: bytes) -> None:
+        """Opts in to each unless the engine has a fault. A notice never reaches the engine."""
+        try:
+            notices = Notices.model_validate_json(body).notices
+        except ValidationError as error:
+            raise InputError(f"not a PC's notices: {explain(error)}") from None
+        for each in notices:
+            if each.revision != self._revisions.get(each.notice_id):
+                word = "Cancelled" if each.cancelled else "Notice of"
+                span = each.expected_from, each.expected_until
+                log.info("%s %s, %s to %s: up to %g kW", word, each.kind, *span, each.up_to_kw)
+        self._revisions = {each.notice_id: each.revision for each in notices}
+        self._opting = [
+            Report(
+                pc_id=self.pc_id,
+                notice_id=each.notice_id,
+                sequence=each.revision,
+                status="declined" if self.engine.fault else "accepted",
+                reason=self.engine.fault or "",
+            )
+            for each in notices
+            if each.opted_in is None and not each.cancelled
+        ]
+        self._has_answer.set()
 
     def recall(self) -> None:
         if self._memory and self._memory.exists():
@@ -114,8 +142,8 @@ class Controller:
                 ):
                     await self._has_answer.wait()
             self._has_answer.clear()
-            answer = self._answer
-            reports = [answer] if answer else []
+            answer, opting = self._answer, self._opting
+            reports = [answer, *opting] if answer else [*opting]
             if self._meter_every_s and self.engine.target_kw:
                 reports.append(self._meter())
             if not reports and time.monotonic() >= alive_at:
@@ -132,6 +160,7 @@ class Controller:
             else:
                 failures = 0
                 self._answer = None if self._answer is answer else self._answer
+                self._opting = [] if self._opting is opting else self._opting
 
     def _meter(self) -> Report:
         power_kw = self.engine.output_kw(time.time())

@@ -1,6 +1,7 @@
 """The HTTP transports: receiving webhooks, or waiting on the API. Both report through the API."""
 
 import asyncio
+import json
 import logging
 import socket
 import time
@@ -18,8 +19,10 @@ from gridrelief.messages.fields import MAX_MESSAGE_BYTES
 from gridrelief.messages.report import Report
 from gridrelief.messages.signing import is_authentic, key_of
 from gridrelief.network import proxy_for, tls_context
+from gridrelief.tasks import run_together
 
 WAIT_S = 25
+NOTICES_EVERY_S = 60.0
 
 log = logging.getLogger(__name__)
 
@@ -34,7 +37,7 @@ class Api:
         await self._call("POST", "reports", report.model_dump_json(exclude_defaults=True))
 
     async def follow(self, controller: Controller, once: bool = False) -> None:
-        """Keep asking for the next setpoint; or, `once`, only for the current one."""
+        """Keep asking for notices, and for the next setpoint; or, `once`, only the current one."""
 
         async def ask() -> None:
             while True:
@@ -47,7 +50,18 @@ class Api:
                 if once:
                     return
 
-        await reconnecting(ask, "the API", (ConnectionError,))
+        asking = reconnecting(ask, "the API", (ConnectionError,))
+        await run_together(asking, self._follow_notices(controller))
+
+    async def _follow_notices(self, controller: Controller) -> None:
+        async def ask() -> None:
+            while True:
+                notices = json.loads(await self._call("GET", "notices"))
+                body = json.dumps({"pc_id": controller.pc_id, "notices": notices})
+                controller.receive_notices(body.encode())
+                await asyncio.sleep(NOTICES_EVERY_S)
+
+        await reconnecting(ask, "notices", (ConnectionError, ValueError))
 
     async def _call(self, method: str, path: str, body: str | None = None) -> bytes:
         try:

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+from collections.abc import Callable
 from pathlib import Path
 
 import zmqtt
@@ -11,7 +12,8 @@ from gridrelief.broker import FAILURES, Broker
 from gridrelief.errors import InputError
 from gridrelief.gateway.controller import Controller
 from gridrelief.messages.report import Report
-from gridrelief.messages.topics import report_topic, setpoint_topic
+from gridrelief.messages.topics import notice_topic, report_topic, setpoint_topic
+from gridrelief.tasks import run_together
 
 TIMEOUT_S = 10.0
 
@@ -25,15 +27,29 @@ class MqttLink:
         self._client: zmqtt.MQTTClient | None = None
 
     async def follow(self, controller: Controller) -> None:
+        async def take(
+            client: zmqtt.MQTTClient, topic: str, receive: Callable[[bytes], None]
+        ) -> None:
+            async for message in await self._broker.subscribe(client, topic):
+                try:
+                    receive(message.payload)
+                except InputError as error:
+                    log.warning("Ignored a message: %s", error)
+
+        async def take_notices(client: zmqtt.MQTTClient) -> None:
+            try:
+                topic = notice_topic(self._namespace, controller.pc_id)
+                await take(client, topic, controller.receive_notices)
+            except zmqtt.MQTTSubscribeError:
+                log.warning("No notice can come: the broker's ACL does not allow it")
+
         async def listen() -> None:
             try:
-                async with self._broker.connected() as self._client:
-                    topic = setpoint_topic(self._namespace, controller.pc_id)
-                    async for message in await self._broker.subscribe(self._client, topic):
-                        try:
-                            controller.receive(message.payload)
-                        except InputError as error:
-                            log.warning("Ignored a message: %s", error)
+                async with self._broker.connected() as client:
+                    self._client, topic = client, setpoint_topic(self._namespace, controller.pc_id)
+                    await run_together(
+                        take(client, topic, controller.receive), take_notices(client)
+                    )
             finally:
                 self._client = None
 

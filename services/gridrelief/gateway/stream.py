@@ -1,15 +1,17 @@
-"""The Redis transport: under a PC's own user, its own two streams are all that it touches."""
+"""The Redis transport: under a PC's own user, its own streams are all that it touches."""
 
 import logging
+from collections.abc import Callable
 from urllib.parse import urlsplit
 
-from redis.exceptions import RedisError
+from redis.exceptions import NoPermissionError, RedisError
 
 from gridrelief.backoff import reconnecting
 from gridrelief.bus.store import DATA, Store
 from gridrelief.errors import InputError
 from gridrelief.gateway.controller import Controller
 from gridrelief.messages.report import Report
+from gridrelief.tasks import run_together
 
 log = logging.getLogger(__name__)
 
@@ -19,18 +21,29 @@ class StreamLink:
         self._store = store
 
     async def follow(self, controller: Controller) -> None:
-        redis, stream = self._store.redis, self._store.keys.setpoints(controller.pc_id)
+        keys = self._store.keys
 
-        async def listen() -> None:
+        async def take(stream: str, receive: Callable[[bytes], None]) -> None:
             while True:
                 # Only the last entry counts: acting on a backlog would replay old orders.
-                newest = await redis.xrevrange(stream, count=1)
+                newest = await self._store.redis.xrevrange(stream, count=1)
                 try:
                     if newest:
-                        controller.receive(newest[0][1].get(DATA.encode(), b""))
+                        receive(newest[0][1].get(DATA.encode(), b""))
                 except InputError as error:
                     log.warning("Ignored an entry: %s", error)
-                await redis.xread({stream: newest[0][0] if newest else "0"}, count=1, block=2000)
+                after = {stream: newest[0][0] if newest else "0"}
+                await self._store.redis.xread(after, count=1, block=2000)
+
+        async def take_notices() -> None:
+            try:
+                await take(keys.notices(controller.pc_id), controller.receive_notices)
+            except NoPermissionError:
+                log.warning("No notice can come: this user's ACL does not allow it")
+
+        async def listen() -> None:
+            setpoints = keys.setpoints(controller.pc_id)
+            await run_together(take(setpoints, controller.receive), take_notices())
 
         await reconnecting(listen, f"Redis at {self._store.address}", (RedisError,))
 

@@ -21,6 +21,13 @@ class Notice(Message):
     """Null until answered."""
 
 
+class Notices(Message):
+    """All that stand for one PC. Each such message replaces the last."""
+
+    pc_id: Name
+    notices: tuple[Notice, ...]
+
+
 class NoticeAnswer(Message):
     revision: Sequence
     opt_in: bool

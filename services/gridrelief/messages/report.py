@@ -33,9 +33,18 @@ class Report(Message):
     """What the fuel on hand could generate at full load. It corrects the dispatcher's count."""
     fuel_l: Annotated[Kilowatts | None, WrapValidator(_or_nothing)] = None
     """The same in litres, for a PC whose cost comes from a datasheet."""
+    notice_id: Name | None = None
+    """Makes this the answer to a notice, with its revision as the sequence: accepted opts in, and
+    declined opts out."""
 
     @model_validator(mode="after")
     def _meter_has_a_value(self) -> Self:
         if self.status == "metered" and self.power_kw is None:
             raise ValueError("a metered report needs power_kw")
+        return self
+
+    @model_validator(mode="after")
+    def _notice_is_in_or_out(self) -> Self:
+        if self.notice_id and self.status not in ("accepted", "declined"):
+            raise ValueError("a notice can only be accepted or declined")
         return self

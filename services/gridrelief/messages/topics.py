@@ -7,6 +7,10 @@ def setpoint_topic(namespace: str, pc_id: str) -> str:
     return f"{namespace}/setpoints/{quote(pc_id, safe='')}"
 
 
+def notice_topic(namespace: str, pc_id: str) -> str:
+    return f"{namespace}/notices/{quote(pc_id, safe='')}"
+
+
 def report_topic(namespace: str, pc_id: str) -> str:
     return f"{namespace}/reports/{quote(pc_id, safe='')}"
 

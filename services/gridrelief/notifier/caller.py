@@ -20,7 +20,7 @@ from gridrelief.bus.transaction import Transaction, to_json
 from gridrelief.notifier import calls, metrics
 from gridrelief.notifier.providers import Providers
 from gridrelief.settings import Settings
-from gridrelief.state.calls import Attempt, CallRecord, Link, channel_of
+from gridrelief.state.calls import Attempt, CallRecord, Link, channel_of, order_key
 from gridrelief.state.fleet import RegisteredPC
 from gridrelief.state.pc import PCState
 
@@ -72,7 +72,7 @@ class Caller:
         for pc, value in zip(self._pcs.values(), stored, strict=True):
             state = msgspec.json.decode(value, type=PCState) if value else PCState(pc.pc_id)
             owed += self._owed(pc, state, ZoneInfo(zone_name) if zone_name else UTC, now)
-        for pc, call, contact in sorted(owed, key=lambda each: not each[1].key.startswith("order")):
+        for pc, call, contact in sorted(owed, key=lambda each: not each[1].is_order):
             self._send(pc, call, contact, now, transaction)
         for pc_id, record in self._records.items():
             if (text := to_json(record)) != self._stored.get(pc_id):
@@ -89,7 +89,7 @@ class Caller:
         subjects = {state.event_id, *(call.subject for call in standing)}
         record.links = {name: secret for name, secret in record.links.items() if name in subjects}
         if state.power_kw:
-            asked = record.attempts.get(f"order:{state.sequence}", {})
+            asked = record.attempts.get(order_key(state), {})
             earlier = [] if state.sequence == state.started_sequence else record.told
             record.told = list(dict.fromkeys([*earlier, *asked]))
         # A new order waits for the last one's send, or it could arrive first.
@@ -109,7 +109,7 @@ class Caller:
         if sum(channel_of(each) == channel for *_, each in self._sending) >= AT_ONCE:
             return
         calls.on_sending(record.attempts[call.key].setdefault(contact, Attempt()), now)
-        if call.key.startswith("order") and contact not in record.told:
+        if call.is_order and contact not in record.told:
             record.told.append(contact)
         link = self._link(pc, call, now, transaction)
         text = "", calls.as_text(pc, call.words, link)

@@ -9,7 +9,7 @@ from datetime import tzinfo
 from typing import NamedTuple
 
 from gridrelief.state import wording
-from gridrelief.state.calls import Attempt, CallRecord, channel_of
+from gridrelief.state.calls import Attempt, CallRecord, channel_of, order_key
 from gridrelief.state.fleet import RegisteredPC
 from gridrelief.state.pc import PCState
 
@@ -33,6 +33,7 @@ class Call(NamedTuple):
     turn_s: float = 0.0
     """How long each contact has to answer before the next is tried."""
     is_answered: bool = False
+    is_order: bool = False
 
 
 def calls_of(
@@ -40,18 +41,18 @@ def calls_of(
 ) -> list[Call]:
     """The order first, being the most urgent."""
     calls = []
-    order = f"order:{state.sequence}", state.event_id, wording.of_order(state, zone)
+    order = order_key(state), state.event_id, wording.of_order(state, zone)
     is_answered = state.confirmed_sequence == state.sequence
     if state.power_kw:
         turn_s = (state.answer_by - state.owed_since) / 2 / len(pc.contacts)
         contacts = sorted(pc.contacts, key=lambda each: each not in record.told)
         calls.append(
-            Call(*order, contacts, state.lease_ends_at, state.owed_since, turn_s, is_answered)
+            Call(*order, contacts, state.lease_ends_at, state.owed_since, turn_s, is_answered, True)
         )
     elif state.stopped_lease_ends_at:
         told = [each for each in pc.contacts if each in record.told] or pc.contacts
         until = max(state.stopped_lease_ends_at, state.ordered_at + STOP_TRIED_S)
-        calls.append(Call(*order, told, until, 0, 0, is_answered))
+        calls.append(Call(*order, told, until, 0, 0, is_answered, True))
     for notice in state.notices:
         key, words = f"{notice.notice_id}:{notice.revision}", wording.of_notice(notice, zone)
         is_known = notice.kind != "drill" and notice.answered_at >= notice.issued_at

@@ -1,4 +1,4 @@
-"""Setpoints as retained MQTT 5 messages, and reports coming back."""
+"""Setpoints and notices as retained MQTT 5 messages, and reports coming back."""
 
 import asyncio
 import logging
@@ -12,7 +12,8 @@ import zmqtt
 
 from gridrelief.backoff import reconnecting
 from gridrelief.broker import FAILURES, Broker
-from gridrelief.messages.topics import all_report_topics, setpoint_topic
+from gridrelief.messages.notice import Notices
+from gridrelief.messages.topics import all_report_topics, notice_topic, setpoint_topic
 from gridrelief.notifier.recipient import Undelivered, lease_left_s
 from gridrelief.settings import Settings
 from gridrelief.state.fleet import RegisteredPC
@@ -56,24 +57,36 @@ class Mqtt:
             await reconnecting(listen, "the MQTT broker", FAILURES)
 
     async def send(self, pc: RegisteredPC, setpoint: WireSetpoint) -> None:
+        topic, left_s = (
+            setpoint_topic(self._namespace, pc.pc_id),
+            lease_left_s(setpoint, time.time()),
+        )
+        await self._publish(topic, msgspec.json.encode(setpoint), left_s)
+
+    async def send_notices(self, notices: Notices) -> None:
+        """Only while no setpoint is on its way."""
+        while self._unanswered:
+            await asyncio.sleep(0.05)
+        ends_at = max((each.expected_until.timestamp() for each in notices.notices), default=0.0)
+        topic, body = notice_topic(self._namespace, notices.pc_id), notices.model_dump_json()
+        await self._publish(topic, body.encode(), ends_at - time.time())
+        await asyncio.sleep(1 / self.rate_per_s if self.rate_per_s else 0)
+
+    async def _publish(self, topic: str, body: bytes, left_s: float | None) -> None:
+        """The broker retains it for `left_s`, so a run order goes when its lease ends."""
         if self._client is None:
             raise Undelivered("no MQTT broker is connected" if self._broker else "no mqtt_url")
         if self._unanswered >= self._window:  # Let in under an earlier connection's limit.
             raise Undelivered("the MQTT broker is busy")
         properties = None
-        if (left_s := lease_left_s(setpoint, time.time())) is not None:
-            # The broker then drops the retained run order when its lease ends.
+        if left_s is not None:
             properties = zmqtt.PublishProperties(message_expiry_interval=max(math.floor(left_s), 1))
         if not self._unanswered:
             self._waiting_since = time.monotonic()
         self._unanswered += 1
         try:
             await self._client.publish(
-                setpoint_topic(self._namespace, pc.pc_id),
-                msgspec.json.encode(setpoint),
-                qos=zmqtt.QoS.AT_LEAST_ONCE,
-                retain=True,
-                properties=properties,
+                topic, body, qos=zmqtt.QoS.AT_LEAST_ONCE, retain=True, properties=properties
             )
         except zmqtt.MQTTPublishError as refusal:
             reason = refusal.reason_name or f"code {refusal.reason_code:#x}"

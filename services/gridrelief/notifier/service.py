@@ -20,6 +20,7 @@ from gridrelief.bus.transaction import Transaction
 from gridrelief.notifier import metrics
 from gridrelief.notifier.caller import Caller
 from gridrelief.notifier.mqtt import Mqtt
+from gridrelief.notifier.notices import RetainedNotices
 from gridrelief.notifier.pusher import Pusher
 from gridrelief.notifier.recipient import Recipient
 from gridrelief.notifier.relay import Relay
@@ -42,6 +43,7 @@ class Notifier(Service):
         self._secrets = StoredSecrets(store)
         self._webhooks = Webhooks(settings)
         self._mqtt = Mqtt(settings)
+        self._notices = RetainedNotices(store, self._mqtt)
         self._relay = Relay(store)
         self._caller = Caller(store, settings, lambda: self.holds_lease())
         self._recipients: dict[str, Recipient] = {}
@@ -95,7 +97,7 @@ class Notifier(Service):
         async with self._webhooks:
             mqtt = self._mqtt.run(self._on_broker_connected, self._relay.on_mqtt)
             pushing = (pusher.run() for pusher in self._pushers.values())
-            await run_together(*pushing, self._relay.run(), mqtt)
+            await run_together(*pushing, self._relay.run(), self._notices.run(), mqtt)
 
     def stand_down(self) -> None:
         metrics.FAILING.clear()
@@ -114,6 +116,7 @@ class Notifier(Service):
         """PCs that have left the fleet are included: they are still owed their stop."""
         pcs = await retired_pcs(self.store) | self._fleet.by_id
         self._caller.address(pcs.values(), transaction)
+        self._notices.address(self._fleet.pcs)
         pcs = {pc_id: pc for pc_id, pc in pcs.items() if not pc.is_people}
         if not self.settings.mqtt_url and any(pc.transport == "mqtt" for pc in self._fleet.pcs):
             log.error("The fleet has PCs on MQTT, but mqtt_url is not set: they cannot be reached")
@@ -137,6 +140,7 @@ class Notifier(Service):
 
     def _on_broker_connected(self) -> None:
         """A broker that restarted may have lost what it retained."""
+        self._notices.on_connect()
         for recipient in self._recipients.values():
             if recipient.pc.transport == "mqtt":
                 recipient.delivery.sequence = 0

@@ -10,7 +10,7 @@ from gridrelief.bus.store import Store
 from gridrelief.operations.pcs import Row
 from gridrelief.operations.views import MaybeWhen, View, When
 from gridrelief.state import wording
-from gridrelief.state.calls import Attempt, CallRecord
+from gridrelief.state.calls import Attempt, CallRecord, order_key
 from gridrelief.state.detection import Declaration, in_force
 from gridrelief.state.notices import NoticeKind, NoticeRecord
 from gridrelief.state.troubles import owes_stop
@@ -76,7 +76,7 @@ async def call_list(store: Store, rows: Sequence[Row], zone: tzinfo, now: float)
                 "opted_in": is_answered or None,
                 "reason": "",
             }
-            asked.append((f"order:{state.sequence}", order))
+            asked.append((order_key(state), order))
         for notice in state.notices:
             if notice.is_live(now) or notice.kind == "drill":
                 asked.append((f"{notice.notice_id}:{notice.revision}", _asked(notice, zone)))

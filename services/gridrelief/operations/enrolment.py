@@ -11,7 +11,7 @@ from gridrelief.bus.keys import Keys
 from gridrelief.bus.secrets import save_secrets
 from gridrelief.bus.store import Store
 from gridrelief.messages.signing import new_secret
-from gridrelief.messages.topics import report_topic, setpoint_topic
+from gridrelief.messages.topics import notice_topic, report_topic, setpoint_topic
 from gridrelief.operations.access import grants, issue_token, revoke_token
 
 _COMMANDS = "+xread +xrange +xrevrange +xadd +ping +select"
@@ -61,12 +61,14 @@ def credentials_for(namespace: str, pc_id: str, token: str) -> Credentials:
         redis_acl=(
             f"user {username} reset on #{hashlib.sha256(password.encode()).hexdigest()} "
             f"%R~{keys.setpoints(pc_id).translate(_GLOB)} "
+            f"%R~{keys.notices(pc_id).translate(_GLOB)} "
             f"%W~{keys.own_reports(pc_id).translate(_GLOB)} {_COMMANDS}"
         ),
         mosquitto_password=f"{username}:{_mosquitto_hash(password)}",
         mosquitto_acl=(
             f"user {username}\n"
             f"topic read {setpoint_topic(namespace, pc_id)}\n"
+            f"topic read {notice_topic(namespace, pc_id)}\n"
             f"topic write {report_topic(namespace, pc_id)}"
         ),
     )

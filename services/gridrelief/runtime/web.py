@@ -2,8 +2,10 @@
 
 import asyncio
 import socket
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Awaitable, Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from functools import partial
+from typing import Any
 
 import uvicorn
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, disable_created_metrics, generate_latest
@@ -11,9 +13,12 @@ from starlette.applications import Starlette
 from starlette.requests import Request
 from starlette.responses import JSONResponse, Response
 
-from gridrelief.network import BACKLOG
+from gridrelief.network import allow_many_sockets
+from gridrelief.tasks import to_the_end
 
 Roles = Callable[[], Mapping[str, str]]
+
+_ACCEPTED_AT_ONCE = 100
 
 
 def add_probes(app: Starlette, roles: Roles) -> None:
@@ -50,14 +55,40 @@ async def serve_http(app: Starlette, listener: socket.socket, on_stop: Callable[
         server_header=False,
         lifespan="off",
         ws="none",
-        backlog=BACKLOG,
         timeout_graceful_shutdown=2,
     )
+    config.load()
     server = _Server(config)
-    serving = asyncio.create_task(server.serve([listener]))
+    serving = asyncio.create_task(server.serve(sockets=[]))
     try:
-        await asyncio.shield(serving)
+        await _accept(listener, server)
     finally:
+        listener.close()
         on_stop()
         server.should_exit = True
         await serving
+
+
+async def _accept(listener: socket.socket, server: uvicorn.Server) -> None:
+    """When open files run short, newcomers wait in the backlog. uvicorn's own listener would take
+    the last file, which Redis may need, and then hang up on them, the feed included."""
+    loop, most_open = asyncio.get_running_loop(), allow_many_sockets() * 4 // 5
+    kind: Any = server.config.http_protocol_class
+    protocol = partial(kind, config=server.config, server_state=server.server_state, app_state={})
+    listener.setblocking(False)
+    while True:
+        accepted = []
+        if room := max(most_open - len(server.server_state.connections), 0):
+            with suppress(OSError):
+                accepted.append((await loop.sock_accept(listener))[0])
+                while len(accepted) < min(room, _ACCEPTED_AT_ONCE):
+                    accepted.append(listener.accept()[0])
+        if accepted:
+            opening = (loop.connect_accepted_socket(protocol, each) for each in accepted)
+            await to_the_end(_all_of(opening))
+        else:
+            await asyncio.sleep(0.01)
+
+
+async def _all_of(jobs: Iterable[Awaitable[object]]) -> None:
+    await asyncio.gather(*jobs, return_exceptions=True)  # A client may have left already.

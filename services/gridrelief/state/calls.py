@@ -5,6 +5,8 @@ from typing import Literal
 
 from msgspec import Struct
 
+from gridrelief.state.pc import PCState
+
 Channel = Literal["mail", "sms"]
 
 MAX_CONTACTS = 10
@@ -17,6 +19,11 @@ def channel_of(contact: str) -> Channel | None:
     if _NUMBER.fullmatch(contact):
         return "sms"
     return "mail" if len(contact) <= 254 and _ADDRESS.fullmatch(contact) else None
+
+
+def order_key(state: PCState) -> str:
+    """Names the message of its present order in `CallRecord.attempts`."""
+    return f"order:{state.sequence}"
 
 
 class Attempt(Struct):

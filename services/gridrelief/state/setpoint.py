@@ -1,10 +1,11 @@
-"""A PC's stored state as the setpoint that goes on the wire."""
+"""A PC's stored state as the setpoint and the notices that go on the wire."""
 
 from functools import lru_cache
 
 import msgspec
 
 from gridrelief.epoch import to_time
+from gridrelief.messages.notice import Notice, Notices
 from gridrelief.state.pc import PCState
 
 
@@ -33,6 +34,23 @@ def setpoint_of(state: PCState) -> WireSetpoint:
         _rfc3339(state.ordered_at),
         _rfc3339(state.lease_ends_at),
     )
+
+
+def notices_of(state: PCState) -> Notices:
+    notices = (
+        Notice(
+            notice_id=each.notice_id,
+            revision=each.revision,
+            kind=each.kind,
+            expected_from=to_time(each.starts_at),
+            expected_until=to_time(each.ends_at),
+            up_to_kw=each.power_kw,
+            cancelled=each.cancelled,
+            opted_in=each.opted_in,
+        )
+        for each in state.notices
+    )
+    return Notices(pc_id=state.pc_id, notices=tuple(notices))
 
 
 @lru_cache(maxsize=256)

@@ -11,7 +11,6 @@ from gridrelief.console import long_polls, metrics
 from gridrelief.console.api.context import Console, allow
 from gridrelief.console.api.later import Later
 from gridrelief.console.api.problems import problem
-from gridrelief.epoch import to_time
 from gridrelief.errors import describe
 from gridrelief.messages.fields import Name
 from gridrelief.messages.notice import Notice, NoticeAnswer
@@ -22,6 +21,7 @@ from gridrelief.operations.operator import Operator
 from gridrelief.operations.views import Outcome
 from gridrelief.state.commands import Answer, ReportRefused
 from gridrelief.state.pc import PCState
+from gridrelief.state.setpoint import notices_of
 
 NO_ROOM_RETRY_S = 2
 
@@ -94,19 +94,7 @@ async def post_report(report: Report, grant: Gateway, console: Console) -> None:
 async def get_notices(grant: Gateway, console: Console) -> list[Notice]:
     """What this PC may be asked for later. A notice is never an order to run."""
     state = await console.store.record(console.store.keys.pc_states, grant.name, PCState)
-    return [
-        Notice(
-            notice_id=each.notice_id,
-            revision=each.revision,
-            kind=each.kind,
-            expected_from=to_time(each.starts_at),
-            expected_until=to_time(each.ends_at),
-            up_to_kw=each.power_kw,
-            cancelled=each.cancelled,
-            opted_in=each.opted_in,
-        )
-        for each in (state.notices if state else ())
-    ]
+    return list(notices_of(state).notices) if state else []
 
 
 @router.put("/notices/{notice_id}", status_code=202)
