@@ -3,13 +3,21 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo test lint lowest schemas chaos plant bench
+.PHONY: demo test peers lint lowest schemas chaos plant bench
 
 demo: $(VENV)/installed
 	@$(BIN)/gridrelief demo
 
 test: $(VENV)/installed-dev
 	$(BIN)/pytest -n 3 --dist worksteal
+
+# Other people's OPC UA server and OpenADR clients. Without them, their tests are skipped.
+peers: $(VENV)/installed-dev
+	npm install --silent --no-fund --no-audit --prefix $(VENV)/peers node-opcua-server@2.182.2
+	for client in python-oa3-client==0.5.0 toadr3==0.29.0; do \
+		home=$(VENV)/peers/$${client%==*}; $(PYTHON) -m venv --without-pip $$home && \
+		$(BIN)/pip --quiet --python $$home/bin/python install --no-compile $$client || exit 1; \
+	done
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
@@ -42,6 +50,7 @@ bench: $(VENV)/installed-dev
 	$(BIN)/python -m tests.benchmarks.schedule
 	$(BIN)/python -m tests.benchmarks.services
 	$(BIN)/python -m tests.benchmarks.replay
+	$(BIN)/python -m tests.benchmarks.settle
 
 $(VENV)/installed: pyproject.toml constraints.txt
 	@echo "Installing into $(VENV); this takes a minute the first time."

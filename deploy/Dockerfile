@@ -4,7 +4,8 @@ WORKDIR /src
 COPY README.md constraints.txt pyproject.toml ./
 COPY services services
 RUN python -m venv /opt/gridrelief \
- && /opt/gridrelief/bin/pip install --no-cache-dir --constraint constraints.txt .
+ && /opt/gridrelief/bin/pip install --no-cache-dir --constraint constraints.txt \
+    ".[modbus,dnp3,opcua]"
 
 FROM python:3.11-slim-bookworm
 RUN useradd --uid 10001 --create-home --home-dir /var/lib/gridrelief gridrelief

@@ -64,6 +64,7 @@ x-worker: &worker
     replicas: 2
 
 services:
+  collector: *worker
   detector: *worker
   dispatcher: *worker
   notifier: *worker

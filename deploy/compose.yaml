@@ -1,4 +1,4 @@
-# One host: Redis, the four services, and their monitoring. See docs/administrators/deployment.md.
+# One host: Redis, the services, and their monitoring. See docs/administrators/deployment.md.
 # Ports are published on loopback only; deploy/nginx puts the console behind TLS.
 name: gridrelief
 
@@ -47,6 +47,12 @@ x-service: &service
     start_period: 30s
 
 services:
+  # Started if .env has COMPOSE_PROFILES=collector. Its sources are in gridrelief.toml.
+  collector:
+    <<: *service
+    command: [collector]
+    profiles: [collector]
+
   detector:
     <<: *service
     command: [detector]

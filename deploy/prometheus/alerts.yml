@@ -277,11 +277,21 @@ groups:
           or absent(gridrelief_active{role="dispatcher"})
           or absent(gridrelief_active{role="notifier"})
           or absent(gridrelief_ready{role="console"})
+          or absent(gridrelief_active{role="collector"})
+            and on (role) count_over_time(gridrelief_active{role="collector"}[1d])
         for: 1m
         labels: {severity: critical}
         annotations:
           summary: No copy of the {{ $labels.role }} is working
           runbook: docs/operators/runbook.md#gridreliefservicedown
+
+      - alert: GridreliefSourceBad
+        expr: max by (source) (gridrelief_source_good) == 0
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: The source {{ $labels.source }} gives no good reading
+          runbook: docs/operators/runbook.md#gridreliefsourcebad
 
       - alert: GridreliefCopyDown
         expr: min by (instance) (up{job="gridrelief"} or gridrelief_ready) == 0

@@ -364,6 +364,38 @@ tests:
               summary: 3 gateway(s) cannot be reached by webhook
               runbook: docs/operators/runbook.md#gridreliefdeliveriesfailing
 
+  - name: A source that stays bad, and then a collector that vanishes
+    interval: 1m
+    input_series:
+      - series: gridrelief_source_good{instance="a", source="scada"}
+        values: 1 0 1 0x4 stale
+      - series: gridrelief_active{instance="a", role="collector"}
+        values: 1x7 stale
+      - series: gridrelief_active{instance="a", role="detector"}
+        values: 1x12
+      - series: gridrelief_active{instance="a", role="dispatcher"}
+        values: 1x12
+      - series: gridrelief_active{instance="a", role="notifier"}
+        values: 1x12
+      - series: gridrelief_ready{instance="a", role="console"}
+        values: 1x12
+    alert_rule_test:
+      - {alertname: GridreliefSourceBad, eval_time: 4m, exp_alerts: []}
+      - alertname: GridreliefSourceBad
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {severity: warning, source: scada}
+            exp_annotations:
+              summary: The source scada gives no good reading
+              runbook: docs/operators/runbook.md#gridreliefsourcebad
+      - alertname: GridreliefServiceDown
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: {severity: critical, role: collector}
+            exp_annotations:
+              summary: No copy of the collector is working
+              runbook: docs/operators/runbook.md#gridreliefservicedown
+
   - name: A service is up while any copy is active, and down when all wait
     interval: 1m
     input_series:

@@ -13,7 +13,7 @@ scrape_configs:
   # Docker's DNS gives one address for each copy of a service. The alerts rely on the job's name.
   - job_name: gridrelief
     dns_sd_configs:
-      - names: [detector, dispatcher, notifier, console]
+      - names: [collector, detector, dispatcher, notifier, console]
         type: A
         port: 8750
         refresh_interval: 5s

@@ -15,14 +15,21 @@ BACKLOG = 16_384
 """A whole fleet may connect at once."""
 
 
-def tls_context(ca_file: Path | None) -> ssl.SSLContext:
-    """Trusts the system's authorities, and those in `ca_file`."""
+def tls_context(
+    ca_file: Path | None, certificate_file: Path | None = None, key_file: Path | None = None
+) -> ssl.SSLContext:
+    """Trusts the system's authorities, and those in `ca_file`. The certificate is our own."""
     context = ssl.create_default_context()
     if ca_file:
         try:
             context.load_verify_locations(ca_file)
         except OSError as error:
             raise InputError(f"ca_file {ca_file} holds no usable certificate: {error}") from None
+    if certificate_file:
+        try:
+            context.load_cert_chain(certificate_file, key_file, password="")
+        except OSError as error:
+            raise InputError(f"cannot use {certificate_file} with {key_file}: {error}") from None
     return context
 
 

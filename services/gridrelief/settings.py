@@ -8,10 +8,17 @@ from zoneinfo import ZoneInfo
 
 from pydantic import BaseModel, ConfigDict, Field, SecretStr, field_validator, model_validator
 
+from gridrelief.equipment.sources import Source
 from gridrelief.errors import InputError
 from gridrelief.messages.fields import MAX_POWER_KW, Kilowatts, Name
 
-DEFAULT_PORTS = {"console": 8750, "detector": 8751, "dispatcher": 8752, "notifier": 8753}
+DEFAULT_PORTS = {
+    "console": 8750,
+    "detector": 8751,
+    "dispatcher": 8752,
+    "notifier": 8753,
+    "collector": 8754,
+}
 
 Seconds = Annotated[float, Field(ge=0, le=366 * 86_400)]
 PositiveSeconds = Annotated[float, Field(gt=0, le=366 * 86_400)]
@@ -69,7 +76,7 @@ class Settings(BaseModel):
     """Address to listen on."""
     port: int | None = Field(None, ge=0, le=65_535)
     """Port to listen on. Without one: run and console 8750, detector 8751, dispatcher 8752,
-    notifier 8753."""
+    notifier 8753, collector 8754."""
     requests_per_s: float = Field(200, ge=1)
     """The API's limit for each token, kept up for more than 10 s. A gateway's is a tenth."""
     log_format: Literal["auto", "json", "text"] = "auto"
@@ -91,6 +98,8 @@ class Settings(BaseModel):
     """approval has a detected event wait for an operator; shadow plans and sends nothing."""
     areas: dict[Name, AreaSettings] | None = None
     """For each area: its feeds in order, its mode and its plausible limits. JSON outside a file."""
+    sources: dict[Name, Source] | None = None
+    """What the collector polls, each with its url and points. JSON outside a file."""
     deadband_kw: Kilowatts = 1
     """An event is revised when the shortage moves by more than this and deadband_percent."""
     deadband_percent: float = Field(1, ge=0, le=100)
@@ -137,7 +146,7 @@ class Settings(BaseModel):
     sms_url: SecretStr | None = None
     """Apprise URL that sends a text, in which {to} stands for the number."""
     public_url: str | None = Field(None, pattern=r"^https?://[!-~]+$")
-    """Where people's phones reach the console. Without it, messages have no link."""
+    """Where phones and OpenADR clients reach the console. Without it, messages have no link."""
 
     webhook_timeout_s: PositiveSeconds = 5
     """Time allowed for one webhook, and for the MQTT broker to answer anything."""
@@ -148,7 +157,7 @@ class Settings(BaseModel):
     mqtt_rate_per_s: float | None = Field(None, ge=0.1)
     """The most setpoints to publish a second, for a broker that limits the rate."""
     ca_file: Path | None = None
-    """Extra certificate authorities (PEM) to trust for webhooks and MQTT."""
+    """Extra certificate authorities (PEM) to trust for webhooks, MQTT and sources."""
 
     takeover_s: float = Field(3, ge=0.5, le=600)
     """A standby copy of a service takes over when the active one has been silent this long."""
@@ -174,11 +183,11 @@ class Settings(BaseModel):
             raise ValueError("must have {to} where the contact goes")
         return url
 
-    @field_validator("areas", mode="before")
+    @field_validator("areas", "sources", mode="before")
     @classmethod
-    def _from_json(cls, areas: object) -> object:
+    def _from_json(cls, sections: object) -> object:
         try:
-            return json.loads(areas) if isinstance(areas, str) else areas
+            return json.loads(sections) if isinstance(sections, str) else sections
         except (ValueError, RecursionError):
             raise ValueError('write JSON such as {"north": {"max_shortage_kw": 90000}}') from None
 

@@ -39,17 +39,22 @@ def test_the_settings_file_has_safe_values_for_a_real_plant(tmp_path):
     )
 
 
+SECTIONS = ("areas", "sources")
+
+
 def test_every_setting_is_there_and_valid_once_uncommented(tmp_path):
     gridrelief("init site/one")
     text = (tmp_path / "site/one/gridrelief.toml").read_text()
     lines = dict(re.findall(r"^##.+\n(?:# )?(\w+) = (.*)", text, re.MULTILINE))
-    assert list(lines) == [name for name in Settings.model_fields if name != "areas"]
+    assert list(lines) == [name for name in Settings.model_fields if name not in SECTIONS]
     for name, value in lines.items():
         (tmp_path / "one.toml").write_text(f"{name} = {value}")
         loaded = getattr(load_settings({}, tmp_path / "one.toml"), name)
         default = Settings.model_fields[name].default
         assert default is None or loaded == default or f"\n{name} =" in text
-    (tmp_path / "one.toml").write_text(text[text.index("# [areas.") :].replace("# ", ""))
+    sections = re.sub(r"(?m)^# ", "", text[text.index("# [areas.") :])
+    (tmp_path / "one.toml").write_text(sections)
+    assert load_settings({}, tmp_path / "one.toml").sources["scada"].protocol == "modbus"
     assert load_settings({}, tmp_path / "one.toml").of_area("default").sources == (
         "scada",
         "market",

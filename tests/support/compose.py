@@ -139,7 +139,8 @@ class Stack:
         """`replicas` is as `docker compose up --scale`."""
         need("redis-server")
         self.dotenv = {name: secrets.token_hex(24) for name in PASSWORDS}
-        self._definitions = compose_services(*names)
+        every = compose_services(*names).items()
+        self._definitions = {name: each for name, each in every if "profiles" not in each}
         self.copies = {}
         for name, definition in self._definitions.items():
             count = replicas.get(name, definition.get("deploy", {}).get("replicas", 1))

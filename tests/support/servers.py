@@ -23,12 +23,17 @@ def is_listening(port):
     return False
 
 
+def unless_missing(found, name):
+    """Without it the test is skipped, except in CI, where nothing may be."""
+    if not found:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not installed")
+    return found
+
+
 def need(program):
-    """Its path. Without it the test is skipped, except in CI, where nothing may be."""
-    path = shutil.which(program, path=f"{os.environ['PATH']}{os.pathsep}/usr/sbin")
-    if path is None:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{program} is not installed")
-    return path
+    """Its path."""
+    path = f"{os.environ['PATH']}{os.pathsep}/usr/sbin"
+    return unless_missing(shutil.which(program, path=path), program)
 
 
 class Server:
@@ -45,7 +50,7 @@ class Server:
             self.process = subprocess.Popen(
                 self.command, cwd=self.folder, env=self._environment, stdout=log, stderr=log
             )
-        eventually(lambda: self.process.poll() is not None or self.answers())
+        eventually(lambda: self.process.poll() is not None or self.answers(), timeout_s=60)
         assert self.process.poll() is None, (self.folder / "server.log").read_text()
         return self
 
@@ -88,11 +93,13 @@ class RedisServer(Server):
             return False
 
 
-def make_certificate(folder):
+def make_certificate(folder, kind="ec -pkeyopt ec_paramgen_curve:P-256"):
     """A self-signed certificate for 127.0.0.1, which is its own authority: (certificate, key)."""
     certificate, key = folder / "certificate.pem", folder / "key.pem"
-    request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2 -subj /CN=test"
-    names = ["-addext", "subjectAltName=IP:127.0.0.1,DNS:localhost"]
+    request = f"req -x509 -newkey {kind} -nodes -days 2 -subj /CN=test"
+    names = ["-addext", "subjectAltName=IP:127.0.0.1,DNS:localhost,URI:urn:test"]
+    uses = "digitalSignature,nonRepudiation,keyEncipherment,dataEncipherment,keyCertSign"
+    names += ["-addext", f"keyUsage={uses}", "-addext", "extendedKeyUsage=serverAuth,clientAuth"]
     command = [need("openssl"), *request.split(), *names, "-out", certificate, "-keyout", key]
     subprocess.run(command, check=True, capture_output=True)
     return certificate, key

@@ -34,6 +34,8 @@ class Keys:
         self.resend_at = prefix + "resend-at"
         self.deliveries = prefix + "deliveries"
         self.polls = prefix + "polls"
+        self.collecting = prefix + "collecting"
+        self.served = prefix + "openadr-served"
         self.forecasts = prefix + "forecasts"
         self.schedules = prefix + "schedules"
         self.calls = prefix + "calls"

@@ -128,7 +128,9 @@ def _read_toml(path: Path) -> dict[str, Any]:
             near = difflib.get_close_matches(name, Settings.model_fields, n=1)
             advice = f"did you mean {near[0]}?" if near else "`gridrelief init` lists them all"
             if isinstance(value, dict):
-                advice = "the only sections are [areas.NAME], so remove that line"
+                advice = (
+                    "the only sections are [areas.NAME] and [sources.NAME], so remove that line"
+                )
             unknown.append(f"{path}: {key!r} is not a setting; {advice}")
     if unknown:
         raise InputError("\n".join(unknown))

@@ -3,7 +3,7 @@ from gridrelief.cli.serving import serve
 from gridrelief.settings import Settings
 
 
-@with_settings(*STORE, *SERVING, "timezone", "requests_per_s")
+@with_settings(*STORE, *SERVING, "timezone", "requests_per_s", "public_url")
 def console(*, settings: Settings) -> None:
     """Serve the HTTP API and the operator's console."""
     serve(["console"], settings)

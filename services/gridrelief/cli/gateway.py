@@ -1,29 +1,43 @@
 import json
+import os
 import sys
-from contextlib import AsyncExitStack
+from collections.abc import AsyncIterator, Callable
+from contextlib import AsyncExitStack, asynccontextmanager
+from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+from urllib.parse import urlsplit
 
 import typer
 
 from gridrelief.bus.store import Store
 from gridrelief.cli.configuration import STORE, with_settings
 from gridrelief.errors import InputError
+from gridrelief.extras import require
 from gridrelief.gateway.controller import Controller
-from gridrelief.gateway.engine import SimulatedEngine
+from gridrelief.gateway.engine import Engine, SimulatedEngine
 from gridrelief.gateway.http import open_api, receive_webhooks
 from gridrelief.gateway.mqtt import MqttLink
+from gridrelief.gateway.profile import Profile, read_profile
 from gridrelief.gateway.stream import StreamLink
 from gridrelief.logs import start_logging
 from gridrelief.messages.setpoint import Setpoint
-from gridrelief.network import listen, url_of
+from gridrelief.network import listen, tls_context, url_of
 from gridrelief.runtime.locating import locate
 from gridrelief.settings import Settings
 from gridrelief.tasks import run_together, run_until_signalled
 
+if TYPE_CHECKING:
+    from gridrelief.gateway.modbus import ModbusEngine
+
 DEFAULT_PORT = 8760
+CONTROLLER_TIMEOUT_S = 3.0
 
 Transport = Literal["webhook", "http", "mqtt", "stream"]
+
+
+def _real(metavar: str, text: str, **limits: Any) -> Any:
+    return typer.Option(metavar=metavar, help=text, rich_help_panel="A real engine", **limits)
 
 
 @with_settings(*STORE, "host", "port", "log_format", "webhook_secret", "mqtt_url", "ca_file")
@@ -45,18 +59,77 @@ def gateway(
     decline: Annotated[
         str | None, typer.Option(metavar="REASON", help="Decline every run order.")
     ] = None,
+    modbus: Annotated[
+        str | None, _real("URL", "Its controller, as modbus://HOST[:PORT] or modbus+tls://.")
+    ] = None,
+    profile: Annotated[str | None, _real("FILE", "The register map: deep-sea, or a file.")] = None,
+    unit_id: Annotated[int, _real("ID", "The controller's Modbus unit.", min=0, max=255)] = 1,
+    tank_kwh: Annotated[float | None, _real("KWH", "What a full tank generates.", min=0)] = None,
+    tank_l: Annotated[float | None, _real("LITRES", "The same, for a datasheet PC.", min=0)] = None,
     *,
     settings: Settings,
 ) -> None:
-    """Be one PC's gateway, with a simulated engine. Prints a JSON line for each order to it.
+    """Be one PC's gateway. Prints a JSON line for each order to its engine.
 
+    Without --modbus, the engine is simulated.
     A webhook gateway listens on port 8760 unless told otherwise.
     """
     start_logging(settings)
-    engine = SimulatedEngine(start_s, float("inf") if max_kw is None else max_kw, decline)
+    engine: Engine
+    if modbus:
+        if not (profile and memory) or start_s or max_kw is not None or decline:
+            raise InputError(
+                "--modbus needs --profile and --memory, and takes none of the simulated engine's "
+                "--start-s, --max-kw and --decline"
+            )
+        tank = {name: full for name, full in (("fuel_kwh", tank_kwh), ("fuel_l", tank_l)) if full}
+        engine = _modbus_engine(modbus, unit_id, read_profile(profile), memory, tank, settings)
+        driven = engine.driven
+    elif profile or tank_kwh or tank_l:
+        raise InputError("--profile and a tank are for a real engine: give --modbus too")
+    else:
+        engine = SimulatedEngine(start_s, float("inf") if max_kw is None else max_kw, decline)
+        driven = _simulated
     controller = Controller(pc, engine, meter_every_s or None, memory, _print_change)
-    controller.recall()
-    run_until_signalled(_serve(transport, controller, api_url, token, settings))
+
+    async def serve() -> None:
+        async with driven(controller.recall):
+            await _serve(transport, controller, api_url, token, settings)
+
+    run_until_signalled(serve())
+
+
+@asynccontextmanager
+async def _simulated(recall: Callable[[], None]) -> AsyncIterator[None]:
+    recall()
+    yield
+
+
+def _modbus_engine(
+    url: str,
+    unit_id: int,
+    profile: Profile,
+    memory: Path,
+    tank: dict[str, float],
+    settings: Settings,
+) -> "ModbusEngine":
+    require("modbus")
+    from gridrelief.gateway.modbus import ModbusEngine
+    from gridrelief.modbus import connected
+
+    try:
+        parts = urlsplit(url)
+        if parts.scheme not in ("modbus", "modbus+tls") or not parts.hostname or parts.port == 0:
+            raise ValueError
+    except ValueError:
+        raise InputError("--modbus must be modbus://HOST[:PORT] or modbus+tls://HOST") from None
+    if not os.access(memory.parent, os.W_OK):
+        raise InputError(
+            f"--memory must be in a folder that can be written: {memory.parent} is not"
+        )
+    tls = tls_context(settings.ca_file) if parts.scheme == "modbus+tls" else None
+    connect = partial(connected, parts, unit_id, CONTROLLER_TIMEOUT_S, tls)
+    return ModbusEngine(connect, profile, memory.with_name(memory.name + ".started"), tank)
 
 
 async def _serve(

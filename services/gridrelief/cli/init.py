@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from gridrelief.errors import InputError
+from gridrelief.files.examples import settlement
 from gridrelief.files.examples.data import EXAMPLE_FLEET, EXAMPLE_READINGS
 from gridrelief.files.examples.settings import settings_template
 
@@ -13,11 +14,15 @@ from gridrelief.files.examples.settings import settings_template
 def init(
     folder: Annotated[Path, typer.Argument(help="Where to write them.", metavar="FOLDER")] = Path(),
 ) -> None:
-    """Write a commented settings file, an example fleet and readings. Never overwrites."""
+    """Write a commented settings file, and example files for the commands. Never overwrites."""
     files = (
         ("gridrelief.toml", settings_template().encode(), "every setting, explained"),
         ("fleet.csv", EXAMPLE_FLEET.read_bytes(), "an example fleet of five PCs"),
         ("readings.csv", EXAMPLE_READINGS.read_bytes(), "two synthetic days to replay"),
+        ("meters.csv", settlement.meters_csv().encode(), "seven weeks of synthetic meter readings"),
+        ("events.csv", settlement.events_csv().encode(), "two synthetic events to settle"),
+        ("contracts.csv", settlement.CONTRACTS.encode(), "synthetic terms for the five PCs"),
+        ("profiles.csv", settlement.profiles_csv().encode(), "a synthetic agreed profile"),
     )
     try:
         folder.mkdir(parents=True, exist_ok=True)

@@ -29,8 +29,9 @@ COMMANDS = {
         "timeline",
         "account",
     ),
+    "Pay": ("baseline", "settle"),
     "Look after": ("fleet", "token", "resend", "dead-letters"),
-    "Serve": ("run", "detector", "dispatcher", "notifier", "console", "gateway"),
+    "Serve": ("run", "collector", "detector", "dispatcher", "notifier", "console", "gateway"),
 }
 
 

@@ -22,4 +22,5 @@ def run(
     fleet_options: FleetOptions,
 ) -> None:
     """Run every service in one process, on an embedded server unless a Redis URL is given."""
-    serve(EVERYTHING, settings, load_fleet(fleet, fleet_options).pcs)
+    names = ("collector", *EVERYTHING) if settings.sources else EVERYTHING
+    serve(names, settings, load_fleet(fleet, fleet_options).pcs)

@@ -18,6 +18,8 @@ from gridrelief.console.api.limits import RequestLimits
 from gridrelief.console.api.problems import MEDIA_TYPE, Problem, answer_with_problems
 from gridrelief.console.api.rates import Rates
 from gridrelief.console.long_polls import LongPolls
+from gridrelief.console.openadr import routes as openadr
+from gridrelief.console.openadr.served import Served
 from gridrelief.network import allow_many_sockets
 from gridrelief.operations.access import TokenCheck
 from gridrelief.operations.overview import Overview
@@ -42,6 +44,7 @@ def console_app(store: Store, settings: Settings) -> FastAPI:
         TokenCheck(store),
         Rates(settings.requests_per_s),
         appender(store, store.keys.reports),
+        Served(store),
     )
     return app
 
@@ -59,6 +62,7 @@ def bare_app() -> FastAPI:
     for module in (feed, gateway, operator, people, viewer):
         app.include_router(module.router, prefix="/api/v1", responses={"default": _PROBLEM})
     app.include_router(answer_page.router)
+    app.include_router(openadr.router)
     app.mount("/static", StaticFiles(directory=_STATIC))
     app.add_route("/", lambda _: FileResponse(_STATIC / "index.html"), include_in_schema=False)
     app.add_middleware(SendLater)

@@ -45,8 +45,11 @@ class LongPolls:
         self._closed = False
         self._watcher: asyncio.Task[None] | None = None
 
-    async def news(self, pc_id: str, after: int) -> bytes:
+    def note_poll(self, pc_id: str) -> None:
         self._polled_at[pc_id] = str(round(time.time(), 3))
+
+    async def news(self, pc_id: str, after: int) -> bytes:
+        self.note_poll(pc_id)
         return _news(await self._stored_state(pc_id), after)
 
     async def store_polls(self) -> None:

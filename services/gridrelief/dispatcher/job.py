@@ -25,7 +25,7 @@ ERROR, LATENESS_S = 0.1, 3600.0
 """How wrong a forecast may be, in size and in time."""
 FADES_S = 7200.0
 """A shortage above what was expected is taken to return to it over about this long."""
-WEAR_H = 0.05
+WEAR_H = 0.5
 """A start costs at least this much running, or each new schedule could pick other engines."""
 
 

@@ -31,7 +31,7 @@ class Path:
     def __init__(
         self, name: str, members: Sequence[Member], late_s: float, part_of: str = ""
     ) -> None:
-        self.name, self.members, self._late_s, self.part_of = name, members, late_s, part_of
+        self.name, self.members, self.late_s, self.part_of = name, members, late_s, part_of
         self._roll: list[Member] = []
         self._called_at = -late_s
         self._called_sequence = 0
@@ -43,9 +43,7 @@ class Path:
     def late_since(self, state: PCState, now: float) -> float:
         """Since when it has left an order unanswered or untaken, if that is long; else 0."""
         owed = (
-            state.owed_since
-            if state.owed_sequence and now >= state.owed_since + self._late_s
-            else 0
+            state.owed_since if state.owed_sequence and now >= state.owed_since + self.late_s else 0
         )
         failing = state.push_failing_since
         return min(owed, failing) if owed and failing else owed or failing
@@ -62,7 +60,7 @@ class Path:
         late |= {
             state.pc_id
             for _, state in self.members
-            if state.unreachable and abs(state.push_failing_since - began_at) <= 3 * self._late_s
+            if state.unreachable and abs(state.push_failing_since - began_at) <= 3 * self.late_s
         }
         all_testify = self._have_fallen_silent_together(now)
         asked = [each for each in self._roll if all_testify or _could_testify(*each)]
@@ -70,24 +68,24 @@ class Path:
         is_down = len(late) >= max(MANY, SHARE * len(running)) or (
             len(late | missing) >= MANY and len(missing) >= max(SHARE * len(asked), 1)
         )
-        if is_down and now >= self._called_at + self._late_s:
+        if is_down and now >= self._called_at + self.late_s:
             answered = any(not self._missed_roll(*each, now) for each in self._roll) or any(
                 state.heard_sequence >= self._called_sequence for _, state in self.members
             )
             # The first gateway to come back says little about the rest.
             self._dead_until = (
-                min(self._dead_until, now + 3 * self._late_s) if answered else math.inf
+                min(self._dead_until, now + 3 * self.late_s) if answered else math.inf
             )
         return Verdict(is_down, is_down and now < self._dead_until)
 
     def call_roll(self, now: float, sequence: int) -> list[Member]:
         """The PCs to ask, if any PC has become late since the last call."""
-        if len(self.members) < MANY or now < self._called_at + self._late_s:
+        if len(self.members) < MANY or now < self._called_at + self.late_s:
             return []
         late = [
             self.late_since(s, now) for _, s in self.members if s.power_kw and not s.unheard_since
         ]
-        if not any(since and since + self._late_s > self._called_at for since in late):
+        if not any(since and since + self.late_s > self._called_at for since in late):
             return []
         are_many = sum(map(bool, late)) >= MANY or self._have_fallen_silent_together(now)
         others = [
@@ -102,11 +100,11 @@ class Path:
 
     def may_be_queued(self, state: PCState, now: float) -> bool:
         """Orders given no later than its own are only now being answered."""
-        is_moving = now < self._queue_moved_at + self._late_s
+        is_moving = now < self._queue_moved_at + self.late_s
         return is_moving and state.owed_since >= self._queued_since
 
     def timers(self) -> list[float]:
-        ends = (self._called_at + self._late_s, self._queue_moved_at + self._late_s)
+        ends = (self._called_at + self.late_s, self._queue_moved_at + self.late_s)
         return [*ends, self._dead_until]
 
     def _follow_queue(self, running: Sequence[PCState], now: float) -> None:
@@ -121,7 +119,7 @@ class Path:
         return sum(state.has_confirmed_run() for state in late) > 1
 
     def _missed_roll(self, pc: RegisteredPC, state: PCState, now: float) -> bool:
-        overdue = now >= self._called_at + self._late_s
+        overdue = now >= self._called_at + self.late_s
         silent = pc.confirms and overdue and state.heard_sequence < self._called_sequence
         return silent or bool(state.push_failing_since)
 
@@ -129,25 +127,29 @@ class Path:
 def paths_of(members: Sequence[Member], late_s: float) -> list[Path]:
     """Webhook gateways and long polls both answer through the console. Each area's part of a path
     can fail by itself."""
+    confirming = [each for each in members if each[0].confirms]
     groups = {
         "the MQTT broker": [each for each in members if each[0].transport == "mqtt"],
         "the webhooks": [each for each in members if each[0].transport == "webhook"],
         "the console or the streams": [
-            each for each in members if each[0].confirms and each[0].transport != "mqtt"
+            each for each in confirming if each[0].transport in ("webhook", "stream")
         ],
+        "OpenADR": [each for each in confirming if each[0].transport == "openadr"],
     }
     if all(pc.endpoint for pc, _ in groups["the console or the streams"]) and all(
         pc.confirms for pc, _ in groups["the webhooks"]
     ):
         groups["the console or the webhooks"] = groups.pop("the webhooks")
         del groups["the console or the streams"]
-    paths = [Path(name, group, late_s) for name, group in groups.items() if group]
+    paths = [
+        Path(name, group, late_s + group[0][0].poll_s) for name, group in groups.items() if group
+    ]
     for name, group in groups.items():
         by_area = defaultdict(list)
         for member in group:
             by_area[member[0].area].append(member)
         paths += [
-            Path(f"{name} in {area}", part, late_s, part_of=name)
+            Path(f"{name} in {area}", part, late_s + part[0][0].poll_s, part_of=name)
             for area, part in by_area.items()
             if MANY <= len(part) < len(group)
         ]

@@ -52,6 +52,7 @@ def publish(
         transaction.run("HDEL", keys.pc_states, pc_id)
         transaction.run("HDEL", keys.retired, pc_id)
         transaction.run("HDEL", keys.polls, pc_id)
+        transaction.run("HDEL", keys.served, pc_id)
         transaction.run("DEL", keys.setpoints(pc_id), keys.notices(pc_id), keys.own_reports(pc_id))
     for area in changes.forgotten_areas:
         transaction.run("HDEL", keys.areas, area)
@@ -79,7 +80,7 @@ def put_back(
 
 def remind_notifier(dispatch: FleetDispatch, transaction: Transaction, keys: Keys) -> None:
     """For a new fleet: a PC's last setpoint may have skipped the outbox as it got its endpoint."""
-    states = (dispatch.states[pc_id] for pc_id, pc in dispatch.fleet.items() if pc.endpoint)
+    states = (dispatch.states[pc_id] for pc_id, pc in dispatch.fleet.items() if pc.is_pushed)
     if setpoints := [setpoint_of(state) for state in states if state.sequence]:
         transaction.append(keys.outbox, [to_json(setpoints)])
 
@@ -101,7 +102,7 @@ def _send_setpoints(
     pushed = [
         body
         for pc_id, body in zip(pc_ids, bodies, strict=True)
-        if pc_id not in fleet or fleet[pc_id].endpoint
+        if pc_id not in fleet or fleet[pc_id].is_pushed
     ]
     if pushed:
         transaction.append(keys.outbox, [f"[{','.join(pushed)}]"])

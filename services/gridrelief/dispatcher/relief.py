@@ -32,6 +32,8 @@ def note_departures(orders: Iterable[Order], now: float, settle_s: float) -> Non
         elif from_kw > state.from_high_kw:
             state.from_high_kw = from_kw
         ready_at = (state.started_at if from_kw else now) + pc.start_s
+        if pc.start_s and ready_at < now + pc.poll_s:
+            ready_at = now + pc.poll_s
         if not power_kw and (
             pc.is_people or state.unreachable or state.unheard_since or state.fault == "silent"
         ):

@@ -53,7 +53,7 @@ class FleetDispatch:
     def on_fleet(self, pcs: Sequence[RegisteredPC], now: float, changes: Changes) -> None:
         """Replace the fleet. A running PC that left it, or left its event's area, is stopped."""
         self._listening_since = self._listening_since or now
-        before, self.fleet = self.fleet, {pc.pc_id: pc for pc in pcs}
+        before, self.fleet = self.fleet, {pc.pc_id: _with_its_poll(pc) for pc in pcs}
         members = defaultdict(list)
         for pc_id, member in self.fleet.items():
             members[member.area].append(member)
@@ -250,6 +250,11 @@ class FleetDispatch:
         return self.fleet[pc_id], self.states[pc_id]
 
 
+def _with_its_poll(pc: RegisteredPC) -> RegisteredPC:
+    """To the rules, an engine whose order must wait for a poll is just slower to start."""
+    return pc.model_copy(update={"start_s": pc.start_s + pc.poll_s}) if pc.poll_s else pc
+
+
 def _follow_fleet(
     state: PCState,
     pc: RegisteredPC | None,
@@ -260,7 +265,7 @@ def _follow_fleet(
     state.left_at = 0.0 if pc else state.left_at or now
     if pc and pc.is_people:
         state.unreachable, state.unheard_since = False, 0.0
-    if not (pc and pc.endpoint) or pc.is_people:
+    if not (pc and pc.is_pushed) or pc.is_people:
         state.push_failing_since = 0.0
     if pc is None:
         state.unheard_since, state.planned_kw = 0.0, None

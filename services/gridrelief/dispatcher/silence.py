@@ -36,7 +36,7 @@ class Silence:
         self._areas, self._settings = areas, settings
         self._paths = paths_of(members, settings.late_s)
         self._members = [
-            (pc, s) for pc, s in members if pc.confirms or pc.endpoint or s.unheard_since
+            (pc, s) for pc, s in members if pc.confirms or pc.is_pushed or s.unheard_since
         ]
         self._any_confirm = any(pc.confirms for pc, _ in members)
         self._grace_until = listening_since + min(GRACE_S, settings.ack_timeout_s)
@@ -102,13 +102,14 @@ class Silence:
             elif state.unheard_since:
                 self._release(pc, state, now, changes)
             if state.owed_sequence and not state.unheard_since:
-                answer_by = max(state.owed_since + self._settings.ack_timeout_s, self._grace_until)
+                late_s = self._settings.late_s + pc.poll_s
+                answer_by = max(state.owed_since + 3 * late_s, self._grace_until + pc.poll_s)
                 if now >= answer_by and pc.pc_id not in queued:
                     feedback.on_silence(state)
                     self._changed(pc, state, now, changes)
                     self._areas[pc.area].replan_now()
                 else:
-                    times += [state.owed_since + self._settings.late_s, answer_by]
+                    times += [state.owed_since + late_s, answer_by]
         times.append(self._ask_again(now, changes))
         self._looked_at = now
         self.due_at = min((time for time in times if time > now), default=math.inf)
@@ -142,7 +143,7 @@ class Silence:
                     found[pc.pc_id] = 0.0
             elif (since := path.late_since(state, now)) and (
                 verdict.is_dead
-                or last_heard_at < since <= now - self._settings.ack_timeout_s
+                or last_heard_at < since <= now - 3 * path.late_s
                 # Else the path works for some, and only an engine that may be running is held.
                 or (gets_orders or state.has_confirmed_run() or not pc.confirms)
             ):

@@ -50,3 +50,16 @@ class ReadingsOptions(TableOptions):
     """The values of a quality column that mark a good reading."""
 
     units: ClassVar[str] = "kW or MW (kWh or MWh for an energy)"
+
+
+@dataclass(frozen=True, kw_only=True)
+class MeterOptions(ReadingsOptions):
+    times: Literal["start", "end"] | None = None
+    """Which end of its interval a time is."""
+    multiplier: float | None = None
+    rollover: float | None = None
+    """Where a register wraps to 0; 0 if it never does."""
+    missing: tuple[float, ...] = ()
+    """Numbers that stand for a missing reading."""
+
+    units: ClassVar[str] = "kWh or kW"

@@ -3,7 +3,6 @@ and report."""
 
 import asyncio
 import logging
-import os
 import time
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
@@ -14,7 +13,8 @@ from pydantic import ValidationError
 from gridrelief.backoff import backoff_s
 from gridrelief.epoch import to_time
 from gridrelief.errors import InputError, explain
-from gridrelief.gateway.engine import SimulatedEngine
+from gridrelief.files.durable import write_durably
+from gridrelief.gateway.engine import Engine
 from gridrelief.messages.notice import Notices
 from gridrelief.messages.report import Report
 from gridrelief.messages.setpoint import Setpoint
@@ -32,7 +32,7 @@ class Controller:
     def __init__(
         self,
         pc_id: str,
-        engine: SimulatedEngine,
+        engine: Engine,
         meter_every_s: float | None = None,
         memory: Path | None = None,
         on_change: Callable[[Setpoint, float, str], None] = lambda *_: None,
@@ -144,13 +144,14 @@ class Controller:
             self._has_answer.clear()
             answer, opting = self._answer, self._opting
             reports = [answer, *opting] if answer else [*opting]
-            if self._meter_every_s and self.engine.target_kw:
-                reports.append(self._meter())
+            if self._meter_every_s:
+                reports += self._meter()
             if not reports and time.monotonic() >= alive_at:
                 reports.append(Report(pc_id=self.pc_id, sequence=self.sequence, status="alive"))
             try:
                 for report in reports:
-                    await send(report.model_copy(update={"at": to_time(time.time())}))
+                    news = {"at": to_time(time.time()), **self.engine.fuel()}
+                    await send(report.model_copy(update=news))
                     alive_at = time.monotonic() + ALIVE_EVERY_S - 1
             except ConnectionError as error:
                 failures += 1
@@ -162,9 +163,14 @@ class Controller:
                 self._answer = None if self._answer is answer else self._answer
                 self._opting = [] if self._opting is opting else self._opting
 
-    def _meter(self) -> Report:
+    def _meter(self) -> list[Report]:
+        """Also of an engine that was told to stop, and has not."""
         power_kw = self.engine.output_kw(time.time())
-        return Report(pc_id=self.pc_id, sequence=self.sequence, status="metered", power_kw=power_kw)
+        if power_kw is None or not (power_kw or self.engine.target_kw):
+            return []
+        return [
+            Report(pc_id=self.pc_id, sequence=self.sequence, status="metered", power_kw=power_kw)
+        ]
 
     def _decline(self, setpoint: Setpoint, now: float) -> None:
         self._owes_offer = True
@@ -186,12 +192,7 @@ class Controller:
     def _remember(self, body: bytes) -> None:
         if self._memory is None:
             return
-        draft = self._memory.with_name(self._memory.name + ".new")
         try:
-            with draft.open("wb") as file:
-                file.write(body)
-                file.flush()
-                os.fsync(file.fileno())
-            draft.replace(self._memory)
+            write_durably(self._memory, body)
         except OSError as error:  # A full disk must not get in the way of a stop.
             log.error("Cannot write %s: %s", self._memory, error.strerror)

@@ -1,6 +1,24 @@
 """The generator that a gateway commands."""
 
 from dataclasses import dataclass, field
+from typing import Protocol
+
+
+class Engine(Protocol):
+    target_kw: float
+
+    @property
+    def fault(self) -> str | None:
+        """While set, it will not run, and says this."""
+
+    def command(self, power_kw: float, now: float) -> None:
+        """Returns at once, whatever the engine takes."""
+
+    def output_kw(self, now: float) -> float | None:
+        """None if that is unknown, or no business of the utility's."""
+
+    def fuel(self) -> dict[str, float]:
+        """As a report's fields; empty if unknown."""
 
 
 @dataclass
@@ -11,7 +29,6 @@ class SimulatedEngine:
     max_kw: float = float("inf")
     """All that it can really produce, whatever it is asked for."""
     fault: str | None = None
-    """While set, it will not run, and says this."""
     target_kw: float = field(default=0.0, init=False)
     _started_at: float = field(default=0.0, init=False)
 
@@ -22,3 +39,6 @@ class SimulatedEngine:
 
     def output_kw(self, now: float) -> float:
         return min(self.target_kw, self.max_kw) if now >= self._started_at + self.start_s else 0.0
+
+    def fuel(self) -> dict[str, float]:
+        return {}

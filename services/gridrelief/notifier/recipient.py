@@ -60,7 +60,7 @@ class Recipient:
 
     @property
     def outstanding(self) -> WireSetpoint | None:
-        if self.pc.endpoint and self.setpoint and self.setpoint.sequence > self.delivery.sequence:
+        if self.pc.is_pushed and self.setpoint and self.setpoint.sequence > self.delivery.sequence:
             return self.setpoint
         return None
 

@@ -77,7 +77,8 @@ class Overview:
         for area in areas:
             area.looks_ahead |= area.area in forecast
         services = []
-        for name in SERVICES:
+        optional = ["collector"] if await store.redis.exists(keys.collecting) else []
+        for name in (*optional, *SERVICES):
             active, copies = await live_copies(store, name)
             services.append(ServiceView(name=name, active=active, copies=copies))
         configured = await dispatcher_policy(store)

@@ -60,7 +60,7 @@ def _usage(pc: RegisteredPC, state: PCState, now: float) -> dict[str, object]:
 
 
 def problem_of(pc: RegisteredPC, state: PCState, delivery: Delivery, now: float) -> str | None:
-    found = _problem(state, delivery, now), missed_stop(pc, state, delivery, now)
+    found = _problem(pc, state, delivery, now), missed_stop(pc, state, delivery, now)
     return ". ".join([*filter(None, found), *flag_texts(state)]) or None
 
 
@@ -80,14 +80,14 @@ def missed_stop(pc: RegisteredPC, state: PCState, delivery: Delivery, now: float
         return (
             "Has not confirmed its stop" if state.has_confirmed_run() and not state.fault else None
         )
-    undelivered = pc.endpoint and delivery.sequence < state.sequence
-    overdue = now > state.ordered_at + OVERDUE_S
+    undelivered = pc.is_pushed and delivery.sequence < state.sequence
+    overdue = now > state.ordered_at + pc.poll_s + OVERDUE_S
     if (undelivered and (overdue or delivery.failing_since)) or (pc.confirms and overdue):
         return f"May run {state.stopped_lease_ends_at - now:,.0f} s more, as its stop is unanswered"
     return None
 
 
-def _problem(state: PCState, delivery: Delivery, now: float) -> str | None:
+def _problem(pc: RegisteredPC, state: PCState, delivery: Delivery, now: float) -> str | None:
     if headline := HEADLINES.get(state.standing(now)):
         detail = state.note or delivery.error
         return f"{headline}: {detail}" if detail else headline
@@ -99,7 +99,7 @@ def _problem(state: PCState, delivery: Delivery, now: float) -> str | None:
         return "Opted out"
     if state.power_kw and not state.is_running(now):
         return "Its lease ran out"
-    if state.owed_sequence and now > state.owed_since + OVERDUE_S:
+    if state.owed_sequence and now > state.owed_since + pc.poll_s + OVERDUE_S:
         return "Has not confirmed yet"
     return "Metering under its setpoint" if state.power_kw and state.short_since else None
 
@@ -112,7 +112,7 @@ def _delivery_state(row: Row) -> DeliveryState:
         return "confirmed"
     if row.pc.is_people:
         return "called"
-    if not row.pc.endpoint:
+    if not row.pc.is_pushed:
         return "published"
     if row.delivery.sequence >= sequence:
         return "delivered"

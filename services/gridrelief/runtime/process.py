@@ -22,8 +22,8 @@ from gridrelief.settings import Settings
 from gridrelief.state.fleet import RegisteredPC
 from gridrelief.tasks import run_together, to_the_end
 
-WORKERS = ("detector", "dispatcher", "notifier")
-EVERYTHING = (*WORKERS, "console")
+EVERYTHING = ("detector", "dispatcher", "notifier", "console")
+"""What every site runs. The collector is only for those with sources."""
 CHECK_S = 1.0
 
 READY = Gauge("gridrelief_ready", "1 while this copy of a service is ready.", ["role"])
@@ -45,7 +45,9 @@ class Process:
         self._timezone = settings.timezone
         self._has_console = "console" in names
         self._store_answers = False
-        self._workers = [Worker(self._service(name, settings)) for name in names if name in WORKERS]
+        self._workers = [
+            Worker(self._service(name, settings)) for name in names if name != "console"
+        ]
         if self._has_console:
             from gridrelief.console.app import console_app
 

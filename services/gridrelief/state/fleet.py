@@ -13,10 +13,14 @@ MAX_AREAS = 200
 MAX_FLEET_SIZE = 100_000
 MQTT_ENDPOINT = "mqtt"
 PEOPLE_ENDPOINT = "people"
+OPENADR_ENDPOINT = "openadr"
+NAMED_ENDPOINTS = (MQTT_ENDPOINT, PEOPLE_ENDPOINT, OPENADR_ENDPOINT)
+OPENADR_POLL_S = 60.0
+"""The longest that an OpenADR client may leave between polls."""
 RETIRED_FOR_S = 7 * 86_400
 """A PC that leaves the fleet is remembered this long, so that its stop can still reach it."""
 
-Transport = Literal["webhook", "mqtt", "stream", "people"]
+Transport = Literal["webhook", "mqtt", "stream", "people", "openadr"]
 
 
 class RegisteredPC(Message):
@@ -39,8 +43,8 @@ class RegisteredPC(Message):
     feeder: Name | None = None
     feeder_limit_kw: Kilowatts | None = None
     endpoint: str | None = None
-    """An http(s) URL for webhooks, `mqtt` for the broker, `people` for its contacts, or nothing
-    for the PC's own stream."""
+    """An http(s) URL for webhooks, `mqtt` for the broker, `people` for its contacts,
+    `openadr` for a client that polls, or nothing for the PC's own stream."""
     contacts: tuple[str, ...] = Field((), validate_default=True)
     """Mail addresses and telephone numbers, in the order to try. Kept only for `people`."""
     confirms: bool = Field(False, validate_default=True)
@@ -60,7 +64,7 @@ class RegisteredPC(Message):
     @field_validator("endpoint")
     @classmethod
     def _deliverable(cls, endpoint: str | None) -> str | None:
-        if endpoint is None or endpoint in (MQTT_ENDPOINT, PEOPLE_ENDPOINT):
+        if endpoint is None or endpoint in NAMED_ENDPOINTS:
             return endpoint
         try:
             url = urlsplit(endpoint)
@@ -69,7 +73,7 @@ class RegisteredPC(Message):
             usable = False
         if not usable or len(endpoint) > 2000 or not endpoint.isprintable() or " " in endpoint:
             raise ValueError(
-                "must be an http:// or https:// URL, the word mqtt or people, or empty"
+                "must be an http:// or https:// URL, the word mqtt, people or openadr, or empty"
             )
         return endpoint
 
@@ -98,6 +102,16 @@ class RegisteredPC(Message):
         return self.endpoint == PEOPLE_ENDPOINT
 
     @property
+    def is_pushed(self) -> bool:
+        """Whether the notifier carries its orders to it."""
+        return self.endpoint not in (None, OPENADR_ENDPOINT)
+
+    @property
+    def poll_s(self) -> float:
+        """How long an order may lie before its gateway comes for it."""
+        return OPENADR_POLL_S if self.endpoint == OPENADR_ENDPOINT else 0.0
+
+    @property
     def is_limited(self) -> bool:
         """Whether anything but its size keeps it from running whenever it is asked."""
         budgets = self.energy_kwh, self.fuel_l, self.max_run_h_per_day, self.max_run_h_per_year
@@ -120,4 +134,6 @@ class RegisteredPC(Message):
             return "stream"
         if self.is_people:
             return "people"
+        if self.endpoint == OPENADR_ENDPOINT:
+            return "openadr"
         return "mqtt" if self.endpoint == MQTT_ENDPOINT else "webhook"

@@ -31,8 +31,8 @@ def setpoint_of(state: PCState) -> WireSetpoint:
         state.sequence,
         "run" if state.power_kw else "stop",
         state.power_kw,
-        _rfc3339(state.ordered_at),
-        _rfc3339(state.lease_ends_at),
+        rfc3339(state.ordered_at),
+        rfc3339(state.lease_ends_at),
     )
 
 
@@ -54,5 +54,5 @@ def notices_of(state: PCState) -> Notices:
 
 
 @lru_cache(maxsize=256)
-def _rfc3339(epoch_s: float) -> str:
+def rfc3339(epoch_s: float) -> str:
     return to_time(epoch_s).isoformat(timespec="milliseconds").replace("+00:00", "Z")

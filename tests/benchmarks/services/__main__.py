@@ -3,6 +3,7 @@
 import argparse
 
 from tests.benchmarks.services import (
+    clients,
     long_polls,
     memory,
     mqtt,
@@ -14,7 +15,7 @@ from tests.benchmarks.services import (
 
 PARTS = {
     module.__name__.rpartition(".")[2]: module
-    for module in (setpoints, webhooks, mqtt, long_polls, readings, reports, memory)
+    for module in (setpoints, webhooks, mqtt, long_polls, readings, reports, memory, clients)
 }
 
 if __name__ == "__main__":

@@ -12,6 +12,7 @@ from gridrelief.bus.fleet import StoredFleet
 from gridrelief.bus.store import Store
 from gridrelief.console.api.rates import Rates
 from gridrelief.console.long_polls import LongPolls
+from gridrelief.console.openadr.served import Served
 from gridrelief.operations.access import Grant, Role, TokenCheck
 from gridrelief.operations.operator import Operator
 from gridrelief.operations.overview import Overview
@@ -28,6 +29,7 @@ class Parts:
     tokens: TokenCheck
     rates: Rates
     append_report: Batched[str, bytes]
+    served: Served
 
 
 async def _parts(request: Request) -> Parts:

@@ -29,6 +29,12 @@ _AREAS = """\
 # min_load_kw = 2000
 # max_load_kw = 9000
 # max_shortage_kw = 1500
+
+## For each source that the collector polls. Try it with `gridrelief collector check`.
+# [sources.scada]
+# url = "modbus://192.0.2.10:502"
+# points.supply = { quantity = "supply", address = 100, type = "float32", unit = "MW" }
+# points.load = { quantity = "metered", address = 102, type = "float32", unit = "MW" }
 """
 _EXAMPLES = {
     "redis_url": "redis://127.0.0.1:6379/0",
@@ -52,7 +58,7 @@ def settings_template() -> str:
     entries = [_OPENING]
     for name, field in Settings.model_fields.items():
         text = " ".join((field.description or "").split())
-        if name == "areas":
+        if name in ("areas", "sources"):
             continue
         if name in _ADVICE:
             advised, reason = _ADVICE[name]

@@ -21,7 +21,7 @@ from gridrelief.files.fleets.service import NO, YES, is_in_service
 from gridrelief.files.options import DecimalMark
 from gridrelief.files.table.headers import Column
 from gridrelief.files.table.numbers import is_blank, parse_number
-from gridrelief.state.fleet import MQTT_ENDPOINT, PEOPLE_ENDPOINT, RegisteredPC
+from gridrelief.state.fleet import NAMED_ENDPOINTS, RegisteredPC
 from gridrelief.state.to_model import model_pc
 
 LOWEST_DATASHEET_LOAD = 0.25
@@ -114,7 +114,7 @@ class FleetRow:
                 raise ValueError("must be yes or no")
             return cell.lower() in YES
         if field == "endpoint":
-            return cell.lower() if cell.lower() in (MQTT_ENDPOINT, PEOPLE_ENDPOINT) else str(cell)
+            return cell.lower() if cell.lower() in NAMED_ENDPOINTS else str(cell)
         if field == "contacts":
             return _contacts(cell)
         text = unicodedata.normalize("NFC", re.sub(r'^="(.*)"$', r"\1", cell))

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +24,16 @@ _BAD = re.compile(
 )
 _BAD_OF_A_METER = re.compile(r"b|(fail|err|fault|offline).*")
 _OF_THE_READING = ("value", "reading", "meter", "signal", "tag", "point", "scada", "telemetry")
+
+
+def quality_of(cell: str) -> Literal["good", "estimated", "bad"] | None:
+    """What a meter's quality word means, if that is known."""
+    word = squash(cell)
+    if _GOOD.fullmatch(word):
+        return "good"
+    if _ESTIMATED.fullmatch(word):
+        return "estimated"
+    return "bad" if _BAD.fullmatch(word) or _BAD_OF_A_METER.fullmatch(word) else None
 
 
 def quality_columns(headers: Sequence[str], columns: Mapping[str, Column]) -> dict[str, Column]:

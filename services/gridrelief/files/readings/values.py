@@ -30,6 +30,10 @@ _GENERATOR = re.compile(r"[A-Za-z #-]*\d+")  # What else a column headed "unit" 
 _MARKER = re.compile(r"-(1|9+|32768)([.,](0*|9+))?")
 
 
+def means_missing(cell: str) -> bool:
+    return not any(map(str.isdigit, cell)) and bool(_MISSING.fullmatch(squash(cell)))
+
+
 def unit_of(
     column: Column, stated: Iterable[str], options: ReadingsOptions, findings: Findings
 ) -> str:

@@ -1,27 +1,36 @@
 """The one table reader: finds the header in a CSV, TSV or xlsx file, and the rows under it."""
 
+import codecs
 import functools
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice
 from pathlib import Path
+from typing import NamedTuple
 
 from gridrelief.files.findings import Findings, listed, shown
 from gridrelief.files.options import TableOptions
 from gridrelief.files.table.delimited import DELIMITERS, Row, aligned, split
 from gridrelief.files.table.headers import Field, find_header, squash
-from gridrelief.files.table.text import decode, guessed_text, read_bytes
+from gridrelief.files.table.text import decode, guessed_text, is_plain_utf8, read_bytes
 from gridrelief.files.table.units import check_titles
 
 MAX_TITLE_ROWS = 100
 MAX_CLOSING_LINES = 20
+BATCH_ROWS = 4000
 
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _PADDING = " \t\n\u00a0\u202f\u2007\u2009\u3000\u200b\u200e\u200f\u2060\ufeff"
 _RULING = "-=_*+ \u2013\u2014"
+_FIGURES = re.compile(r"\d[\d\WTZ]*")
 _END_MARK = re.compile(r"\W*(eof|end|end of \w+)\W*|#.*|```", re.IGNORECASE | re.DOTALL)
 _TOTALS = re.compile(r"((grand|sub)[ -]?)?totals?\b.*|(sum|average|mean):?", re.IGNORECASE)
+
+
+class Batch(NamedTuple):
+    rows: Sequence[int]
+    columns: Sequence[Sequence[str]]
 
 
 @dataclass(frozen=True)
@@ -31,6 +40,8 @@ class Table:
     headers: list[str]
     rows: Iterator[Row]
     """Trimmed, at least as wide as the header, and never blank."""
+    batches: Iterator[Batch]
+    """The same rows by column, which is several times faster. Read one or the other."""
     delimiter: str | None
     """None in a workbook."""
     line_count: int
@@ -45,7 +56,7 @@ def read_table(
     @functools.cache
     def names_a_field(cell: str) -> bool:
         typed = any(find_header(header, [cell]) for header in options.columns.values())
-        return typed or any(field.match(cell) for field in fields)
+        return typed or (not _FIGURES.fullmatch(cell) and any(each.match(cell) for each in fields))
 
     data = read_bytes(path, max_bytes)
     if data.startswith(_OLD_EXCEL):
@@ -56,14 +67,16 @@ def read_table(
     if data.startswith(_ZIP):
         layout = _best_sheet(data, names_a_field, options, findings)
     else:
-        text = decode(data, path, options.encoding, options.flag("encoding"))
-        if not options.encoding and (sample := guessed_text(data, text)):
-            findings.warn(
-                f"not UTF-8, so read as Windows-1252; if {shown(sample)} is wrong, "
-                f"pass {options.flag('encoding')}"
-            )
-        lines, line_count = text.encode(errors="replace"), text.count("\n")
-        layouts = [_Layout(split(lines, d), d, names_a_field) for d in DELIMITERS]
+        if options.encoding or not is_plain_utf8(data):
+            data = _transcoded(data, path, options, findings)
+        while data.startswith(codecs.BOM_UTF8):
+            data = data.removeprefix(codecs.BOM_UTF8)
+        for line_end in (b"\r\r\n", b"\r\n", b"\r") if b"\r" in data else ():
+            data = data.replace(line_end, b"\n")
+        line_count, delimiters = data.count(b"\n"), [d for d in DELIMITERS if d.encode() in data]
+        layouts = [
+            _Layout(split(data, d), d, names_a_field) for d in dict.fromkeys([",", *delimiters])
+        ]
         layout = max(layouts, key=lambda layout: layout.score)
     if not layout.top:
         raise findings.fatal("the file is empty")
@@ -71,10 +84,56 @@ def read_table(
     check_titles(layout.titles, options, findings)
     if layout.skips_a_table:
         findings.warn(f"the rows above the header, {listed(headers, 3)}, are skipped")
-    rows = _body(below, headers, findings)
-    if layout.delimiter:
-        rows = aligned(rows, headers, layout.delimiter, findings)
-    return Table(layout.titles, headers, _padded(rows, len(headers)), layout.delimiter, line_count)
+
+    def tidied(rows: Iterator[Row]) -> Iterator[Row]:
+        rows = _body(rows, headers, findings)
+        if layout.delimiter:
+            rows = aligned(rows, headers, layout.delimiter, findings)
+        return _padded(rows, len(headers))
+
+    def batches() -> Iterator[Batch]:
+        yield from _transposed(tidied(iter(below)))
+        number = layout.top[-1][0] + 1
+        while raw := list(islice(layout.unread, BATCH_ROWS)):
+            if columns := layout.delimiter and _if_regular(raw, headers):
+                yield Batch(range(number, number + len(raw)), columns)
+            else:
+                yield from _transposed(tidied(_filled(iter(raw), number)))
+            number += len(raw)
+
+    rows = tidied(chain(below, layout.rest))
+    return Table(layout.titles, headers, rows, batches(), layout.delimiter, line_count)
+
+
+def _transcoded(data: bytes, path: Path, options: TableOptions, findings: Findings) -> bytes:
+    text = decode(data, path, options.encoding, options.flag("encoding"))
+    if not options.encoding and (sample := guessed_text(data, text)):
+        findings.warn(
+            f"not UTF-8, so read as Windows-1252; if {shown(sample)} is wrong, "
+            f"pass {options.flag('encoding')}"
+        )
+    return text.encode(errors="replace")
+
+
+def _transposed(rows: Iterator[Row]) -> Iterator[Batch]:
+    if found := list(rows):
+        numbers, cells = zip(*found, strict=True)
+        yield Batch(numbers, list(zip(*cells, strict=False)))
+
+
+def _if_regular(rows: list[list[str]], headers: list[str]) -> list[Sequence[str]] | None:
+    """The columns, if no row needs a look of its own: each is as wide as the header, has a figure
+    where the header has a word, and has no cell to trim or that runs over lines."""
+    if set(map(len, rows)) != {len(headers)}:
+        return None
+    columns: list[Sequence[str]] = list(zip(*rows, strict=True))
+    worded = [cells for cells, name in zip(columns, headers, strict=True) if not name[:1].isdigit()]
+    if not any(min(cells) >= "0" and max(cells) < ":" for cells in reversed(worded)):
+        return None
+    for text in map("\0".join, columns):
+        if " \0" in text or text.endswith(" ") or any(each in text for each in _PADDING[1:]):
+            return None
+    return columns
 
 
 def is_totals_line(cells: Sequence[str]) -> bool:
@@ -88,8 +147,8 @@ class _Layout:
         self, rows: Iterator[list[str]], delimiter: str | None, known: Callable[[str], bool]
     ) -> None:
         self.delimiter = delimiter
-        self._rest = _filled(rows)
-        self.top = list(islice(self._rest, MAX_TITLE_ROWS + 1))
+        self.unread, self.rest = rows, _filled(rows)
+        self.top = list(islice(self.rest, MAX_TITLE_ROWS + 1))
         scores = [
             (sum(map(known, filled := set(filter(None, cells[:200])))), len(filled))
             for _, cells in self.top
@@ -104,7 +163,8 @@ class _Layout:
             sum(_has_figures(cells) for _, cells in self.top[: self._header_at]) > 2
         )
 
-    def split_at_header(self, units: set[str]) -> tuple[list[str], Iterator[Row]]:
+    def split_at_header(self, units: set[str]) -> tuple[list[str], list[Row]]:
+        """The header, and the rest of `top`."""
         (_, headers), *below = self.top[self._header_at :]
         if below and _is_units_row(below[0][1], units):
             under = below.pop(0)[1] + [""] * len(headers)
@@ -112,7 +172,7 @@ class _Layout:
                 f"{h} ({u})" if h and u and u != h else h
                 for h, u in zip(headers, under, strict=False)
             ]
-        return headers, chain(below, self._rest)
+        return headers, below
 
 
 def _is_units_row(cells: list[str], units: set[str]) -> bool:
@@ -142,8 +202,8 @@ def _best_sheet(
     return best
 
 
-def _filled(rows: Iterator[list[str]]) -> Iterator[Row]:
-    for number, cells in enumerate(rows, start=1):
+def _filled(rows: Iterator[list[str]], first: int = 1) -> Iterator[Row]:
+    for number, cells in enumerate(rows, first):
         # A workbook's numbers keep their type, and need no trimming.
         trimmed = [cell.strip(_PADDING) if type(cell) is str else cell for cell in cells]
         if any(trimmed):

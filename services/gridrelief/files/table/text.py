@@ -18,6 +18,7 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _BINARY = re.compile(r"[\x00-\x08\x0e-\x19]")
+_TEXT_BYTES = b"\t\n\r" + bytes(range(32, 256))
 _UTF8_LETTER = re.compile(rb"[\xc2-\xdf][\x80-\xbf]|[\xe1-\xef][\x80-\xbf]{2}")
 
 
@@ -65,6 +66,21 @@ def decode(data: bytes, path: Path, encoding: str | None = None, flag: str = "")
         line = text.count("\n", 0, binary.start()) + 1
         raise InputError(f"{path} is not a text file: line {line} holds the byte {binary[0]!r}")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def is_plain_utf8(data: bytes) -> bool:
+    """Whether `decode` would change nothing but a byte-order mark and the line ends. This needs no
+    copy of a large file."""
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    try:
+        for start in range(0, len(data), MEGABYTE):
+            if (piece := data[start : start + MEGABYTE]).translate(None, _TEXT_BYTES):
+                return False
+            decoder.decode(piece)
+        decoder.decode(b"", final=True)
+    except UnicodeDecodeError:
+        return False
+    return True
 
 
 def detect_encoding(data: bytes) -> str:

@@ -39,6 +39,7 @@ class Walls:
         cells: Mapping[str, Sequence[str]],
         options: ReadingsOptions,
         findings: Findings,
+        are_ends: bool | None = None,
     ) -> None:
         self._rows, self._options, self._findings = rows, options, findings
         self._header = self.headers = columns["at"].header
@@ -46,7 +47,8 @@ class Walls:
         clocks = _clocks(cells, self.cells, options.period_minutes)
         self.headers += f" {columns['time'].header}" if clocks else ""
         self.numbering = numbering_of(clocks, columns, options, findings)
-        self.are_ends = "end" not in columns and bool(_ENDING.search(self.headers.lower()))
+        self.are_ends = "end" not in columns and says_ending(self.headers)
+        self.are_ends = self.are_ends if are_ends is None else are_ends
         """Whether each time ends its interval."""
         self.lengths_s = np.full(len(rows), math.nan)
         """Each row's interval, where the file states it."""
@@ -135,6 +137,10 @@ class Walls:
                 "if the year comes first, pass --date-order ymd"
             )
         return order
+
+
+def says_ending(header: str) -> bool:
+    return bool(_ENDING.search(header.lower()))
 
 
 def _dates(cells: Mapping[str, Sequence[str]]) -> Sequence[str]:

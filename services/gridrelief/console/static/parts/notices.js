@@ -8,6 +8,7 @@ import { icon } from "./icons.js";
 
 const AREAS_NAMED = 3;
 const WHILE_DOWN = {
+  collector: "No source is being polled, so a shortage will not be seen, changed or ended.",
   detector: "Readings and declarations wait, so a shortage will not be seen, changed or ended.",
   dispatcher: "No setpoint changes, and running engines stop when their leases end.",
   notifier: "Setpoints are not reaching gateways by webhook or MQTT.",

@@ -1,0 +1,1 @@
+"""The collector: polls SCADA and other sources, and publishes their readings."""

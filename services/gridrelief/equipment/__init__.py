@@ -1,0 +1,1 @@
+"""How a site describes its equipment: SCADA sources, and Modbus registers. No I/O."""

@@ -1,0 +1,1 @@
+"""Revenue meters' files."""

@@ -1,0 +1,115 @@
+"""From one meter's readings, as its files gave them, to energy on an even grid."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gridrelief.files.findings import Findings, counted, shown
+from gridrelief.files.options import MeterOptions
+from gridrelief.settlement.meter import FAULTS, Floats, Mark, Marks, Meter
+
+LONGEST_STEP_S = 3600
+MOST_INTERVALS = 2_000_000
+LARGEST_KWH = 1e10
+
+
+class Readings(NamedTuple):
+    """From one file."""
+
+    at_s: Floats
+    values: Floats
+    factors: Floats
+    """From a value to kWh, or if negative to kW."""
+    marks: Marks
+    step_s: int
+    """0 unless the file states it."""
+    are_ends: bool
+    is_register: bool
+
+
+def gridded(
+    name: str, sources: Sequence[Readings], options: MeterOptions, findings: Findings
+) -> Meter | None:
+    """None after a problem."""
+    subject, at_s = f"meter {shown(name)}", np.concatenate([each.at_s for each in sources])
+    if len({(each.step_s, each.are_ends, each.is_register) for each in sources}) > 1:
+        raise findings.fatal(f"{subject} is in files of different layouts; put it in one")
+    if not len(at_s):
+        return None
+    at_s, (*_, step_s, are_ends, is_register) = at_s.round(), sources[0]
+    steps_s = np.diff(np.sort(at_s))
+    steps_s = steps_s[steps_s > 0]
+    step_s = step_s or round(60 * (options.period_minutes or 0))
+    step_s = step_s or int(steps_s.min(initial=LONGEST_STEP_S + 1))
+    if step_s > LONGEST_STEP_S:
+        findings.problem(
+            f"the times of {subject} do not show an interval of an hour or less; "
+            "pass --interval-minutes"
+        )
+        return None
+    first_s = at_s.min()
+    if (steps_s % step_s).any() or (at_s.max() - first_s) / step_s > MOST_INTERVALS:
+        findings.problem(f"the times of {subject} are not on an even grid of {step_s / 60:g} min")
+        return None
+
+    values, factors, marks = (
+        np.concatenate([getattr(each, column) for each in sources])
+        for column in ("values", "factors", "marks")
+    )
+    places = ((at_s - first_s) // step_s).astype(np.intp)
+    if is_register and (factors < 0).any():
+        raise findings.fatal(f"the register of {subject} must be in kWh, not kW")
+    with np.errstate(over="ignore", invalid="ignore"):
+        kwh, marks = _one_each(
+            places, values * np.where(factors < 0, -factors * step_s / 3600, factors), marks
+        )
+        if is_register:
+            scales = np.ones(len(kwh))
+            scales[places] = factors
+            kwh, marks = _differences(kwh, marks, scales, subject, options, findings)
+    marks[kwh < 0], marks[kwh > LARGEST_KWH] = Mark.NEGATIVE, Mark.TOO_LARGE
+    kwh[marks > Mark.ESTIMATED] = np.nan
+    for mark, count in enumerate(np.bincount(marks).tolist()):
+        if count and mark:
+            fault = FAULTS.get(Mark(mark), "is estimated")
+            findings.warn(f"{subject}: the reading {fault} in {counted(count, 'interval')}")
+    return Meter(int(first_s) - step_s * are_ends, step_s, kwh, marks) if len(kwh) else None
+
+
+def _one_each(places: NDArray[np.intp], values: Floats, marks: Marks) -> tuple[Floats, Marks]:
+    """An actual reading outranks an estimate, and any reading outranks none."""
+    marks = np.where(np.isnan(values), np.uint8(Mark.MISSING), marks)
+    kwh, best = np.full(places.max() + 1, np.nan), np.full(places.max() + 1, Mark.MISSING, np.uint8)
+    is_single = np.bincount(places).max() == 1
+    ranks = np.where(marks == Mark.MISSING, len(Mark), marks)
+    worst_first = slice(None) if is_single else np.argsort(ranks, kind="stable")[::-1]
+    kwh[places[worst_first]], best[places[worst_first]] = values[worst_first], marks[worst_first]
+    if not is_single:
+        is_rival = (marks == best[places]) & (marks <= Mark.ESTIMATED)
+        best[places[is_rival & ~np.isclose(values, kwh[places], 1e-12, 0)]] = Mark.CONFLICTING
+    return kwh, best
+
+
+def _differences(
+    totals_kwh: Floats,
+    marks: Marks,
+    scales: Floats,
+    subject: str,
+    options: MeterOptions,
+    findings: Findings,
+) -> tuple[Floats, Marks]:
+    """A fall is a rollover only from near the top. Any other is a fault, and so is the rise that
+    follows it, which may be the register's return from a false zero."""
+    marks = np.maximum(marks[:-1], marks[1:])
+    kwh = np.where(marks > Mark.ESTIMATED, np.nan, np.diff(totals_kwh))
+    if (kwh < 0).any() and options.rollover is None:
+        findings.problem(
+            f"the register of {subject} goes down; pass --rollover with the number at which it "
+            "wraps, or --rollover 0 if it never does"
+        )
+    span_kwh = (options.rollover or 0.0) * scales[1:]
+    kwh = np.where((kwh < 0) & (kwh + span_kwh < span_kwh / 10), kwh + span_kwh, kwh)
+    marks[1:][kwh[:-1] < 0] = Mark.BAD
+    return kwh.round(9), marks

@@ -1,0 +1,1 @@
+"""The small tables of a settlement: contracts, events, agreed profiles and holidays."""

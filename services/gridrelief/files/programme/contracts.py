@@ -1,0 +1,77 @@
+"""Contracts: a row for each PC, and another whenever its terms change."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from datetime import date
+from decimal import Decimal
+from pathlib import Path
+from typing import Any, get_args
+
+from gridrelief.files.options import ReadingsOptions
+from gridrelief.files.programme.sheet import Sheet
+from gridrelief.files.table.headers import Field
+from gridrelief.settlement.records import Contract, Method
+
+_FORMULA = ("fuel_price", "litres_per_kwh", "average_rate")
+_MONEY = ("rate_per_kwh", *_FORMULA, "maintenance", "maintenance_per_kwh")
+_FIELDS = (
+    Field("pc_id", "pc"),
+    Field("name"),
+    Field("baseline", "method"),
+    Field("valid_from", "from|effectivefrom|effective"),
+    Field("meter", "meters|meterid"),
+    Field("needs_confirmation", "(requires?|must)confirm(ation|ed)?"),
+    Field("max_kw"),
+    Field("rate_per_kwh", "rate"),
+    Field("fuel_price", "dieselprice"),
+    Field("litres_per_kwh", "litersperkwh|fuelrate"),
+    Field("average_rate"),
+    Field("maintenance", "maintenance(permonth|ceiling|cap)"),
+    Field("maintenance_per_kwh", "maintenancerate"),
+)
+
+
+def read_contracts(
+    path: Path, options: ReadingsOptions
+) -> tuple[dict[str, list[Contract]], tuple[str, ...]]:
+    """By PC, and the warnings."""
+    sheet = Sheet(path, _FIELDS, ["pc_id", "baseline"], options)
+    numbers, pc_ids = sheet.numbers("max_kw", *_MONEY), sheet.texts("pc_id")
+    meters = [tuple(filter(None, map(str.strip, x.split("|")))) for x in sheet.texts("meter")]
+    columns: dict[str, list[Any]] = {
+        "pc_id": pc_ids,
+        "name": sheet.texts("name"),
+        "baseline": sheet.choices("baseline", {each: each for each in get_args(Method)}),
+        "valid_from": [each or date.min for each in sheet.days("valid_from")],
+        "meters": meters,
+        "needs_confirmation": sheet.answers("needs_confirmation"),
+        "max_kw": numbers.pop("max_kw"),
+        **{name: [*map(_decimal, values)] for name, values in numbers.items()},
+    }
+    sheet.refuse_repeats([*zip(pc_ids, columns["valid_from"], strict=True)], "PC and valid_from")
+    sheet.findings.raise_problems()
+    contracts: dict[str, list[Contract]] = defaultdict(list)
+    owners: dict[str, str] = {}
+    for index, pc_id in enumerate(pc_ids):
+        given = {name: each[index] for name, each in columns.items() if each[index] is not None}
+        for reason in _contradictions(given, owners):
+            sheet.findings.problem(reason, sheet.rows[index])
+        contracts[pc_id].append(Contract(**given))
+    sheet.findings.raise_problems()
+    return dict(contracts), sheet.findings.warnings
+
+
+def _contradictions(given: Mapping[str, Any], owners: dict[str, str]) -> Iterator[str]:
+    terms = {name for name in ("rate_per_kwh", *_FORMULA) if name in given}
+    if terms not in ({"rate_per_kwh"}, set(_FORMULA)):
+        yield f"give rate_per_kwh alone, or else all of {', '.join(_FORMULA)}"
+    if len(set(given["meters"])) < len(given["meters"]):
+        yield "a meter is named twice, and would be counted twice"
+    for meter in given["meters"] or [given["pc_id"]]:
+        if (owner := owners.setdefault(meter, given["pc_id"])) != given["pc_id"]:
+            yield f"meter {meter!r} is PC {owner!r}'s too, and would be paid twice"
+
+
+def _decimal(number: float | None) -> Decimal | None:
+    """A float's shortest form is the number as it was written, up to 15 figures."""
+    return None if number is None else Decimal(repr(number).removesuffix(".0"))

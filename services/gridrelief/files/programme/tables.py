@@ -1,0 +1,90 @@
+"""Events, agreed profiles and holidays. Each reader also returns its warnings."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from datetime import date, timedelta
+from pathlib import Path
+from typing import NamedTuple, get_args
+
+from gridrelief.files.export import csv_text
+from gridrelief.files.findings import counted
+from gridrelief.files.options import ReadingsOptions
+from gridrelief.files.programme.sheet import Sheet
+from gridrelief.files.table.headers import Field
+from gridrelief.settlement.records import Call, DayType, Profile
+
+LONGEST_EVENT = timedelta(days=31)
+
+_NEEDED_OF_EVENTS = ("event_id", "pc_id", "starts_at", "ends_at")
+_EVENT_FIELDS = (
+    Field("event_id", "event"),
+    Field("pc_id", "pc"),
+    Field("starts_at", "start"),
+    Field("ends_at", "end"),
+    Field("told_at"),
+    Field("asked_kwh", "orderedkwh"),
+    Field("asked_kw", "orderedkw"),
+    Field("confirmed", "isconfirmed"),
+    Field("drill", "isdrill|test"),
+)
+_PROFILE_COLUMNS = ("pc_id", "day_type", "hour", "kwh")
+
+Warnings = tuple[str, ...]
+
+
+class Events(NamedTuple):
+    calls: list[Call]
+    offsets_s: set[float]
+    """Those that its times are written in."""
+    warnings: Warnings
+
+
+def read_events(path: Path, options: ReadingsOptions) -> Events:
+    sheet = Sheet(path, _EVENT_FIELDS, _NEEDED_OF_EVENTS, options)
+    names = list(zip(sheet.texts("event_id"), sheet.texts("pc_id"), strict=True))
+    sheet.refuse_repeats(names, "event and PC")
+    starts, ends, told = map(sheet.times, ("starts_at", "ends_at", "told_at"))
+    asked = sheet.numbers("asked_kwh", "asked_kw")
+    confirmed, drills, calls = sheet.answers("confirmed"), sheet.answers("drill"), []
+    sheet.findings.raise_problems()
+    for index, (start, end, told_at) in enumerate(zip(starts, ends, told, strict=True)):
+        if not (start and end and timedelta(0) < end - start <= LONGEST_EVENT):
+            sheet.refuse(
+                index, "ends_at", f"must be after the start, by at most {LONGEST_EVENT.days} days"
+            )
+        elif told_at and told_at < start - timedelta(hours=6):
+            sheet.refuse(index, "told_at", "must be when it was told to start, not a day's notice")
+        elif not drills[index]:
+            kwh, kw = asked["asked_kwh"][index], asked["asked_kw"][index]
+            kwh = kwh or (kw and round(kw * (end - start).total_seconds() / 3600, 3))
+            calls.append(Call(*names[index], start, end, told_at, kwh, confirmed[index]))
+    sheet.findings.raise_problems()
+    if count := drills.count(True):
+        sheet.findings.warn(f"drills are not paid, which leaves out {counted(count, 'row')}")
+    return Events(calls, sheet.offsets_s, sheet.findings.warnings)
+
+
+def read_holidays(path: Path, options: ReadingsOptions) -> tuple[set[date], Warnings]:
+    sheet = Sheet(path, [Field("date", "day"), Field("name", "holiday")], ["date"], options)
+    return set(filter(None, sheet.days("date"))), sheet.findings.warnings
+
+
+def read_profiles(path: Path, options: ReadingsOptions) -> tuple[dict[str, Profile], Warnings]:
+    sheet = Sheet(path, [*map(Field, _PROFILE_COLUMNS)], _PROFILE_COLUMNS, options)
+    day_types = sheet.choices("day_type", {each: each for each in get_args(DayType)})
+    hours = sheet.choices("hour", {str(hour): hour for hour in range(24)})
+    keys = list(zip(sheet.texts("pc_id"), day_types, hours, strict=True))
+    values_kwh = sheet.numbers("kwh")["kwh"]
+    sheet.findings.raise_problems()
+    sheet.refuse_repeats(keys, "PC, type of day and hour")
+    sheet.findings.raise_problems()
+    profiles: dict[str, Profile] = defaultdict(dict)
+    for (pc_id, day_type, hour), kwh in zip(keys, values_kwh, strict=True):
+        if day_type and hour is not None and kwh is not None:
+            profiles[pc_id][day_type, hour] = kwh
+    return dict(profiles), sheet.findings.warnings
+
+
+def profiles_csv(profiles: Mapping[str, Profile]) -> str:
+    rows = ((pc_id, *key, kwh) for pc_id, each in profiles.items() for key, kwh in each.items())
+    return csv_text(_PROFILE_COLUMNS, rows)

@@ -1,0 +1,1 @@
+"""Baselines, relief and payment. No I/O and no clock: the same inputs give the same result."""

@@ -1,0 +1,197 @@
+"""The Modbus driver against libmodbus. No real controller has been tried."""
+
+import asyncio
+import json
+import time
+from functools import partial
+from urllib.parse import urlsplit
+
+import pytest
+
+from gridrelief.epoch import to_time
+from gridrelief.errors import InputError
+from gridrelief.gateway.controller import Controller
+from gridrelief.gateway.modbus import ModbusEngine
+from gridrelief.gateway.profile import SHIPPED, read_profile
+from gridrelief.modbus import connected
+from tests.support.peers import DeepSea
+from tests.support.system import Background
+from tests.support.waiting import eventually
+
+START, STOP = DeepSea.START, DeepSea.STOP
+
+
+@pytest.fixture
+def panel(tmp_path, monkeypatch):
+    monkeypatch.setattr("gridrelief.gateway.modbus.POLL_S", 0.02)
+    with DeepSea(tmp_path) as panel:
+        yield panel
+
+
+def order(sequence, power_kw, lasts_s=600):
+    now, action = time.time(), "run" if power_kw else "stop"
+    times = {"starts_at": str(to_time(now)), "ends_at": str(to_time(now + lasts_s))}
+    names = {"pc_id": "1", "event_id": "e", "action": action}
+    return json.dumps({"sequence": sequence, "power_kw": power_kw, **names, **times}).encode()
+
+
+class Site:
+    def __init__(self, panel, profile="deep-sea", **changes):
+        url = urlsplit(panel.url.format(panel.port))
+        profile = read_profile(profile).model_copy(update=changes)
+        connect, mark = partial(connected, url, 1, 1), panel.folder / "last.started"
+        self.engine = ModbusEngine(connect, profile, mark, {"fuel_kwh": 400})
+        self._controller = Controller("1", self.engine, 0.02, panel.folder / "last")
+        self.reports, self._sequence = [], int(time.time())
+
+    def __enter__(self):
+        self._running = Background(self._run())
+        eventually(lambda: self.reports)
+        return self
+
+    def __exit__(self, *_):
+        self._running.stop()
+
+    async def _run(self):
+        async def send(report):
+            self.reports.append(report)
+
+        self._loop = asyncio.get_running_loop()
+        async with self.engine.driven(self._controller.recall):
+            await self._controller.run(send)
+
+    def tell(self, power_kw, lasts_s=600):
+        self._sequence += 1
+        self._loop.call_soon_threadsafe(
+            self._controller.receive, order(self._sequence, power_kw, lasts_s)
+        )
+
+    def said(self, status, **fields):
+        wanted = {"status": status, "sequence": self._sequence, **fields}.items()
+        return eventually(lambda: [x for x in self.reports if wanted <= vars(x).items()])[-1]
+
+
+def test_one_start_key_and_one_cancel_with_power_and_fuel_between(panel):
+    with Site(panel) as site:
+        site.tell(100)
+        eventually(lambda: panel.writes() == [START])
+        panel.run(97)
+        site.tell(100, lasts_s=2)
+        assert site.said("metered", power_kw=97).fuel_kwh == 200
+        eventually(lambda: panel.writes() == [START, STOP])
+    assert panel.writes() == [START, STOP]
+
+
+@pytest.mark.parametrize(
+    ("address", "word", "reason"),
+    [(772, 2, "not in Auto"), (39_427, 0x0300, "shutdown alarm"), (1030, 0xFFFF, "does not say")],
+)
+def test_it_declines_writes_nothing_and_offers_again_once_that_clears(panel, address, word, reason):
+    before = panel.word(address)
+    panel.put(39_425, "H", 0x2111)  # A warning is no shutdown.
+    panel.put(address, "H", word)
+    with Site(panel) as site:
+        site.tell(100)
+        assert reason in site.said("declined").reason
+        panel.put(address, "H", before)
+        site.said("available")
+    assert panel.writes() == []
+
+
+def test_an_engine_that_does_not_start_is_declined_and_its_start_withdrawn(panel):
+    with Site(panel, starts_within_s=0.3) as site:
+        site.tell(100)
+        assert "has not been running" in site.said("declined").reason
+        eventually(lambda: panel.writes() == [START, STOP])
+
+
+def test_a_missing_power_is_not_reported_as_zero(panel):
+    panel.put(1536, "i", 0x7FFFFFFF)
+    with Site(panel) as site:
+        site.tell(100)
+        eventually(panel.writes)
+        panel.run(60)
+        site.said("metered")
+    assert {each.power_kw for each in site.reports} == {None, 60}
+
+
+def test_an_engine_that_the_building_started_is_metered_and_left_alone(panel):
+    panel.run(80)
+    with Site(panel) as site:
+        site.tell(100)
+        site.said("metered", power_kw=80)
+        site.tell(0)
+        site.said("accepted")
+    assert panel.writes() == []
+
+
+@pytest.mark.parametrize(
+    ("is_ours", "lease_s", "first"), [(True, -1, [STOP]), (True, 600, [START]), (False, -1, [])]
+)
+def test_after_a_restart_only_our_own_lapsed_run_is_stopped(panel, is_ours, lease_s, first):
+    panel.run(80)
+    (panel.folder / "last").write_bytes(order(1, 100, lease_s))
+    if is_ours:
+        (panel.folder / "last.started").touch()
+    with Site(panel):
+        eventually(lambda: panel.writes() == first)
+    assert panel.writes()[-1:] == [STOP] * is_ours
+
+
+def test_a_run_is_held_through_a_hang_and_a_restart_and_a_missed_stop_is_made_later(panel):
+    with Site(panel) as site:
+        site.tell(100)
+        eventually(panel.writes)
+        panel.run(97)
+        site.said("metered", power_kw=97)
+        panel.hang()
+        eventually(lambda: site.engine.output_kw(0) is None)
+        panel.kill()
+        panel.start()
+        eventually(lambda: panel.writes() == [START, START])
+        panel.kill()
+        site.tell(0)
+        site.said("accepted")
+        panel.start()
+        eventually(lambda: panel.writes() == [START, START, STOP])
+        site.tell(100)  # While it cools down.
+        eventually(lambda: panel.writes()[3:] == [START])
+    assert "declined" not in {each.status for each in site.reports}
+
+
+def test_a_controller_that_stays_away_is_declined(panel):
+    with Site(panel, lost_after_s=0.2) as site:
+        site.tell(100)
+        eventually(panel.writes)
+        panel.kill()
+        assert site.said("declined").reason == "the controller does not answer"
+
+
+def test_the_generic_profile_sets_power_beats_and_refuses_what_does_not_fit(panel):
+    panel.put(14, "HH", 1, 0xFF00)
+    with Site(panel, "generic") as site:
+        site.tell(75)
+        eventually(lambda: (panel.coil(0), panel.word(20)) == (1, 75))
+        site.tell(40)
+        eventually(lambda: panel.word(20) == 40 and panel.word(21) > 2)
+        site.tell(70_000)
+        assert "does not fit" in site.said("declined").reason
+        eventually(lambda: panel.coil(0) == 0)
+
+
+def test_a_write_that_does_not_read_back_is_declined(panel, monkeypatch):
+    async def lost(*_):
+        pass
+
+    monkeypatch.setattr("gridrelief.modbus.Device.write", lost)
+    panel.put(14, "H", 1)
+    with Site(panel, "generic") as site:
+        site.tell(75)
+        assert "not kept: address 20 reads [0]" in site.said("declined").reason
+
+
+def test_a_bad_profile_is_refused_by_its_key(tmp_path):
+    text = (SHIPPED / "generic.toml").read_text().replace('0.1, unit = "kW"', "0.1")
+    (tmp_path / "mine.toml").write_text(text)
+    with pytest.raises(InputError, match=r"mine.toml: power.unit: Field required"):
+        read_profile(str(tmp_path / "mine.toml"))

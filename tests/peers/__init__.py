@@ -1,0 +1,1 @@
+"""Other people's implementations of each protocol, run as programs of their own."""

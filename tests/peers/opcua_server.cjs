@@ -1,0 +1,51 @@
+// node-opcua, with two variables from a JSON file: `node opcua_server.cjs PORT FILE`.
+const fs = require("fs");
+const path = require("path");
+const { OPCUAServer } = require("node-opcua-server");
+const { OPCUACertificateManager } = require("node-opcua-certificate-manager");
+const { DataValue } = require("node-opcua-data-value");
+const { StatusCodes } = require("node-opcua-status-code");
+
+const [port, file] = process.argv.slice(2);
+const keys = (name) =>
+  new OPCUACertificateManager({
+    rootFolder: path.join(path.dirname(file), name),
+    automaticallyAcceptUnknownCertificate: true,
+  });
+
+function current(name) {
+  const state = JSON.parse(fs.readFileSync(file));
+  const isBad = state.is_bad && name === "supply";
+  return new DataValue({
+    value: { dataType: "Double", value: state[name] },
+    statusCode: isBad ? StatusCodes.UncertainLastUsableValue : StatusCodes.Good,
+  });
+}
+
+async function main() {
+  const server = new OPCUAServer({
+    host: "127.0.0.1",
+    hostname: "127.0.0.1",
+    port: Number(port),
+    maxConnectionsPerEndpoint: 300,
+    serverCapabilities: { maxSessions: 300 },
+    serverCertificateManager: keys("pki"),
+    userCertificateManager: keys("users"),
+    userManager: { isValidUser: (name, password) => name === "ilp" && password === "hunter2" },
+  });
+  await server.initialize();
+  const space = server.engine.addressSpace;
+  for (const name of ["supply", "load"]) {
+    space.getOwnNamespace().addVariable({
+      organizedBy: space.rootFolder.objects,
+      browseName: name,
+      nodeId: `s=${name}`,
+      dataType: "Double",
+      minimumSamplingInterval: 1,
+      value: { timestamped_get: () => current(name) },
+    });
+  }
+  await server.start();
+}
+
+main();

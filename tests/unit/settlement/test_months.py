@@ -1,0 +1,172 @@
+from dataclasses import replace
+from datetime import date, datetime, timedelta
+from decimal import Decimal as D
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pytest
+
+from gridrelief.settlement.days import Calendar
+from gridrelief.settlement.lines import Inputs
+from gridrelief.settlement.meter import Mark, Meter
+from gridrelief.settlement.months import settle
+from gridrelief.settlement.records import Call, Contract
+
+MANILA = ZoneInfo("Asia/Manila")
+FUEL = {
+    "rate_per_kwh": None,
+    "fuel_price": D(60),
+    "litres_per_kwh": D("0.34"),
+    "average_rate": D(11),
+}
+FLAT = {(kind, hour): 100.0 for kind in ("weekday", "saturday", "sunday") for hour in range(24)}
+
+
+def at(text, zone=MANILA):
+    return datetime.fromisoformat(f"2026-{text}").replace(tzinfo=zone)
+
+
+def meter(changes=(), first="03-01", zone=MANILA, usual=lambda moment: 100.0):
+    """Hourly to the end of July. A change is (first hour, hours, kWh), and a mark if it has one."""
+    starts_at = int(at(first, zone).timestamp())
+    times_s = range(starts_at, int(at("08-01", zone).timestamp()), 3600)
+    kwh = np.array([usual(datetime.fromtimestamp(each, zone)) for each in times_s], float)
+    marks = np.zeros(len(kwh), np.uint8)
+    for text, hours, value, *mark in changes:
+        place = int(at(text, zone).timestamp() - starts_at) // 3600
+        kwh[place : place + hours] = np.nan if value is None else value
+        marks[place : place + hours] = Mark.MISSING if value is None else sum(mark)
+    return Meter(starts_at, 3600, kwh, marks)
+
+
+def call(text, hours=3, zone=MANILA, **more):
+    return Call(text, "a", at(text, zone), at(text, zone) + timedelta(hours=hours), **more)
+
+
+def inputs(readings, *calls, baseline="10-in-10", zone=MANILA, holidays=(), **terms):
+    contract = Contract("a", baseline, **{"rate_per_kwh": D(2)} | terms)
+    return Inputs({"a": readings}, {"a": [contract]}, calls, Calendar(zone, holidays), {"a": FLAT})
+
+
+def lines(*arguments, month="2026-06", **more):
+    return settle(month, inputs(*arguments, **more)).lines
+
+
+@pytest.mark.parametrize(
+    ("terms", "amount"),
+    [
+        (FUEL | {"maintenance": D(23_548), "maintenance_per_kwh": D("0.32")}, "29160.00"),
+        (FUEL | {"maintenance": D(23_548)}, "51748.00"),
+        (FUEL | {"maintenance": D(500), "maintenance_per_kwh": D("0.32")}, "28700.00"),
+        (FUEL | {"average_rate": D(30)}, "0.00"),
+        ({"rate_per_kwh": D("0.00067")}, "2.02"),  # 1.005 twice, each rounded up.
+    ],
+)
+def test_the_programmes_own_sums_with_maintenance_once_a_month(terms, amount):
+    readings, calls = meter(usual=lambda _: 500), (call("06-10 13:00"), call("06-11 13:00"))
+    found = settle("2026-06", inputs(readings, *calls, baseline="generator", **terms))
+    assert (found.statements[0].relief_kwh, str(found.total)) == (3000, amount)
+
+
+def test_no_relief_earns_no_maintenance_and_the_whole_event_is_netted_before_its_floor():
+    noisy = meter([("06-10 13:00", 1, 80), ("06-10 14:00", 1, 130)])
+    assert settle("2026-06", inputs(noisy, call("06-10 13:00"), maintenance=D(9))).total == 0
+
+
+def test_terms_are_those_of_the_events_day():
+    given = inputs(meter(), *map(call, ["06-02 13:00", "06-10 13:00", "06-15 13:00"]))
+    dated = [
+        Contract("a", "generator", valid_from=date(2026, 6, day), rate_per_kwh=D(rate))
+        for day, rate in ((15, 3), (5, 1))
+    ]
+    found = settle("2026-06", replace(given, contracts={"a": dated})).lines
+    assert [(x.reason, x.amount) for x in found] == [
+        ("no contract was in force", 0),
+        ("", 300),
+        ("", 900),
+    ]
+
+
+@pytest.mark.parametrize("baseline", ["profile", "10-in-10"])
+def test_an_event_across_midnight_and_the_months_end_counts_parts_of_intervals(baseline):
+    readings, event = meter([("06-30 22:00", 4, 20)]), call("06-30 22:30", 2.75, asked_kwh=275)
+    found = settle("2026-06", inputs(readings, event, baseline=baseline))
+    assert (found.lines[0].baseline_kwh, found.lines[0].metered_kwh) == (275, 55)
+    assert found.statements[0].delivered_share == 0.8
+    assert lines(readings, event, month="2026-07") == ()
+
+
+@pytest.mark.parametrize(
+    ("change", "reason"),
+    [
+        (("06-10 14:00", 1, None), "the reading for 2026-06-10 14:00 PST is missing"),
+        (("06-10 14:00", 1, 100_000), "is impossibly large"),
+        (("06-10 10:00", 1, None), "in the adjustment's hours"),
+        (("04-01 00:00", 24 * 64, None), "only 4 of the last 45 days"),
+    ],
+)
+def test_a_line_that_cannot_be_told_is_held_and_says_why(change, reason):
+    (line,) = lines(meter([("06-10 13:00", 3, 0), change]), call("06-10 13:00"))
+    assert (line.status, line.relief_kwh, line.amount) == ("held", 0, 0)
+    assert reason in line.reason
+
+
+def test_a_true_zero_and_an_estimate_are_paid():
+    readings = meter([("06-10 13:00", 3, 0), ("06-10 15:00", 1, 10, Mark.ESTIMATED)])
+    (line,) = lines(readings, call("06-10 13:00"))
+    assert (line.relief_kwh, line.estimated_readings) == (290, 1)
+
+
+def test_an_unconfirmed_or_overlapping_order_is_held():
+    calls = call("06-10 13:00", is_confirmed=True), call("06-10 15:00", is_confirmed=True)
+    found = lines(meter(), *calls, call("06-12 13:00"), needs_confirmation=True)
+    assert [x.reason[:11] for x in found] == ["", "it overlaps", "its contrac"]
+
+
+def test_ten_in_ten_skips_events_holidays_and_gaps_and_bounds_its_factor():
+    readings = meter([("06-05 14:00", 1, None), ("06-10 09:00", 3, 150)])
+    holidays = {date(2026, 6, 8)}
+    *_, line = lines(readings, call("06-09 20:00"), call("06-10 13:00"), holidays=holidays)
+    assert [day.day for day in line.workings.days_skipped] == [9, 8, 5]
+    assert [day.day for day in line.workings.days_used] == [4, 3, 2, 1, 29, 28, 27, 26, 25, 22]
+    assert line.baseline_kwh == 360
+
+
+def test_the_adjustment_is_counted_back_from_the_order_and_from_an_earlier_event():
+    early = meter([("06-10 11:00", 5, 0)])
+    assert lines(early, call("06-10 13:00", told_at=at("06-10 11:30")))[0].baseline_kwh == 300
+    assert lines(early, call("06-10 11:00", 1), call("06-10 13:00"))[1].baseline_kwh == 300
+    assert lines(early, call("06-10 13:00"))[0].baseline_kwh == 240
+
+
+def test_days_are_matched_by_the_local_clock_across_its_change():
+    london = ZoneInfo("Europe/London")
+    readings = meter(zone=london, usual=lambda moment: moment.hour)
+    (line,) = lines(readings, call("03-31 13:00", zone=london), month="2026-03", zone=london)
+    assert (line.baseline_kwh, line.workings.factor) == (13 + 14 + 15, 1)
+
+
+def test_a_correction_is_adjusted_once_and_nothing_else_takes_money_back():
+    calls, terms = (call("06-10 13:00"), call("06-17 13:00")), {"maintenance_per_kwh": D(1)}
+    first = meter([("06-10 13:00", 3, 50), ("06-17 13:00", 3, None)])
+    june = settle("2026-06", inputs(first, *calls, **terms))
+    assert june.total == 450
+    corrected = [("06-10 13:00", 3, 60), ("06-17 13:00", 3, 0)]
+    july = settle("2026-07", inputs(meter(corrected), **terms), [june])
+    (adjustment,) = july.statements[0].adjustments
+    assert (adjustment.paid, adjustment.due, july.total) == (450, 1260, 810)
+    assert [line.relief_kwh for line in adjustment.lines] == [120, 300]
+    for later in (
+        inputs(meter(corrected), *calls, **terms),
+        inputs(meter(corrected), rate_per_kwh=D(1)),
+        inputs(meter(first="07-01")),
+        inputs(meter([*corrected, ("06-01 13:00", 1, 1)], first="06-01")),
+    ):
+        assert settle("2026-08", later, [june, july]).statements == ()
+
+
+def test_a_new_profile_does_not_reopen_a_paid_month():
+    given = inputs(meter([("06-10 13:00", 3, 0)]), call("06-10 13:00"), baseline="profile")
+    june = settle("2026-06", given)
+    halved = replace(given, profiles={"a": dict.fromkeys(FLAT, 50.0)})
+    assert settle("2026-07", halved, [june]).statements == ()
