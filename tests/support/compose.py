@@ -182,9 +182,8 @@ class Stack:
         config = yaml.safe_load(self.with_addresses(file.read_text()))
         (job,) = config["scrape_configs"]
         (lookup,) = job.pop("dns_sd_configs")
-        names = [
-            n for n in lookup["names"] if str(lookup["port"]) in self._definitions[n]["expose"]
-        ]
+        started = (name for name in lookup["names"] if name in self._definitions)
+        names = [n for n in started if str(lookup["port"]) in self._definitions[n]["expose"]]
         targets = [f"127.0.0.1:{each.port}" for name in names for each in self.copies[name]]
         job["static_configs"] = [{"targets": targets}]
         file.write_text(yaml.safe_dump(config))
