@@ -3,24 +3,49 @@
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import chain, islice
 
 from gridrelief.files.findings import Findings
 
 DELIMITERS = ",;\t|"
+PLAIN_BYTES = 100_000
 
 _SAMPLE_ROWS = 100
 _TOO_LONG = "(a cell too long to read)"
 
+Columns = Sequence[Sequence[str]]
 Row = tuple[int, list[str]]
 """The number that a spreadsheet shows beside a row, and its cells."""
 
 
-def split(text: bytes, delimiter: str) -> Iterator[list[str]]:
-    lines = io.TextIOWrapper(io.BytesIO(text), encoding="utf-8", newline="\n")
+class Delimited:
+    """UTF-8 text whose lines end in a line feed. `rows` and `plain_columns` share their place."""
+
+    def __init__(self, text: bytes, delimiter: str) -> None:
+        self._lines, self.delimiter = io.BytesIO(text), delimiter
+        self.rows = _split(self._lines, delimiter)
+
+    def plain_columns(self, width: int) -> Columns | None:
+        """Many rows at once, which saves making a list of each. None, with nothing read, unless
+        all have this width and none has a quotation mark."""
+        place, mark = self._lines.tell(), self.delimiter
+        block = self._lines.read(PLAIN_BYTES) + self._lines.readline()
+        if block.endswith(b"\n") and b'"' not in block:
+            cells, count = (
+                block.decode().replace("\n", f"{mark}\n{mark}").split(mark),
+                block.count(b"\n"),
+            )
+            ends = cells[width :: width + 1]
+            if len(cells) == count * (width + 1) + 1 and ends.count("\n") == count:
+                return [cells[index : -1 : width + 1] for index in range(width)]
+        self._lines.seek(place)
+        return None
+
+
+def _split(lines: io.BytesIO, delimiter: str) -> Iterator[list[str]]:
     try:
-        yield from csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+        yield from csv.reader(map(bytes.decode, lines), delimiter=delimiter, skipinitialspace=True)
     except csv.Error:  # Not yet a problem: this may be the wrong delimiter.
         yield [_TOO_LONG]
 

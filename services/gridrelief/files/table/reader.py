@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from gridrelief.files.findings import Findings, listed, shown
 from gridrelief.files.options import TableOptions
-from gridrelief.files.table.delimited import DELIMITERS, Row, aligned, split
+from gridrelief.files.table.delimited import DELIMITERS, Columns, Delimited, Row, aligned
 from gridrelief.files.table.headers import Field, find_header, squash
 from gridrelief.files.table.text import decode, guessed_text, is_plain_utf8, read_bytes
 from gridrelief.files.table.units import check_titles
@@ -30,7 +30,7 @@ _TOTALS = re.compile(r"((grand|sub)[ -]?)?totals?\b.*|(sum|average|mean):?", re.
 
 class Batch(NamedTuple):
     rows: Sequence[int]
-    columns: Sequence[Sequence[str]]
+    columns: Columns
 
 
 @dataclass(frozen=True)
@@ -74,9 +74,8 @@ def read_table(
         for line_end in (b"\r\r\n", b"\r\n", b"\r") if b"\r" in data else ():
             data = data.replace(line_end, b"\n")
         line_count, delimiters = data.count(b"\n"), [d for d in DELIMITERS if d.encode() in data]
-        layouts = [
-            _Layout(split(data, d), d, names_a_field) for d in dict.fromkeys([",", *delimiters])
-        ]
+        texts = (Delimited(data, each) for each in dict.fromkeys([",", *delimiters]))
+        layouts = [_Layout(text.rows, text, names_a_field) for text in texts]
         layout = max(layouts, key=lambda layout: layout.score)
     if not layout.top:
         raise findings.fatal("the file is empty")
@@ -94,12 +93,21 @@ def read_table(
     def batches() -> Iterator[Batch]:
         yield from _transposed(tidied(iter(below)))
         number = layout.top[-1][0] + 1
-        while raw := list(islice(layout.unread, BATCH_ROWS)):
-            if columns := layout.delimiter and _if_regular(raw, headers):
-                yield Batch(range(number, number + len(raw)), columns)
+        while True:
+            columns = layout.text and layout.text.plain_columns(len(headers))
+            raw: Iterator[list[str]] = map(list, zip(*columns or (), strict=True))
+            count = len(columns[0]) if columns else 0
+            if not columns:
+                if not (found := list(islice(layout.unread, BATCH_ROWS))):
+                    return
+                raw, count = iter(found), len(found)
+                is_even = layout.text and set(map(len, found)) == {len(headers)}
+                columns = list(zip(*found, strict=True)) if is_even else None
+            if columns and _is_tidy(columns, headers):
+                yield Batch(range(number, number + count), columns)
             else:
-                yield from _transposed(tidied(_filled(iter(raw), number)))
-            number += len(raw)
+                yield from _transposed(tidied(_filled(raw, number)))
+            number += count
 
     rows = tidied(chain(below, layout.rest))
     return Table(layout.titles, headers, rows, batches(), layout.delimiter, line_count)
@@ -121,19 +129,15 @@ def _transposed(rows: Iterator[Row]) -> Iterator[Batch]:
         yield Batch(numbers, list(zip(*cells, strict=False)))
 
 
-def _if_regular(rows: list[list[str]], headers: list[str]) -> list[Sequence[str]] | None:
-    """The columns, if no row needs a look of its own: each is as wide as the header, has a figure
-    where the header has a word, and has no cell to trim or that runs over lines."""
-    if set(map(len, rows)) != {len(headers)}:
-        return None
-    columns: list[Sequence[str]] = list(zip(*rows, strict=True))
+def _is_tidy(columns: Columns, headers: list[str]) -> bool:
+    """Whether no row needs a look of its own: each has a figure where the header has a word, and
+    no cell is padded or runs over lines."""
     worded = [cells for cells, name in zip(columns, headers, strict=True) if not name[:1].isdigit()]
     if not any(min(cells) >= "0" and max(cells) < ":" for cells in reversed(worded)):
-        return None
-    for text in map("\0".join, columns):
-        if " \0" in text or text.endswith(" ") or any(each in text for each in _PADDING[1:]):
-            return None
-    return columns
+        return False
+    text = "\0".join(["", *map("\0".join, columns), ""])
+    has_spaces = " " in text and (" \0" in text or "\0 " in text)
+    return not (has_spaces or any(each in text for each in _PADDING[1:]))
 
 
 def is_totals_line(cells: Sequence[str]) -> bool:
@@ -144,9 +148,9 @@ class _Layout:
     """One way to see the file as a table: a sheet, or a delimiter."""
 
     def __init__(
-        self, rows: Iterator[list[str]], delimiter: str | None, known: Callable[[str], bool]
+        self, rows: Iterator[list[str]], text: Delimited | None, known: Callable[[str], bool]
     ) -> None:
-        self.delimiter = delimiter
+        self.text, self.delimiter = text, text.delimiter if text else None
         self.unread, self.rest = rows, _filled(rows)
         self.top = list(islice(self.rest, MAX_TITLE_ROWS + 1))
         scores = [

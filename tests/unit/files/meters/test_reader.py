@@ -66,6 +66,7 @@ def test_a_known_series_comes_back_from_every_form_across_both_clock_changes(
     read, day, monkeypatch
 ):
     monkeypatch.setattr("gridrelief.files.table.reader.BATCH_ROWS", 7)
+    monkeypatch.setattr("gridrelief.files.table.delimited.PLAIN_BYTES", 200)
     first, chance = datetime.fromisoformat(day).replace(tzinfo=UTC), random.Random(day)
     starts = [first + n * HALF_HOUR for n in range(144)]
     kwh = [chance.randrange(1, 400) / 2 for _ in starts]
