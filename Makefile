@@ -9,6 +9,7 @@ demo: $(VENV)/installed
 	@$(BIN)/gridrelief demo
 
 test: $(VENV)/installed-dev
+	@$(BIN)/python -m compileall -q services
 	$(BIN)/pytest -n 3 --dist worksteal
 
 # Other people's OPC UA server and OpenADR clients. Without them, their tests are skipped.

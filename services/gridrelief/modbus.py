@@ -14,6 +14,8 @@ from pymodbus.client import AsyncModbusTcpClient, AsyncModbusTlsClient
 from gridrelief.equipment.registers import Register, Table
 
 _REFUSALS = {1: "an unknown function", 2: "an unknown address", 3: "a value out of range"}
+_PASSING = dict.fromkeys([5, 6], "the device is busy")
+_PASSING |= dict.fromkeys([10, 11], "no answer behind the bridge")
 
 logging.getLogger("pymodbus").setLevel(logging.CRITICAL + 1)  # We report each failure, once.
 
@@ -84,5 +86,7 @@ async def _answer(ask: Callable[[], Awaitable[Any]]) -> Any:
         raise ConnectionError("no answer") from None
     if reply.isError():
         code = reply.exception_code
+        if code in _PASSING:
+            raise ConnectionError(_PASSING[code])
         raise Refused(f"refused as {_REFUSALS.get(code, f'exception {code}')}")
     return reply

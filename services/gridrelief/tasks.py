@@ -79,7 +79,10 @@ def run_until_signalled(job: Job) -> bool:
 
     async def main() -> bool:
         task, signalled = asyncio.create_task(job), asyncio.Event()
-        for number in (signal.SIGINT, signal.SIGTERM):
+        numbers = [signal.SIGINT, signal.SIGTERM]
+        if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:
+            numbers.append(signal.SIGHUP)  # Its terminal has closed, and it is not under nohup.
+        for number in numbers:
             with suppress(NotImplementedError):
                 asyncio.get_running_loop().add_signal_handler(number, signalled.set)
         waiting = asyncio.create_task(signalled.wait())

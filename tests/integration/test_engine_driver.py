@@ -7,6 +7,8 @@ from functools import partial
 from urllib.parse import urlsplit
 
 import pytest
+from pymodbus import ExceptionResponse
+from pymodbus.client import AsyncModbusTcpClient
 
 from gridrelief.epoch import to_time
 from gridrelief.errors import InputError
@@ -79,6 +81,10 @@ def test_one_start_key_and_one_cancel_with_power_and_fuel_between(panel):
         site.tell(100, lasts_s=2)
         assert site.said("metered", power_kw=97).fuel_kwh == 200
         eventually(lambda: panel.writes() == [START, STOP])
+        count = len(site.reports)
+        eventually(lambda: len(site.reports) > count + 1)  # It is metered while it cools down.
+        panel.run(0)
+        site.said("metered", power_kw=0)
     assert panel.writes() == [START, STOP]
 
 
@@ -151,11 +157,46 @@ def test_a_run_is_held_through_a_hang_and_a_restart_and_a_missed_stop_is_made_la
         eventually(lambda: panel.writes() == [START, START])
         panel.kill()
         site.tell(0)
-        site.said("accepted")
+        eventually(lambda: site.engine.owes_stop)
+        accepted = [each for each in site.reports if each.status == "accepted"]
         panel.start()
-        eventually(lambda: panel.writes() == [START, START, STOP])
+        site.said("accepted")
+        assert (len(accepted), panel.writes()) == (1, [START, START, STOP])
         site.tell(100)  # While it cools down.
         eventually(lambda: panel.writes()[3:] == [START])
+    assert "declined" not in {each.status for each in site.reports}
+
+
+def test_a_gateway_that_is_shut_down_and_started_again_takes_its_cooling_engine_back(panel):
+    with Site(panel) as site:
+        site.tell(100)
+        eventually(panel.writes)
+        panel.run(97)
+    with Site(panel):
+        eventually(lambda: panel.writes()[-2:] == [STOP, START])
+
+
+def test_a_memory_that_cannot_be_read_does_not_leave_our_engine_running(panel):
+    (panel.folder / "last").write_text("{")
+    (panel.folder / "last.started").touch()
+    with pytest.raises(InputError, match="cannot use"):
+        asyncio.run(Site(panel)._run())
+    assert panel.writes() == [STOP]
+
+
+@pytest.mark.parametrize("code", [6, 11])
+def test_one_busy_or_bridge_exception_does_not_end_a_run(panel, monkeypatch, code):
+    read, refusals = AsyncModbusTcpClient.read_holding_registers, []
+
+    async def flaky(*arguments, **options):
+        return refusals.pop() if refusals else await read(*arguments, **options)
+
+    monkeypatch.setattr(AsyncModbusTcpClient, "read_holding_registers", flaky)
+    with Site(panel) as site:
+        site.tell(100)
+        eventually(panel.writes)
+        refusals.append(ExceptionResponse(3, code))
+        eventually(lambda: panel.writes() == [START, START])
     assert "declined" not in {each.status for each in site.reports}
 
 

@@ -52,7 +52,11 @@ def test_a_notice_is_answered_and_its_cancellation_arrives(system, caplog, monke
         return [(x["confirmed_kw"], x["unanswered_kw"], x["declined_kw"]) for x in found]
 
     eventually(lambda: slots() == [(100, 100, 0)])
-    system.keep(Background(serve("ice", "no fuel")))  # It connects late.
+    system.keep(Background(serve("ice", "not in Auto")))  # It connects late, and cannot say.
+    eventually(lambda: caplog.text.count("Notice of shortage") == 2)
+    assert slots() == [(100, 100, 0)]
+    (notice,) = system.api("GET", "/gateway/notices", token=issued["ice"].token).json
+    system.report("ice", "declined", sequence=notice["revision"], notice_id=notice["notice_id"])
     eventually(lambda: slots() == [(100, 0, 100)])
     system.api("DELETE", f"/declarations/{declared['declaration_id']}")
     eventually(lambda: caplog.text.count("Cancelled shortage") == 2)

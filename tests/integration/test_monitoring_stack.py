@@ -7,6 +7,7 @@ from urllib.parse import urlencode
 import pytest
 
 from tests.support.compose import DEPLOY, SERVICES, Operator, Stack, read_yaml
+from tests.support.peers import Http
 from tests.support.servers import is_listening
 from tests.support.system import FLAT_OUT, request
 from tests.support.waiting import eventually
@@ -93,9 +94,13 @@ def test_the_first_chart_is_solve_latency():
 
 
 def test_the_stack_dispatches_a_shortage_and_its_monitoring_shows_it_through_a_takeover(tmp_path):
-    with Stack(tmp_path, "compose.yaml", dispatcher=2) as stack:
+    stack = Stack(tmp_path, "compose.yaml", profiles=["collector"], dispatcher=2)
+    with stack, Http(tmp_path / "scada") as scada:
+        with stack["collector"].path("/etc/gridrelief/gridrelief.toml").open("a") as settings:
+            point = '{ quantity = "shortage", address = "/data/1/supply", unit = "MW" }'
+            settings.write(f'[sources.scada]\nurl = "{scada.source()["url"]}"\npoints.p = {point}')
         prometheus, alertmanager = stack["prometheus"].start(), stack["alertmanager"].start()
-        stack.up("redis", *SERVICES)
+        stack.up("redis", "collector", *SERVICES)
         operator = Operator(stack)
         assert operator.api("POST", "/readings", {"shortage_kw": 0}).status == 202
         operator.declare(700)
@@ -107,7 +112,7 @@ def test_the_stack_dispatches_a_shortage_and_its_monitoring_shows_it_through_a_t
             assert [f"http://{each['metric']['instance']}" for each in exported] == [dispatcher.url]
             stats = ("Shortage", "Dispatched", "Unserved", "Feed", "Services")
             shown = [values(prometheus, PANELS[title][0]["expr"]) for title in stats]
-            assert shown == [[700], [500], [200], [0], [1, 1, 1, 1]]
+            assert shown == [[700], [500], [200], [0], [1] * 5]
             return True
 
         active, standby = sorted(stack.copies["dispatcher"], key=lambda c: c.roles()["dispatcher"])

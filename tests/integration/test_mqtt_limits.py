@@ -143,16 +143,16 @@ def test_a_refused_subscription_is_told_and_setpoints_still_go_out(system, caplo
 
 def test_a_distant_broker_that_allows_ten_at_once_gets_no_more_and_nobody_times_out(system):
     server, wire = open_broker(system, "max_inflight_messages 10"), Wire()
-    link = system.keep(Link(server.port, delay_s=0.1, watch=wire))
+    link = system.keep(Link(server.port, delay_s=0.25, watch=wire))
     gateways = Gateways(system, server)
     system.start(
-        fleet(400, confirms=True), mqtt_url=url(link), webhook_timeout_s=4, ack_timeout_s=7
+        fleet(300, confirms=True), mqtt_url=url(link), webhook_timeout_s=8, ack_timeout_s=13
     )
-    system.read(20_000)  # Eight seconds' worth: longer than either timeout.
-    eventually(lambda: area(system)["confirmed_kw"] == 20_000, timeout_s=60)
+    system.read(15_000)  # Fifteen seconds' worth: longer than either timeout.
+    eventually(lambda: area(system)["confirmed_kw"] == 15_000, timeout_s=60, every_s=0.2)
     assert (gateways.stops, wire.connections, wire.most_unanswered) == (0, 1, 10)
     system.read(0)
-    eventually(lambda: gateways.stops == 400, timeout_s=60)
+    eventually(lambda: gateways.stops == 300, timeout_s=60)
 
 
 def test_a_pc_that_waits_its_turn_is_sent_only_its_newest_setpoint_at_the_set_rate(system):

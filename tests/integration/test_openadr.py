@@ -106,6 +106,13 @@ def test_a_report_answers_only_what_was_fetched_and_a_bad_one_is_refused(system)
     (sent,) = system.messages("reports")
     assert (sent["sequence"], sent["power_kw"]) == (fetched, 59)
 
+    yesterday = {"start": (datetime.now(UTC) - timedelta(1)).isoformat(), "duration": "PT1M"}
+    (resource,) = report("", READING=7)["resources"]
+    assert post(more={"resources": [resource | {"intervalPeriod": yesterday}]}) == 201
+    assert len(system.messages("reports")) == 1
+    assert post(READING=-1, OPERATING_STATE="ERROR") == 400
+    eventually(lambda: system.pc(PC)["standing"] == "declined")
+
 
 def test_only_a_pcs_own_id_and_token_sign_in_by_form_or_by_basic(system):
     url, tokens = start(system)

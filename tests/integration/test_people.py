@@ -204,6 +204,15 @@ def test_a_day_ahead_notice_reaches_people_and_gateways_and_is_no_setpoint(syste
     assert [system.setpoint(pc.pc_id) for pc in system.fleet] == [None] * 3
 
 
+def test_an_import_says_whom_to_telephone_when_a_running_pc_leaves_the_call_list(system):
+    system.start([person()])
+    system.read(100)
+    system.until_powers([100])
+    (system.folder / "f.csv").write_text("pc_id,p_min_kw,p_max_kw,a1\nmill,100,100,5\n")
+    done = system.cli("fleet", "import", "f.csv", "--dry-run")
+    assert "telephone 'mill' to stop them" in done.stdout + done.stderr
+
+
 def test_with_no_provider_the_check_and_the_console_say_telephone_only(system):
     rows = f"a,100,5,People,+63 917 000-0001 | {MAIL}\nb,100,5,,Mr Santos\n"
     (system.folder / "f.csv").write_text(f"pc_id,p_max_kw,a1,endpoint,contacts\n{rows}")

@@ -27,7 +27,8 @@ def test_every_unknown_key_is_named_with_what_was_probably_meant(load):
     assert [line.split(": ", 1)[1] for line in str(refusal.value).splitlines()] == [
         "'wieght' is not a setting; did you mean weight?",
         "'GRIDRELIEF_PORT' is not a setting; did you mean port?",
-        "'detector' is not a setting; the only sections are [areas.NAME], so remove that line",
+        "'detector' is not a setting; the only sections are [areas.NAME] and "
+        "[sources.NAME], so remove that line",
     ]
 
 

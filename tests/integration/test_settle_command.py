@@ -98,6 +98,7 @@ def test_an_issued_month_never_changes_and_its_correction_is_on_the_next(run, tm
     assert run(june) == issued
     assert "has been issued" in run(f"{june} --issue", 2)
     assert "never change" in run(f"{SETTLE} --month 2026-06 --out paid/2026-06", 2)
+    assert "outside the ledger" in run(f"{july} --out paid/2026-07", 2)
     (statement,) = json.loads(run(f"{july} --issue"))["statements"]
     assert (statement["pc_id"], statement["adjustments"][0]["month"]) == ("4", "2026-06")
     page = (tmp_path / "paid/2026-07/statements/pc-4.html").read_text()
@@ -138,6 +139,9 @@ def test_names_stay_text_and_a_drill_is_not_paid(run, tmp_path):
         ("contracts", "profile,yes,9.50", "profile,yes,", "row 2: give rate_per_kwh alone"),
         ("contracts", "generator,yes,9.50", "gen,yes,-1", "'gen' must be one of profile"),
         ("contracts", "2,Hotel", "1,Hotel", "row 3: the same PC and valid_from as row 2"),
+        ("contracts", "rate_per_kwh", "Rate (PHP/MWh)", "its unit is not read"),
+        ("contracts", ",maintenance,", ",Maintenance cap,", "row 4, column 'Maintenance cap'"),
+        ("contracts", "profile", "-", "'-' must not be blank"),
         ("events", "17T16", "17T11", "row 2, column 'ends_at'"),
     ],
 )

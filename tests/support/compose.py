@@ -135,12 +135,14 @@ class Container(Served):
 class Stack:
     """Nothing runs until a container is started."""
 
-    def __init__(self, folder, *names, **replicas):
+    def __init__(self, folder, *names, profiles=(), **replicas):
         """`replicas` is as `docker compose up --scale`."""
         need("redis-server")
         self.dotenv = {name: secrets.token_hex(24) for name in PASSWORDS}
         every = compose_services(*names).items()
-        self._definitions = {name: each for name, each in every if "profiles" not in each}
+        self._definitions = {
+            name: each for name, each in every if {*each.get("profiles", ())} <= {*profiles}
+        }
         self.copies = {}
         for name, definition in self._definitions.items():
             count = replicas.get(name, definition.get("deploy", {}).get("replicas", 1))

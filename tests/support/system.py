@@ -256,7 +256,8 @@ class System:
 
     def report(self, pc_id, status, **fields):
         """An answer to the PC's current setpoint, unless a sequence is given."""
-        fields.setdefault("sequence", self.setpoint(pc_id)["sequence"])
+        if "sequence" not in fields:
+            fields["sequence"] = self.setpoint(pc_id)["sequence"]
         return self.add("reports", pc_id=pc_id, status=status, **fields)
 
     def messages(self, stream):

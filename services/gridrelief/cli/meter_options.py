@@ -36,8 +36,10 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 _MOST_WARNINGS = 20
 
 
-def _flag(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, rich_help_panel="What the files do not say")
+def _flag(metavar: str, text: str, *names: str) -> Any:
+    return typer.Option(
+        *names, metavar=metavar, help=text, rich_help_panel="What the files do not say"
+    )
 
 
 def _options(
@@ -50,7 +52,10 @@ def _options(
     ] = None,
     multiplier: Annotated[float | None, _flag("N", "Multiplies every reading.")] = None,
     rollover: Annotated[float | None, _flag("N", "Where a register wraps; 0 for never.")] = None,
-    interval_minutes: Annotated[float | None, _flag("N", "If the times do not show it.")] = None,
+    interval_minutes: Annotated[
+        float | None,
+        _flag("N", "If the times do not show it.", "--interval-minutes", "--period-minutes"),
+    ] = None,
     missing: Annotated[list[float] | None, _flag("N", "A number that means no reading.")] = None,
     good: Annotated[
         list[str] | None, _flag("WORD", "A quality that means an actual reading.")
@@ -82,7 +87,8 @@ def _options(
         sheet=sheet,
         timezone=meter_timezone,
         date_order=date_order,
-        period_minutes=interval_minutes,
+        interval_minutes=interval_minutes,
+        zone_is_stated=bool(meter_timezone),
         good=tuple(good or ()),
         times=times,
         multiplier=multiplier,

@@ -66,6 +66,8 @@ def settle(
         raise InputError("--issue needs --ledger, the folder in which issued months are kept")
     if ledger and not (issue or ledger.is_dir()):
         raise InputError(f"there is no ledger {ledger}; --issue begins one")
+    if out and ledger and out.resolve().is_relative_to(ledger.resolve()):
+        raise InputError("--out must lie outside the ledger")
     issued = ledgers.issued_months(ledger) if ledger else []
     if issue and issued and issued[-1].month >= month:
         raise InputError(
@@ -85,6 +87,7 @@ def settle(
         with progress_bar("Settling") as advance:
             settlement = months.settle(month, inputs, issued, advance)
     assert settlement
+    print_warnings(settlement.notes)
     if out:
         ledgers.write_files(settlement, zone, out, is_issued=was_issued)
         print(f"Wrote the pages and summaries in {out}", file=sys.stderr)

@@ -42,13 +42,15 @@ class Interpreter:
             raw = Raw(point.value) if point.address is None else raws[name]
             if raw.fault or raw.value is None:
                 judged[name] = Judged(raw.value, fault=raw.fault or "no value")
+            elif _is_missing(point, raw.value):
+                judged[name] = Judged(raw.value, fault="the mark for a missing value")
             elif point.is_power:
                 judged[name] = _as_power(point, raw.value)
             elif point.quantity == "status":
                 is_good = raw.value in point.good
                 judged[name] = Judged(raw.value, fault="" if is_good else "not a good status")
             else:
-                judged[name] = Judged(raw.value, fault=self._why_frozen(name, raw.value, now))
+                judged[name] = Judged(raw.value, fault=self._why_frozen(name, repr(raw.value), now))
         return judged
 
     def readings(self, judged: Mapping[str, Judged], now: float) -> list[Reading]:
@@ -59,7 +61,9 @@ class Interpreter:
             sums_kw: dict[str, float] = defaultdict(float)
             for name, point in points.items():
                 sums_kw[f"{point.quantity}_kw"] += judged[name].power_kw or 0.0
-            if "shortage_kw" in sums_kw:  # Below 0 there is power to spare.
+            # Below 0 there is power to spare; but with no bound, that could be a sentinel.
+            is_bounded = all(x.min_kw is not None or x.address is None for x in points.values())
+            if "shortage_kw" in sums_kw and is_bounded:
                 sums_kw["shortage_kw"] = max(sums_kw["shortage_kw"], 0.0)
             faults = [f"{n}: {judged[n].fault}" for n in (*vouching, *points) if judged[n].fault]
             faults += [
@@ -78,16 +82,21 @@ class Interpreter:
         return "frozen" if now - since > self._source.frozen_after_s else ""
 
 
-def _as_power(point: Point, raw: object) -> Judged:
-    number = math.nan
+def _number(raw: object) -> float:
     if isinstance(raw, int | float | str) and not isinstance(raw, bool):
         with suppress(ValueError, OverflowError):
-            number = float(raw)
-    if not math.isfinite(number):
+            return float(raw)
+    return math.nan
+
+
+def _is_missing(point: Point, raw: object) -> bool:
+    """A float32 holds -9999.9 only roughly."""
+    return any(math.isclose(_number(raw), each, rel_tol=1e-7) for each in point.missing)
+
+
+def _as_power(point: Point, raw: object) -> Judged:
+    if not math.isfinite(number := _number(raw)):
         return Judged(raw, fault="not a number")
-    # A float32 holds -9999.9 only roughly.
-    if any(math.isclose(number, each, rel_tol=1e-7) for each in point.missing):
-        return Judged(raw, fault="the mark for a missing value")
     power_kw = number * point.scale * point.sign * KW_PER[point.unit or "kW"]
     if point.min_kw is not None and power_kw < point.min_kw:
         return Judged(raw, power_kw, "below min_kw")

@@ -6,10 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from gridrelief.dispatcher import people
 from gridrelief.model import Conditions, Plan
 from gridrelief.model.vectors import Floats
 from gridrelief.state.fleet import RegisteredPC
 from gridrelief.state.pc import PCState
+from gridrelief.state.records import EventRecord
 from gridrelief.state.troubles import confirmed_kw
 
 
@@ -18,6 +20,20 @@ class Cover:
         self._pcs = pcs
         self._is_people = np.array([pc.is_people for pc in pcs])
         self._is_covering = np.zeros(len(pcs), bool)
+
+    def with_people_kept(
+        self, conditions: Conditions, states: Sequence[PCState], event: EventRecord, now: float
+    ) -> tuple[Conditions, float]:
+        """A dip in the feed does not stop an engine that people have only just started. Also
+        returns when the next may be stopped."""
+        assert conditions.running is not None
+        assert conditions.must_run is not None
+        until = np.array([state.started_at for state in states]) + people.QUIET_S
+        is_kept = (
+            self._is_people & conditions.running & (now < until) & (event.source == "detected")
+        )
+        kept = replace(conditions, must_run=conditions.must_run | is_kept)
+        return kept, float(until[is_kept].min(initial=math.inf))
 
     def aside(self, conditions: Conditions) -> Conditions:
         """An engine that only covers has no claim to keep running."""

@@ -1,5 +1,7 @@
 """From a plan to orders: all at once where engines obey at once, and else in step with them."""
 
+import math
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
 from gridrelief.dispatcher import handover, people
@@ -30,14 +32,8 @@ class Moves:
         """What the plan wants and has not yet ordered."""
 
     def follow(self, targets: Targets, event: EventRecord, now: float, changes: Changes) -> None:
-        event_id, powers_kw = (
-            event.event_id,
-            list(targets.power_kw) if self._people else targets.power_kw,
-        )
-        for place in self._people:
-            powers_kw[place] = people.stepped_kw(
-                *self._members[place], powers_kw[place], event, now
-            )
+        event_id = event.event_id
+        powers_kw = self._stepped(targets, event, now) if self._people else targets.power_kw
         wanted = [
             (pc, state, kw)
             for (pc, state), kw in zip(self._members, powers_kw, strict=True)
@@ -84,6 +80,19 @@ class Moves:
 
     def drop(self, changes: Changes) -> None:
         self._leave([], changes)
+
+    def _stepped(self, targets: Targets, event: EventRecord, now: float) -> list[float]:
+        powers_kw = list(targets.power_kw)
+        room_kw: dict[str | None, float] = defaultdict(lambda: math.inf)
+        room_kw.update(self._feeder_limits_kw.items())
+        for (pc, _), power_kw in zip(self._members, powers_kw, strict=True):
+            room_kw[pc.feeder] -= power_kw
+        for place in self._people:
+            (pc, state), planned_kw = self._members[place], powers_kw[place]
+            spare_kw = max(room_kw[pc.feeder], 0.0)
+            powers_kw[place] = people.stepped_kw(pc, state, planned_kw, spare_kw, event, now)
+            room_kw[pc.feeder] -= powers_kw[place] - planned_kw
+        return powers_kw
 
     def _give(
         self, wanted: list[Order], event: EventRecord, now: float, changes: Changes

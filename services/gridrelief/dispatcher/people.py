@@ -25,19 +25,30 @@ def lead_s(pc: RegisteredPC, settings: Settings) -> float:
 
 
 def stepped_kw(
-    pc: RegisteredPC, state: PCState, planned_kw: float, event: EventRecord, now: float
+    pc: RegisteredPC,
+    state: PCState,
+    planned_kw: float,
+    room_kw: float,
+    event: EventRecord,
+    now: float,
 ) -> float:
     """A small rise becomes a whole step and a small fall is left out, so neither leaves load dark.
-    So is any fall of a feed's soon after the last message. On a feeder there may be no room."""
+    So is any fall of a feed's soon after the last message. Where its feeder has no room for that,
+    a small rise is left out, and a small fall becomes a whole step."""
     step_kw, top_kw = STEP * pc.p_max_kw, min(pc.p_max_kw, state.ceiling_kw(now))
     is_recent = event.source == "detected" and now < state.ordered_at + QUIET_S
     is_small = (
         planned_kw
         and (-math.inf if is_recent else -step_kw) < planned_kw - state.power_kw < step_kw
     )
-    if not (is_small and state.is_running(now)) or pc.feeder_limit_kw is not None:
+    if not (is_small and state.is_running(now)):
         return planned_kw
-    return min(state.power_kw + step_kw * (planned_kw > state.power_kw), top_kw)
+    higher_kw = min(state.power_kw + step_kw * (planned_kw > state.power_kw), top_kw)
+    if higher_kw <= planned_kw + room_kw:
+        return higher_kw
+    if planned_kw > state.power_kw:
+        return state.power_kw
+    return max(min(planned_kw, state.power_kw - step_kw), pc.p_min_kw) or planned_kw
 
 
 def stated_end(state: PCState, event: EventRecord, now: float, settings: Settings) -> float:

@@ -90,10 +90,12 @@ class Planner:
         if event.control in ("shadow", "awaiting_approval"):  # Follow on from the last plan.
             planned = [(s.power_kw if s.planned_kw is None else s.planned_kw) > 0 for s in states]
             conditions = replace(conditions, running=np.array(planned, bool))
+        next_change = self._model.next_change(states, now)
         if self._cover:
-            conditions = self._cover.aside(conditions)
+            conditions, kept_until = self._cover.with_people_kept(conditions, states, event, now)
+            conditions, next_change = self._cover.aside(conditions), min(next_change, kept_until)
         # However many different times a large fleet has, they cost one plan a second.
-        good_until = max(self._model.next_change(states, now), now + 1)
+        good_until = max(next_change, now + 1)
         if kept_kw > 1.001 * event.shortage_kw:
             good_until = min(good_until, now + SWING_S)
 

@@ -56,6 +56,9 @@ class ReadingsOptions(TableOptions):
 class MeterOptions(ReadingsOptions):
     times: Literal["start", "end"] | None = None
     """Which end of its interval a time is."""
+    interval_minutes: float | None = None
+    zone_is_stated: bool = False
+    """Whether `timezone` was given for the meters themselves."""
     multiplier: float | None = None
     rollover: float | None = None
     """Where a register wraps to 0; 0 if it never does."""

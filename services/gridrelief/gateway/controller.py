@@ -49,7 +49,7 @@ class Controller:
         self._opting: list[Report] = []
         self._revisions: dict[str, int] = {}
         self._has_answer = asyncio.Event()
-        self._owes_offer = False
+        self._owes_offer = self._owes_acceptance = self._runs_on = False
 
     @property
     def sequence(self) -> int:
@@ -67,7 +67,7 @@ class Controller:
             return
         if self.setpoint is None and setpoint.action == "stop":
             self._owes_offer = True  # We may have declined, or fallen short, before a restart.
-        self.setpoint = setpoint
+        self.setpoint, self._owes_acceptance = setpoint, False
         self._remember(body)
         now = time.time()
         if setpoint.action == "run" and self.engine.fault:
@@ -76,10 +76,12 @@ class Controller:
             self._command(setpoint, 0.0, now, "expired")
         else:
             self._command(setpoint, setpoint.power_kw, now, setpoint.action)
-            self._say(Report(pc_id=self.pc_id, sequence=setpoint.sequence, status="accepted"))
+            self._owes_acceptance = True
+            self._accept_if_obeyed()
 
     def receive_notices(self, body: bytes) -> None:
-        """Opts in to each unless the engine has a fault. A notice never reaches the engine."""
+        """Opts in to each, once the engine has no fault: that may pass before the shortage comes.
+        A notice never reaches the engine."""
         try:
             notices = Notices.model_validate_json(body).notices
         except ValidationError as error:
@@ -95,8 +97,7 @@ class Controller:
                 pc_id=self.pc_id,
                 notice_id=each.notice_id,
                 sequence=each.revision,
-                status="declined" if self.engine.fault else "accepted",
-                reason=self.engine.fault or "",
+                status="accepted",
             )
             for each in notices
             if each.opted_in is None and not each.cancelled
@@ -124,6 +125,7 @@ class Controller:
             setpoint, now = self.setpoint, time.time()
             if setpoint is None:
                 continue
+            self._accept_if_obeyed()
             if self.engine.target_kw and now >= setpoint.ends_at.timestamp():
                 self._command(setpoint, 0.0, now, "lease_ended")
             elif self.engine.target_kw and self.engine.fault:
@@ -142,7 +144,7 @@ class Controller:
                 ):
                     await self._has_answer.wait()
             self._has_answer.clear()
-            answer, opting = self._answer, self._opting
+            answer, opting = self._answer, [] if self.engine.fault else self._opting
             reports = [answer, *opting] if answer else [*opting]
             if self._meter_every_s:
                 reports += self._meter()
@@ -164,13 +166,20 @@ class Controller:
                 self._opting = [] if self._opting is opting else self._opting
 
     def _meter(self) -> list[Report]:
-        """Also of an engine that was told to stop, and has not."""
+        """Also of an engine that was told to stop, until it has."""
         power_kw = self.engine.output_kw(time.time())
-        if power_kw is None or not (power_kw or self.engine.target_kw):
+        if power_kw is None or not (power_kw or self.engine.target_kw or self._runs_on):
             return []
+        self._runs_on = bool(power_kw) and not self.engine.target_kw
         return [
             Report(pc_id=self.pc_id, sequence=self.sequence, status="metered", power_kw=power_kw)
         ]
+
+    def _accept_if_obeyed(self) -> None:
+        """A stop that has not reached the engine stays unanswered, and the operator sees that."""
+        if self._owes_acceptance and not self.engine.owes_stop:
+            self._owes_acceptance = False
+            self._say(Report(pc_id=self.pc_id, sequence=self.sequence, status="accepted"))
 
     def _decline(self, setpoint: Setpoint, now: float) -> None:
         self._owes_offer = True

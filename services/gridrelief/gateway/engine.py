@@ -11,6 +11,10 @@ class Engine(Protocol):
     def fault(self) -> str | None:
         """While set, it will not run, and says this."""
 
+    @property
+    def owes_stop(self) -> bool:
+        """Whether it was told to stop, and its controller has not yet taken that."""
+
     def command(self, power_kw: float, now: float) -> None:
         """Returns at once, whatever the engine takes."""
 
@@ -30,6 +34,7 @@ class SimulatedEngine:
     """All that it can really produce, whatever it is asked for."""
     fault: str | None = None
     target_kw: float = field(default=0.0, init=False)
+    owes_stop: bool = field(default=False, init=False)
     _started_at: float = field(default=0.0, init=False)
 
     def command(self, power_kw: float, now: float) -> None:

@@ -42,18 +42,17 @@ class ModbusEngine:
         mark: Path,
         tank: Mapping[str, float],
     ) -> None:
-        """The file `mark` exists while the controller may hold a start of ours. `tank` is a full
-        tank, as a report's field."""
+        """The file `mark` is empty while the controller may hold a start of ours, and then says
+        until when the engine may be cooling down. `tank` is a full tank, as a report's field."""
         self.target_kw = 0.0
         self._connect, self._profile, self._mark, self._tank = connect, profile, mark, tank
         self._connection = AsyncExitStack()
         self._device: Device | None = None
-        self._is_ours = mark.exists()
+        self._is_ours, self._cooling_until = _recalled(mark)
         self._told_kw: float | None = None
         """What the controller has taken since we connected."""
         self._status: _Status | None = None
         self._answered_at = self._expected_since = time.time()
-        self._cooling_until = 0.0
         self._failure, self._failed_until = "", 0.0
         self._beats = 0
         self._wake = asyncio.Event()
@@ -69,6 +68,10 @@ class ModbusEngine:
         is_held = self._is_ours and now < self._answered_at + self._profile.lost_after_s
         return None if is_held else _UNREACHABLE
 
+    @property
+    def owes_stop(self) -> bool:
+        return self._is_ours and not self.target_kw
+
     def command(self, power_kw: float, now: float) -> None:
         if not self.target_kw:
             self._expected_since = now
@@ -76,8 +79,9 @@ class ModbusEngine:
         self._wake.set()
 
     def output_kw(self, now: float) -> float | None:
-        is_for_us = self.target_kw or self._is_ours or now < self._cooling_until
-        return self._status.power_kw if self._status and is_for_us else None
+        if self._status and (self.target_kw or self._is_ours or now < self._cooling_until):
+            return self._status.power_kw
+        return 0.0 if self._status and not self._status.is_running else None
 
     def fuel(self) -> dict[str, float]:
         share = self._status and self._status.fuel_share
@@ -88,8 +92,8 @@ class ModbusEngine:
         """Nothing is written until `recall` has restored the order from before a restart."""
         try:
             await self._turn(may_write=False)
-            recall()
             try:
+                recall()
                 async with in_background(self._keep_turning()):
                     yield
             finally:
@@ -118,7 +122,7 @@ class ModbusEngine:
             if self._device is None:
                 self._device = await self._connection.enter_async_context(self._connect())
             device = self._device
-            if may_write and self._is_ours and not self.target_kw:  # First: no read may delay it.
+            if may_write and self.owes_stop:  # First: no read may delay it.
                 await self._stop(device)
             status = await self._read(device)
             if status.fault != (self._status and self._status.fault):
@@ -167,19 +171,20 @@ class ModbusEngine:
 
     async def _follow(self, device: Device, status: _Status) -> None:
         profile, target_kw = self._profile, self.target_kw
-        if not status.is_running:
+        if self._cooling_until and not (status.is_running and status.at < self._cooling_until):
+            if status.is_running:
+                log.warning("The engine runs on after its stop. The building may need it")
             self._cooling_until = 0.0
-        elif self._cooling_until and status.at >= self._cooling_until:
-            self._cooling_until = 0.0
-            log.warning("The engine runs on after its stop. The building may need it")
-        is_the_buildings = status.is_running and not (self._is_ours or self._cooling_until)
-        if target_kw and not (self.fault or is_the_buildings) and target_kw != self._told_kw:
-            await self._start(device, target_kw)
+            with suppress(OSError):
+                self._mark.unlink()
         if status.is_running or not target_kw:
             self._expected_since = status.at
         elif status.at > self._expected_since + profile.starts_within_s:
             self._fail(f"the engine has not been running for {profile.starts_within_s:g} s")
-        if beat := profile.heartbeat:
+        is_the_buildings = status.is_running and not (self._is_ours or self._cooling_until)
+        if target_kw and not (self.fault or is_the_buildings) and target_kw != self._told_kw:
+            await self._start(device, target_kw)
+        if (beat := profile.heartbeat) and not self.owes_stop:  # Else let the watchdog stop it.
             self._beats = self._beats % 30_000 + 1
             await device.write("holding", beat.address, beat.encode(self._beats))
 
@@ -190,7 +195,7 @@ class ModbusEngine:
                 await _write(device, Write(address=setpoint.address, values=tuple(words)))
             if not self._is_ours:  # Before the write, whose answer may never come.
                 write_durably(self._mark, b"")
-                self._is_ours = True
+                self._is_ours, self._cooling_until = True, 0.0
         except ConnectionError:
             raise
         except (ValueError, OSError) as error:
@@ -209,12 +214,22 @@ class ModbusEngine:
         self._is_ours, self._told_kw = False, None
         self._cooling_until = time.time() + self._profile.stops_within_s
         with suppress(OSError):
-            self._mark.unlink()
+            write_durably(self._mark, str(self._cooling_until).encode())
 
     def _fail(self, reason: str) -> None:
         if reason != self.fault:
             log.error("The engine has failed: %s", reason)
         self._failure, self._failed_until = reason, time.time() + REST_AFTER_FAILURE_S
+
+
+def _recalled(mark: Path) -> tuple[bool, float]:
+    """Whether the controller may hold our start, and until when the engine may be cooling."""
+    try:
+        return False, float(mark.read_bytes())
+    except FileNotFoundError:
+        return False, 0.0
+    except (OSError, ValueError):
+        return True, 0.0
 
 
 async def _write(device: Device, write: Write) -> None:

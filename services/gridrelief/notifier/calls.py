@@ -17,6 +17,7 @@ TEXT_LENGTH = 160
 LOST_AFTER_S = 60.0
 """A send with no recorded outcome by now died with its notifier, and is made again."""
 FIRST_RETRY_S, LONGEST_RETRY_S = 2.0, 120.0
+EAGER_TRIES, HOPELESS_RETRY_S = 15, 1800.0
 STOP_TRIED_S = 900.0
 """At least; and for as long as the order that it ends would have run."""
 _NAME_LENGTH = 20
@@ -83,7 +84,8 @@ def on_sending(attempt: Attempt, now: float) -> None:
 
 def on_outcome(attempt: Attempt, error: str, now: float) -> None:
     attempt.error, attempt.sent_at = error, 0.0 if error else now
-    attempt.next_at = now + min(FIRST_RETRY_S * 2 ** min(attempt.tries - 1, 20), LONGEST_RETRY_S)
+    longest_s = LONGEST_RETRY_S if attempt.tries < EAGER_TRIES else HOPELESS_RETRY_S
+    attempt.next_at = now + min(FIRST_RETRY_S * 2 ** min(attempt.tries - 1, 20), longest_s)
 
 
 def as_text(pc: RegisteredPC, words: wording.Words, link: str) -> str:

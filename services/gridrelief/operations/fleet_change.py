@@ -27,6 +27,8 @@ class FleetChange(NamedTuple):
     bare_areas: list[str]
     """Areas with a feed, an event or a declaration, that would lose all their PCs."""
     new_areas: list[str]
+    off_the_list: list[str]
+    """Running PCs that are run by people, and would leave the call list."""
 
     def warnings(self) -> list[str]:
         found = []
@@ -36,6 +38,9 @@ class FleetChange(NamedTuple):
             found.append(
                 f"this fleet stops {counted(len(self.stops), 'running PC')}, {total}: {who}"
             )
+        if self.off_the_list:
+            who = listed(self.off_the_list)
+            found.append(f"telephone {who} to stop them: they are running, and leave the call list")
         if self.bare_areas:
             instead = f"; it has {listed(self.new_areas)} instead" if self.new_areas else ""
             found.append(
@@ -82,9 +87,11 @@ async def fleet_change(store: Store, pcs: Sequence[RegisteredPC], now: float) ->
             continue
         if state.is_running(now):
             stops.append(Stop(pc, state.power_kw, reason))
-    return FleetChange(
-        stops, sorted((old_areas & detections.keys()) - areas), sorted(areas - old_areas)
-    )
+    called = {pc.pc_id for pc in pcs if pc.is_people}
+    running = (k for k, row in before.items() if row.pc.is_people and row.state.is_running(now))
+    bare_areas = sorted((old_areas & detections.keys()) - areas)
+    uncalled = [pc_id for pc_id in running if pc_id not in called]
+    return FleetChange(stops, bare_areas, sorted(areas - old_areas), uncalled)
 
 
 def _in_area(rows: dict[str, Row], area: str) -> set[RegisteredPC]:

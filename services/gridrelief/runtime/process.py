@@ -22,7 +22,8 @@ from gridrelief.settings import Settings
 from gridrelief.state.fleet import RegisteredPC
 from gridrelief.tasks import run_together, to_the_end
 
-EVERYTHING = ("detector", "dispatcher", "notifier", "console")
+WORKERS = ("detector", "dispatcher", "notifier")
+EVERYTHING = (*WORKERS, "console")
 """What every site runs. The collector is only for those with sources."""
 CHECK_S = 1.0
 

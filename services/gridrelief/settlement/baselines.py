@@ -17,7 +17,7 @@ LOOK_BACK_DAYS = 45
 BUSINESS_DAYS, FEWEST_BUSINESS_DAYS, OTHER_DAYS = 10, 5, 4
 ADJUSTED_FROM_S, ADJUSTED_UNTIL_S = 4 * 3600, 3600
 LEAST_FACTOR, MOST_FACTOR = 0.8, 1.2
-EVENT_DAY, INCOMPLETE = "an event day", "a reading is missing or impossible"
+EVENT_DAY, INCOMPLETE, SPOILT = "an event day", "a reading is missing", "a reading is unusable"
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +77,7 @@ def ten_in_ten(site: Site, edges_s: Floats, told_at: float) -> Baseline:
     middles_s, lengths_s = map(np.concatenate, zip(pieces(before_s), pieces(edges_s), strict=True))
     earlier = np.arange(1, LOOK_BACK_DAYS + 1)[:, None] * DAY_S
     instants_s = calendar.instants_s(calendar.walls_s(middles_s) - earlier)
-    history_kwh = meter.during(instants_s, lengths_s)[0]
+    history_kwh, history_marks = meter.during(instants_s, lengths_s)
     cut = len(before_s) - 1
     sums_kwh = np.column_stack([history_kwh[:, cut:].sum(axis=1), history_kwh[:, :cut].sum(axis=1)])
 
@@ -85,7 +85,7 @@ def ten_in_ten(site: Site, edges_s: Floats, told_at: float) -> Baseline:
     is_business = calendar.type_of(event_day) == "weekday"
     wanted, fewest = (BUSINESS_DAYS, FEWEST_BUSINESS_DAYS) if is_business else (OTHER_DAYS,) * 2
     is_called = site.is_in_event(instants_s).sum(axis=1)
-    is_incomplete = np.isnan(sums_kwh.sum(axis=1))
+    worst = history_marks.max(axis=1)
     used: dict[date, int] = {}
     skipped = {}
     for place in range(LOOK_BACK_DAYS):
@@ -97,8 +97,8 @@ def ten_in_ten(site: Site, edges_s: Floats, told_at: float) -> Baseline:
                 skipped[day] = "a holiday"
         elif day in site.event_days or is_called[place]:
             skipped[day] = EVENT_DAY
-        elif is_incomplete[place]:
-            skipped[day] = INCOMPLETE
+        elif worst[place] > Mark.ESTIMATED:
+            skipped[day] = INCOMPLETE if worst[place] == Mark.MISSING else SPOILT
         else:
             used[day] = place
     shown_kwh = sums_kwh.round(3).tolist()
@@ -115,8 +115,9 @@ def ten_in_ten(site: Site, edges_s: Floats, told_at: float) -> Baseline:
     mean_kwh, load_kwh = history_kwh[list(used.values())].mean(axis=0), float(own_kwh.sum())
     usual_kwh = float(mean_kwh[:cut].sum())
     factor = min(max(load_kwh / usual_kwh, LEAST_FACTOR), MOST_FACTOR) if usual_kwh else 1.0
-    workings = Workings(days_used, skipped, adjusted, round(load_kwh, 3), round(factor, 9))
-    return Baseline(mean_kwh[cut:] * factor, workings)
+    holidays = sorted(x for x in calendar.holidays if 0 <= (event_day - x).days <= LOOK_BACK_DAYS)
+    figures = round(load_kwh, 3), round(factor, 9), tuple(holidays)
+    return Baseline(mean_kwh[cut:] * factor, Workings(days_used, skipped, adjusted, *figures))
 
 
 def _adjustment_hours(site: Site, told_at: float) -> tuple[float, float]:

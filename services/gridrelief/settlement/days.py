@@ -1,6 +1,7 @@
 """The utility's local clock and its types of day."""
 
 from collections.abc import Collection
+from copy import copy
 from datetime import date, datetime, timedelta, tzinfo
 from functools import cache
 
@@ -23,8 +24,13 @@ class Calendar:
     """A wall time is in seconds since 1970 on the local clock, as if that showed UTC."""
 
     def __init__(self, zone: tzinfo, holidays: Collection[date] = ()) -> None:
-        self.zone, self._holidays = zone, holidays
+        self.zone, self.holidays = zone, holidays
         self._offsets_s = cache(self._offsets_in)
+
+    def with_holidays(self, holidays: Collection[date]) -> "Calendar":
+        other = copy(self)
+        other.holidays = holidays
+        return other
 
     def day(self, at: float) -> date:
         return datetime.fromtimestamp(at, self.zone).date()
@@ -36,7 +42,7 @@ class Calendar:
 
     def type_of(self, day: date) -> DayType:
         """A holiday counts as a Sunday."""
-        if day in self._holidays or day.isoweekday() == 7:
+        if day in self.holidays or day.isoweekday() == 7:
             return "sunday"
         return "saturday" if day.isoweekday() == 6 else "weekday"
 

@@ -27,13 +27,14 @@ def span_of(call: Call) -> tuple[float, float]:
 
 class Participant:
     def __init__(self, pc_id: str, calls: Sequence[Call], inputs: Inputs) -> None:
-        self.calls = sorted(calls, key=lambda call: (call.starts_at, call.event_id))
+        """Of two calls that overlap, the one that comes first in `calls` is paid."""
+        self._calls = calls
         self._pc_id, self._inputs = pc_id, inputs
         self._sites: dict[Contract, Site] = {}
 
     def line(self, call: Call, issued: Line | None = None) -> Line:
-        """With a line that was paid, only the readings can differ: its terms, its profile and its
-        event days stand."""
+        """With a line that was paid, only the readings can differ: its terms, its profile, its
+        holidays and its event days stand."""
         named = {name: getattr(call, name) for name in Call.__struct_fields__}
         contract = issued.contract if issued else self._contract(call)
         if contract is None:
@@ -70,8 +71,9 @@ class Participant:
 
     def _site(self, contract: Contract, names: Sequence[str]) -> Site:
         if contract not in self._sites:
-            meter = summed([self._inputs.meters[name] for name in names]).vetted(contract.max_kw)
-            self._sites[contract] = Site(meter, self._inputs.calendar, [*map(span_of, self.calls)])
+            meter = summed([self._inputs.meters[name] for name in names])
+            meter = meter.vetted(contract.max_kw, contract.baseline == "generator")
+            self._sites[contract] = Site(meter, self._inputs.calendar, [*map(span_of, self._calls)])
         return self._sites[contract]
 
     def _baseline(
@@ -82,8 +84,9 @@ class Participant:
         if contract.baseline == "10-in-10":
             if issued:
                 skipped = issued.workings.days_skipped.items()
-                days = [day for day, why in skipped if why != baselines.INCOMPLETE]
-                site = replace(site, more_event_days=days)
+                days = [day for day, why in skipped if why == baselines.EVENT_DAY]
+                calendar = site.calendar.with_holidays(issued.workings.holidays)
+                site = replace(site, calendar=calendar, more_event_days=days)
             return baselines.ten_in_ten(site, edges_s, told_at)
         if issued and (agreed := issued.intervals):
             totals_kwh = np.cumsum([0.0, *(each.baseline_kwh or 0.0 for each in agreed)])
@@ -96,8 +99,10 @@ class Participant:
     def _why_not_owed(self, call: Call, contract: Contract) -> str:
         if contract.needs_confirmation and not call.is_confirmed:
             return "its contract needs the order to be confirmed, and no confirmation is recorded"
-        earlier = self.calls[: self.calls.index(call)]
-        overlapped = (each.event_id for each in earlier if each.ends_at > call.starts_at)
+        earlier = self._calls[: self._calls.index(call)]
+        overlapped = (
+            x.event_id for x in earlier if x.ends_at > call.starts_at and x.starts_at < call.ends_at
+        )
         return next((f"it overlaps event {event_id}" for event_id in overlapped), "")
 
 

@@ -62,11 +62,14 @@ class Meter:
         kwh = np.where(is_known, self.kwh[index] * (lengths_s / self.step_s), np.nan)
         return kwh, np.where(is_known, self.marks[index], np.uint8(Mark.MISSING))
 
-    def vetted(self, max_kw: float | None) -> Self:
-        """Without the readings that are too large to be true."""
+    def vetted(self, max_kw: float | None, is_generators: bool = False) -> Self:
+        """Without the readings that are too large to be true. A generator is idle nearly always,
+        so its readings are judged by the second largest."""
         positive = self.kwh[self.kwh > 0]
         if max_kw is not None:
             most_kwh = OVERLOAD * max_kw * self.step_s / 3600
+        elif is_generators and len(positive) > 1:
+            most_kwh = SPIKE * float(np.sort(positive)[-2])
         elif len(positive):
             most_kwh = SPIKE * float(np.quantile(positive, 0.95, method="lower"))
         else:

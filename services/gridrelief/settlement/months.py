@@ -2,14 +2,17 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
+from datetime import date
 
 from gridrelief.settlement import payment
 from gridrelief.settlement.baselines import INCOMPLETE
 from gridrelief.settlement.lines import Inputs, Participant
 from gridrelief.settlement.records import ZERO, Adjustment, Call, Line, Settlement, Statement
 
-Standing = dict[str, dict[str, Line]]
-"""One PC's lines as last settled, by month and event."""
+Key = tuple[str, date]
+"""An event's id and day: a utility may number each month's events from 1."""
+Standing = dict[str, dict[Key, Line]]
+"""One PC's lines as last settled, by month."""
 
 
 def settle(
@@ -18,66 +21,84 @@ def settle(
     issued: Sequence[Settlement] = (),
     advance: Callable[[float], None] = lambda share: None,
 ) -> Settlement:
-    """An event belongs to the month in which it starts."""
+    """An event belongs to the month in which it starts. Every month from the first one issued is
+    settled again, those that were skipped included."""
+
+    def key_of(call: Call) -> Key:
+        return call.event_id, inputs.calendar.day(call.starts_at.timestamp())
+
     earlier = sorted((each for each in issued if each.month < month), key=lambda x: x.month)
-    standing = _standing(earlier)
-    calls: dict[str, dict[str, Call]] = defaultdict(dict)
-    for pc_id, months in standing.items():
-        calls[pc_id] = {k: line for lines in months.values() for k, line in lines.items()}
+    first_month = earlier[0].month if earlier else month
+    standing: dict[str, Standing] = defaultdict(lambda: defaultdict(dict))
+    calls: dict[str, dict[Key, Call]] = defaultdict(dict)
+    for name, line in _lines_in(earlier):
+        standing[line.pc_id][name][key_of(line)] = calls[line.pc_id][key_of(line)] = line
     for call in inputs.calls:
-        calls[call.pc_id][call.event_id] = call
-    statements, lines = [], []
+        calls[call.pc_id][key_of(call)] = call
+
+    statements, lines, notes = [], [], list[str]()
     for pc_id in sorted(calls):
-        participant = Participant(pc_id, list(calls[pc_id].values()), inputs)
-        # An event that has been issued stays in its month, though its times be corrected.
-        homes = {k: name for name, each in standing[pc_id].items() for k in each}
-        by_month = defaultdict(list)
-        for call in participant.calls:
-            begins_in = f"{inputs.calendar.day(call.starts_at.timestamp()):%Y-%m}"
-            by_month[homes.get(call.event_id, begins_in)].append(call)
-        own = [participant.line(call) for call in by_month[month]]
+        paid = {
+            k for each in standing[pc_id].values() for k, x in each.items() if x.status == "payable"
+        }
+        in_order = sorted(
+            calls[pc_id].items(), key=lambda x: (x[0] not in paid, x[1].starts_at, x[0])
+        )
+        participant = Participant(pc_id, [call for _, call in in_order], inputs)
+        by_month: dict[str, dict[Key, Call]] = defaultdict(dict)
+        for key, call in in_order:
+            by_month[f"{key[1]:%Y-%m}"][key] = call
+        own = [participant.line(call) for call in by_month[month].values()]
         adjustments = tuple(
             adjustment
-            for name in (each.month for each in earlier)
-            for adjustment in _adjusted(name, participant, by_month[name], standing[pc_id][name])
+            for name, each in sorted(by_month.items())
+            if first_month <= name < month
+            for adjustment in _adjusted(name, participant, each, standing[pc_id][name], notes)
         )
         if own or adjustments:
             statements.append(_statement(pc_id, own, adjustments))
         lines += own
         advance(1 / len(calls))
-    total = sum((each.amount for each in statements), ZERO)
-    return Settlement(month, str(inputs.calendar.zone), total, tuple(statements), tuple(lines))
+    total, zone = sum((each.amount for each in statements), ZERO), str(inputs.calendar.zone)
+    return Settlement(month, zone, total, tuple(statements), tuple(lines), tuple(notes))
 
 
-def _standing(issued: Sequence[Settlement]) -> dict[str, Standing]:
-    standing: dict[str, Standing] = defaultdict(lambda: defaultdict(dict))
+def _lines_in(issued: Sequence[Settlement]) -> Iterator[tuple[str, Line]]:
+    """With their months, the latest version last."""
     for each in issued:
-        adjustments = (x for statement in each.statements for x in statement.adjustments)
-        for month, lines in [(each.month, each.lines), *((x.month, x.lines) for x in adjustments)]:
-            for line in lines:
-                standing[line.pc_id][month][line.event_id] = line
-    return standing
+        yield from ((each.month, line) for line in each.lines)
+        for adjustment in (x for statement in each.statements for x in statement.adjustments):
+            yield from ((adjustment.month, line) for line in adjustment.lines)
 
 
 def _adjusted(
-    month: str, participant: Participant, calls: Sequence[Call], before: dict[str, Line]
+    month: str,
+    participant: Participant,
+    calls: dict[Key, Call],
+    before: dict[Key, Line],
+    notes: list[str],
 ) -> Iterator[Adjustment]:
     """Readings that are merely absent from today's files take nothing back."""
     changed = {}
-    for call in calls:
-        old = before.get(call.event_id)
-        paid = old if old and old.status == "payable" else None
+    for key, call in calls.items():
+        paid = old if (old := before.get(key)) and old.status == "payable" else None
         new = participant.line(call, paid)
-        if new.status == "payable" and (paid is None or _is_correction(new, paid)):
-            changed[call.event_id] = new
+        subject = f"PC {call.pc_id}, event {call.event_id} of {month}"
+        if new.status == "payable" and not (paid and _lacks_history(new, paid)):
+            if paid is None or new.relief_kwh != paid.relief_kwh:
+                changed[key] = new
+        elif paid is None:
+            notes.append(f"{subject}, is still held: {new.reason}")
+        elif new.metered_kwh not in (None, paid.metered_kwh):
+            why = new.reason or "pass the readings of its baseline's days too"
+            notes.append(f"{subject}, has new readings and cannot be settled again: {why}")
     if changed:
         was, due = (payment.month_amount([*x.values()]) for x in (before, before | changed))
         yield Adjustment(month, tuple(changed.values()), was, due, due - was)
 
 
-def _is_correction(new: Line, paid: Line) -> bool:
-    lacking = (day for day, why in new.workings.days_skipped.items() if why == INCOMPLETE)
-    return new.relief_kwh != paid.relief_kwh and paid.workings.days_used.keys().isdisjoint(lacking)
+def _lacks_history(new: Line, paid: Line) -> bool:
+    return any(new.workings.days_skipped.get(day) == INCOMPLETE for day in paid.workings.days_used)
 
 
 def _statement(pc_id: str, lines: Sequence[Line], adjustments: tuple[Adjustment, ...]) -> Statement:

@@ -67,6 +67,8 @@ class Workings(Struct, frozen=True, omit_defaults=True):
     adjustment_kwh: float | None = None
     """The event day's load in those hours."""
     factor: float | None = None
+    holidays: tuple[date, ...] = ()
+    """Those that it went by."""
 
 
 class Line(Call, frozen=True, kw_only=True):
@@ -114,4 +116,6 @@ class Settlement(Struct, frozen=True):
     """For the utility to recover."""
     statements: tuple[Statement, ...]
     lines: tuple[Line, ...]
+    notes: tuple[str, ...] = ()
+    """What is still unsettled in earlier months."""
     format: int = 1

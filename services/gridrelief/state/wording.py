@@ -34,7 +34,7 @@ def of_notice(notice: NoticeRecord, zone: tzinfo) -> Words:
     until = _time(notice.ends_at, zone)
     if notice.kind == "standby":
         if notice.cancelled:
-            return Words("Standby is OVER", "No shortage is expected.")
+            return Words("Standby is OVER", "You need no longer keep ready.")
         return Words("STANDBY", f"You may be called until {until}. Do not start yet. In or out?")
     days = {to_time(at).astimezone(zone).date() for at in (notice.starts_at, notice.ends_at)}
     until = until if len(days) > 1 else until.split(maxsplit=3)[-1]

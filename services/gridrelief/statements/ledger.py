@@ -51,6 +51,8 @@ def write_files(settlement: Settlement, zone: tzinfo, folder: Path, is_issued: b
     try:
         pages = folder / "statements"
         pages.mkdir(parents=True, exist_ok=True)
+        for stale in pages.glob("pc-*.html"):
+            stale.unlink()
         for name, content in summaries(settlement, zone).items():
             write_durably(folder / name, content)
         for name, text in _pages(settlement, zone, is_issued):

@@ -38,11 +38,17 @@ def test_points_are_summed_with_their_unit_scale_and_sign():
 @pytest.mark.parametrize("raw", [None, "", "n/a", True, float("inf"), -9999, 10**400, 1, 901])
 def test_one_bad_part_leaves_its_area_with_no_figure_and_other_areas_with_theirs(raw):
     part = point("shortage", missing=[-9999], min_kw=2, max_kw=900)
-    north, south = feed(a=point("shortage"), b=part, c=point("shortage", area="south"))(
+    north, south = feed(a=point("shortage"), b=part, c=point("shortage", area="south", min_kw=-50))(
         a=5, b=raw, c=-7
     )
     assert (north.shortage_kw, north.quality[:7]) == (None, "bad: b:")
     assert (south.shortage_kw, south.quality) == (0, "good")
+
+
+def test_a_negative_shortage_with_no_bound_may_be_a_sentinel_and_a_still_nan_is_frozen():
+    assert feed(kw=point("shortage"))(kw=-9999)[0].quality == "bad: shortage_kw sums to -9,999"
+    read = feed(kw=point("shortage"), beat=point("heartbeat"))
+    assert [read(now, kw=5, beat=float("nan"))[0].is_good for now in (0, 61)] == [True, False]
 
 
 def test_a_status_or_a_still_heartbeat_speaks_against_the_whole_source():

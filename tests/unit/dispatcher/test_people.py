@@ -210,3 +210,26 @@ def test_a_drill_starts_nothing_and_its_answers_bind_nobody():
     assert (drill.answered_at - drill.issued_at, desk.sent) == (30, [])
     desk.short(100)
     assert desk.powers()[0] == 100
+
+
+@pytest.mark.parametrize("limit_kw", [5000, 150])
+def test_noise_sends_few_messages_on_a_feeder_too_and_never_passes_its_limit(limit_kw):
+    feeder = {"feeder": "f", "feeder_limit_kw": limit_kw, "p_min_kw": 10, "p_max_kw": 200}
+    desk = Desk(person(**feeder))
+    for number in range(20):
+        desk.short(140 + number % 7, source="detected")
+        desk.say("mill", "accepted")
+    assert len(desk.sent) <= 2
+    assert max(each.power_kw for each in desk.sent) <= limit_kw
+
+
+def test_a_dip_in_the_feed_stops_people_only_half_an_hour_after_their_start():
+    desk = Desk(person(), person("ice", a1=6))
+    desk.short(200, source="detected")
+    for pc_id in ("mill", "ice"):
+        desk.say(pc_id, "accepted")
+    desk.short(50, source="detected")
+    desk.wait(1700)
+    assert desk.powers() == [100, 100]
+    desk.wait(200)
+    assert sorted(desk.powers()) == [0, 100]

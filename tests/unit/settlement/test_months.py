@@ -5,6 +5,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 import pytest
+from msgspec.structs import replace as renamed
 
 from gridrelief.settlement.days import Calendar
 from gridrelief.settlement.lines import Inputs
@@ -170,3 +171,38 @@ def test_a_new_profile_does_not_reopen_a_paid_month():
     june = settle("2026-06", given)
     halved = replace(given, profiles={"a": dict.fromkeys(FLAT, 50.0)})
     assert settle("2026-07", halved, [june]).statements == ()
+
+
+def test_a_renamed_event_is_not_paid_twice_and_a_reused_id_or_skipped_month_is_paid():
+    readings = meter([(day + " 13:00", 3, 0) for day in ("05-13", "06-10", "07-08")])
+    may = settle("2026-05", inputs(readings, renamed(call("05-13 13:00"), event_id="E1")))
+    calls = [
+        renamed(call(f"{day} 13:00"), event_id=name)
+        for day, name in (("05-13", "E01"), ("06-10", "E1"), ("07-08", "E1"))
+    ]
+    july = settle("2026-07", inputs(readings, *calls), [may])
+    assert [(x.month, x.amount) for x in july.statements[0].adjustments] == [("2026-06", 600)]
+    assert july.total == 1200
+    assert july.notes == ("PC a, event E01 of 2026-05, is still held: it overlaps event E1",)
+
+
+def test_a_paid_line_keeps_its_holidays_and_follows_a_baseline_day_that_proves_bad():
+    def usual(moment):
+        return 100 if moment.weekday() < 5 else 60
+
+    run, event = ("06-10 13:00", 3, 0), call("06-10 13:00")
+    given = inputs(meter([run], usual=usual), event, holidays={date(2026, 6, 10)})
+    june = settle("2026-06", given)
+    assert settle("2026-07", inputs(given.meters["a"]), [june]).statements == ()
+
+    june = settle("2026-06", inputs(meter([run, ("06-09 14:00", 1, 600)]), event))
+    marked = meter([run, ("06-09 14:00", 1, float("nan"), Mark.BAD)])
+    assert settle("2026-07", inputs(marked), [june]).total == -100
+    short = meter([("06-10 13:00", 3, 5)], first="06-01")
+    assert "cannot be settled again" in settle("2026-07", inputs(short), [june]).notes[0]
+
+
+def test_a_generators_standby_draw_does_not_make_its_output_impossible():
+    readings = meter([("06-10 13:00", 3, 200), ("06-11 13:00", 1, 2e6)], usual=lambda _: 0.4)
+    found = lines(readings, call("06-10 13:00"), call("06-11 13:00"), baseline="generator")
+    assert [(line.status, line.relief_kwh) for line in found] == [("payable", 600), ("held", 0)]

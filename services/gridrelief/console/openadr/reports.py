@@ -3,6 +3,7 @@ ways that the specification does not allow."""
 
 from collections.abc import Iterator
 from datetime import timedelta
+from functools import partial
 from typing import Any
 
 from pydantic import AwareDatetime, BaseModel, Field
@@ -17,13 +18,7 @@ OLDEST_S = 300.0
 
 _POWERS = ("READING", "DEMAND")
 _KW_PER = {"KW": 1.0, "W": 0.001, "MW": 1000.0}
-_STATUSES = {
-    "RUNNING_NORMAL": "accepted",
-    "IDLE_NORMAL": "available",
-    "IDLE_OPTED_OUT": "declined",
-    "RUNNING_OPTED_OUT": "declined",
-    "ERROR": "declined",
-}
+_REFUSALS = {"IDLE_OPTED_OUT", "RUNNING_OPTED_OUT", "ERROR"}
 
 
 class _Payload(BaseModel):
@@ -42,22 +37,29 @@ class _Interval(BaseModel):
 
 
 class _Resource(BaseModel):
+    period: _Period | None = Field(None, alias="intervalPeriod")
     intervals: list[_Interval]
 
     def newest(self, now: float) -> dict[str, Any]:
-        """The last value of each type. A power whose quality is bad is None."""
+        """The latest value of each type. A power whose quality is bad is None."""
         found: dict[str, Any] = {}
-        for interval in self.intervals:
-            period = interval.period
-            if period and period.start and period.duration is not None:
-                ended_at = period.start.timestamp() + period.duration.total_seconds()
-                if ended_at < now - OLDEST_S:
-                    continue
+        dated = zip(self._ends(now), self.intervals, strict=True)
+        for ended_at, interval in sorted(dated, key=lambda each: each[0]):
             values = {each.type: each.values[-1] for each in interval.payloads if each.values}
             if values.get("DATA_QUALITY") in ("BAD", "MISSING"):
                 values |= dict.fromkeys(values.keys() & _POWERS)
-            found |= values
+            found |= values if ended_at >= now - OLDEST_S else {}
         return found
+
+    def _ends(self, now: float) -> Iterator[float]:
+        """An interval with no period of its own follows the last, and is as long as the default."""
+        usual = self.period or _Period()
+        at = usual.start.timestamp() if usual.start else None
+        for interval in self.intervals:
+            own = interval.period or _Period()
+            at, length = own.start.timestamp() if own.start else at, own.duration or usual.duration
+            at = None if at is None else at + (length.total_seconds() if length else 0.0)
+            yield now if at is None else at
 
 
 class _Descriptor(BaseModel):
@@ -71,24 +73,24 @@ class PostedReport(BaseModel):
     descriptors: list[_Descriptor] | None = Field(None, alias="payloadDescriptors")
     resources: list[_Resource]
 
-    def as_ours(self, pc_id: str, offer: Offer, now: float) -> list[Report]:
-        """The meter first, since it counts as accepting and an opt-out must have the last word."""
-        resources = [resource.newest(now) for resource in self.resources]
-        answer = {"pc_id": pc_id, "sequence": offer.sequence, "notice_id": offer.notice_id}
-        reports: list[dict[str, Any]] = []
-        powers_kw = list(self._powers_kw(resources))
-        if powers_kw and None not in powers_kw and not offer.notice_id:
-            reports.append({"status": "metered", "power_kw": sum(filter(None, powers_kw))})
-        states = {str(each.get("OPERATING_STATE")) for each in resources} & _STATUSES.keys()
-        if states:
-            state = min(states, key=lambda each: (_STATUSES[each] != "declined", _STATUSES[each]))
-            status = _STATUSES[state]
-            if status == "available" and offer.notice_id:
-                status = "accepted"
-            elif status == "available" and offer.is_stop:  # To be idle is to obey it.
-                reports.append({"status": "accepted"})
-            reports.append({"status": status, "reason": state if status == "declined" else ""})
-        return [Report.model_validate(answer | each) for each in reports]
+    def meter(self, pc_id: str, offer: Offer, fetched: int, now: float) -> list[Report]:
+        """`fetched` is the revision that the client last saw."""
+        powers_kw = list(self._powers_kw([resource.newest(now) for resource in self.resources]))
+        if offer.notice_id or not powers_kw or None in powers_kw:
+            return []
+        power_kw = sum(filter(None, powers_kw))
+        return [Report(pc_id=pc_id, sequence=fetched, status="metered", power_kw=power_kw)]
+
+    def answers(self, pc_id: str, offer: Offer, fetched: int, now: float) -> list[Report]:
+        states = {str(each.newest(now).get("OPERATING_STATE")) for each in self.resources}
+        answer = partial(Report, pc_id=pc_id, sequence=fetched, notice_id=offer.notice_id)
+        if refusals := states & _REFUSALS:  # It holds for the changes not yet fetched, too.
+            return [answer(status="declined", reason=min(refusals), sequence=offer.sequence)]
+        if "RUNNING_NORMAL" in states or ("IDLE_NORMAL" in states and offer.notice_id):
+            return [answer(status="accepted")]
+        if "IDLE_NORMAL" in states:  # To be idle is to obey a stop.
+            return [*[answer(status="accepted")] * offer.is_stop, answer(status="available")]
+        return []
 
     def _powers_kw(self, resources: list[dict[str, Any]]) -> Iterator[float | None]:
         units = {each.payload_type: each.units for each in self.descriptors or ()}

@@ -102,19 +102,24 @@ async def event(pc_id: Client, console: Console, event_id: str) -> JSONResponse:
 
 @router.post("/reports")
 async def post_report(pc_id: Client, console: Console, request: Request) -> JSONResponse:
-    now = time.time()
+    """An opt-out is taken even if the meter reading beside it is refused. It goes last, since a
+    reading counts as accepting."""
+    now, reports = time.time(), []
     try:
         body = msgspec.json.decode(await request.body())
         posted = PostedReport.model_validate(body)
-        if (offer := await console.served.as_fetched(pc_id, posted.event_id)) is None:
+        if (offer := (await console.served.offers(pc_id)).get(posted.event_id)) is None:
             raise HTTPException(404, "there is no such event, or a newer one has replaced it")
-        reports = posted.as_ours(pc_id, offer, now)
+        about = pc_id, offer, await console.served.fetched(pc_id, posted.event_id), now
+        reports = posted.answers(*about)
+        reports = posted.meter(*about) + reports
     except (ValidationError, InputError, msgspec.DecodeError, RecursionError) as error:
         reason = explain(error) if isinstance(error, ValidationError) else str(error)
         await console.store.append(console.store.keys.controls, ReportRefused.of(pc_id, reason))
         raise HTTPException(400, reason[:500]) from None
-    for report in reports:
-        await console.append_report(report.model_dump_json())
+    finally:
+        for report in reports:
+            await console.append_report(report.model_dump_json())
     stamp = stamped("REPORT", f"report-{secrets.token_hex(8)}", now, now)
     return JSONResponse(body | stamp | {"clientID": pc_id}, 201)
 

@@ -28,9 +28,8 @@ class Served:
         if after != before:
             await self._store.redis.hset(self._store.keys.served, pc_id, msgspec.json.encode(after))
 
-    async def as_fetched(self, pc_id: str, event_id: str) -> Offer | None:
-        offer, sequences = (await self.offers(pc_id)).get(event_id), await self._sequences(pc_id)
-        return offer and offer._replace(sequence=sequences.get(event_id, 0))
+    async def fetched(self, pc_id: str, event_id: str) -> int:
+        return (await self._sequences(pc_id)).get(event_id, 0)
 
     async def _sequences(self, pc_id: str) -> dict[str, int]:
         return msgspec.json.decode(await self._served(pc_id) or b"{}", type=dict[str, int])

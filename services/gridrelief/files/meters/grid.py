@@ -41,7 +41,7 @@ def gridded(
     at_s, (*_, step_s, are_ends, is_register) = at_s.round(), sources[0]
     steps_s = np.diff(np.sort(at_s))
     steps_s = steps_s[steps_s > 0]
-    step_s = step_s or round(60 * (options.period_minutes or 0))
+    step_s = step_s or round(60 * (options.interval_minutes or 0))
     step_s = step_s or int(steps_s.min(initial=LONGEST_STEP_S + 1))
     if step_s > LONGEST_STEP_S:
         findings.problem(
@@ -69,6 +69,11 @@ def gridded(
             scales = np.ones(len(kwh))
             scales[places] = factors
             kwh, marks = _differences(kwh, marks, scales, subject, options, findings)
+    if not (is_register or "reading" in options.columns) and _only_rises(kwh):
+        findings.problem(
+            f"the readings of {subject} only rise, as a register's do; name their column with "
+            "--column register=HEADER, or else with --column reading=HEADER"
+        )
     marks[kwh < 0], marks[kwh > LARGEST_KWH] = Mark.NEGATIVE, Mark.TOO_LARGE
     kwh[marks > Mark.ESTIMATED] = np.nan
     for mark, count in enumerate(np.bincount(marks).tolist()):
@@ -90,6 +95,13 @@ def _one_each(places: NDArray[np.intp], values: Floats, marks: Marks) -> tuple[F
         is_rival = (marks == best[places]) & (marks <= Mark.ESTIMATED)
         best[places[is_rival & ~np.isclose(values, kwh[places], 1e-12, 0)]] = Mark.CONFLICTING
     return kwh, best
+
+
+def _only_rises(values: Floats) -> bool:
+    rises = np.diff(known := values[np.isfinite(values)])
+    if len(rises) < 24 or (rises < 0).sum() > len(rises) // 500:  # It may have rolled over.
+        return False
+    return bool(0 < 10 * np.median(rises) < np.median(known))
 
 
 def _differences(

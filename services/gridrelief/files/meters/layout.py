@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from gridrelief.files.findings import Findings, shown
+from gridrelief.files.findings import Findings, listed, shown
 from gridrelief.files.options import MeterOptions
-from gridrelief.files.table.headers import BRACKETED, Column, Field, all_of, assign_columns
+from gridrelief.files.table.headers import BRACKETED, Column, Field, all_of, assign_columns, squash
 from gridrelief.files.table.units import KW_PER_UNIT, OTHER_POWER_UNITS, power_unit
 from gridrelief.files.times.cell import DAY_S, lone_clock
 from gridrelief.files.times.walls import says_ending
@@ -33,12 +33,17 @@ FIELDS = (
     ),
     _READING,
     Field("register", r"(register|cumulative|index|totaliser|totalizer)(reading|read)?", UNITS),
-    Field("quality", r"read(ing)?type|status|flag|(data)?quality(flag|code)?"),
+    Field("quality", r"read(ing)?type|status|flag|validity|(data)?quality(flag|code)?"),
     Field("unit", r"units|uom"),
-    Field("multiplier", r"meter(multiplier|constant)|ctratio"),
+    Field("multiplier", r"(meter)?(multiplier|mult|constant|factor)|ctratio"),
 )
 _STARTING = re.compile(r"start|begin|(?<![a-z])from(?![a-z])")
-_PERIOD = re.compile(r"[a-z_ ]{0,10}(\d{1,3})", re.IGNORECASE)
+_PERIOD = re.compile(r"(?:s?p|h[her]?|hour|period|interval|kwh?)?[_ ]?(\d{1,3})", re.IGNORECASE)
+_BESIDE_A_DATE = {
+    "at": Field("at", r"(read|reading|local)?(date|day)"),
+    "time": Field("time", f"{FIELDS[2].spellings}|{FIELDS[3].spellings}"),
+}
+_CUMULATIVE = re.compile("cumul|register|index|totali[sz]er", re.IGNORECASE)
 _UNIT_SUFFIX = re.compile(r"[ _-]+[kmg]?wh?$", re.IGNORECASE)
 
 
@@ -99,6 +104,9 @@ def layout_of(headers: list[str], path: Path, options: MeterOptions, findings: F
     are_ends = not day and _are_ends(columns, options, findings)
     findings.raise_problems()
     indexes = [each.index for each in values]
+    used = {*indexes, *(each.index for each in columns.values())}
+    if unread := [header for index, header in enumerate(headers) if header and index not in used]:
+        findings.warn(f"not read: {listed(unread)}")
     return Layout(columns, indexes, units, meters, DAY_S // len(day) if day else 0, are_ends)
 
 
@@ -107,8 +115,20 @@ def _columns(headers: list[str], options: MeterOptions, findings: Findings) -> d
     has_start = any(_STARTING.search(header.lower()) for header in headers)
     ends = [index for index, header in enumerate(headers) if has_start and says_ending(header)]
     sought = ["" if index in ends else header for index, header in enumerate(headers)]
-    columns = assign_columns(sought, FIELDS, options, findings)
-    columns |= {f"end {index}": Column(index, headers[index], None) for index in ends}
+    if any(_READING.match(each) and (_READING.unit(each) or "").endswith("h") for each in sought):
+        is_power = (_READING.match(x) and _READING.unit(x) in KW_PER_UNIT for x in headers)
+        unasked = "reading" not in options.columns  # Beside an energy, a power is its peak.
+        sought = ["" if drop and unasked else x for x, drop in zip(sought, is_power, strict=True)]
+    has_date = any(_BESIDE_A_DATE["at"].match(each) for each in sought)
+    fields = [_BESIDE_A_DATE.get(each.name, each) if has_date else each for each in FIELDS]
+    columns = assign_columns(sought, fields, options, findings)
+    if ends:
+        columns["end"] = Column(ends[0], headers[ends[0]], None)
+    if (reading := columns.get("reading")) and _CUMULATIVE.search(reading.header):
+        columns.setdefault("register", columns.pop("reading"))
+    for header in headers if not options.zone_is_stated else ():
+        if squash(header) in ("timezone", "tz", "zone", "utcoffset"):
+            findings.problem("this is not read; pass --meter-timezone", column=header)
     if "at" not in columns and "time" in columns:
         columns["at"] = columns.pop("time")
     if "at" not in columns:

@@ -4,7 +4,7 @@ import gc
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -27,7 +27,7 @@ from gridrelief.settlement.meter import Floats, Mark, Marks, Meter
 
 MAX_BYTES = 4000 * MEGABYTE
 _SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
-_TIMES: Sequence[str] = ("at", "time")
+_TIMES: Sequence[str] = ("at", "time", "end")
 _MARKS = {"good": Mark.ACTUAL, "estimated": Mark.ESTIMATED, "bad": Mark.BAD}
 
 
@@ -44,7 +44,7 @@ class _Times:
     are_ends: bool
     step_s: int
     is_register: bool
-    cells: Distinct[str | tuple[str, str]] = field(default_factory=Distinct)
+    cells: Distinct[str | tuple[str, ...]] = field(default_factory=Distinct)
 
 
 class _Part(NamedTuple):
@@ -87,7 +87,7 @@ class _Reader:
         table = read_table(path, FIELDS, self._options, self._findings, MAX_BYTES)
         layout = layout_of(table.headers, path, self._options, self._findings)
         numbers = Numbers(table.delimiter, self._options, self._findings)
-        columns = {name: layout.columns[name] for name in _TIMES if name in layout.columns}
+        columns = dict([(x, layout.columns[x]) for x in _TIMES if x in layout.columns][:2])
         kind = layout.are_ends, layout.day_step_s, "register" in layout.columns
         key = *(each.header for each in columns.values()), *kind
         times = self._times.setdefault(key, _Times(columns, *kind))
@@ -145,9 +145,8 @@ class _Reader:
                 raise findings.fatal(
                     "this row names no meter", self._names.rows[self._names.codes[""]]
                 )
-        keys = (
-            list(zip(cells["at"], cells["time"], strict=True)) if "time" in cells else cells["at"]
-        )
+        written = [cells[name] for name in times.columns]
+        keys = list(zip(*written, strict=True)) if len(written) > 1 else written[0]
         codes = times.cells.of(keys, rows, first_row)[:, None]
         if layout.day_step_s:
             codes = np.int32(len(layout.values)) * codes + np.arange(len(layout.values), dtype="i4")
@@ -156,8 +155,10 @@ class _Reader:
         )
         values[np.isin(values, self._options.missing)] = np.nan
         factors = np.array([[_factor(unit) if unit else 1.0 for unit in layout.units]])
-        if None in layout.units:
+        if "unit" in cells:
             own = read("unit", self._unit_in_cell)[:, None]
+            for place in np.flatnonzero(own != factors[0, 0])[:1] if layout.units[0] else ():
+                findings.problem("the unit contradicts that of the readings' header", rows[place])
             factors = np.where([unit is None for unit in layout.units], own, factors)
         factors = factors * (self._options.multiplier or 1.0)
         if "multiplier" in cells:
@@ -190,7 +191,10 @@ class _Reader:
             columns = columns | {"time": Column(0, "", None)}
         pairs = [key if isinstance(key, tuple) else (key,) for key in keys]
         cells = dict(zip(columns, zip(*pairs, strict=True), strict=True))
-        return stated_instants(columns, rows, cells, self._options, self._findings, times.are_ends)
+        is_numbered = all(map(str.isdigit, cells.get("time", ["-"])))
+        minutes = self._options.interval_minutes if is_numbered else None
+        options = replace(self._options, period_minutes=minutes)
+        return stated_instants(columns, rows, cells, options, self._findings, times.are_ends)
 
     def _unit_in_cell(self, cell: str) -> float:
         unit, flagged = squash(cell), self._options.unit
@@ -228,7 +232,7 @@ def _readings(parts: Sequence[_Part], times: _Times, instants: Instants) -> Read
         at_s[place] = second_s[place] if at_s[place] in taken else at_s[place]
         taken.add(at_s[place])
     kept, kind = ~is_skipped, (walls.are_ends, times.is_register)
-    step_s = times.step_s or int(np.nan_to_num(walls.lengths_s[codes[0]]))
+    step_s = times.step_s or int(np.nan_to_num(np.median(walls.lengths_s[codes[:99]])))
     return Readings(at_s[kept], values[kept], factors[kept], marks[kept], step_s, *kind)
 
 

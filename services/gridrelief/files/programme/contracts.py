@@ -9,7 +9,7 @@ from typing import Any, get_args
 
 from gridrelief.files.options import ReadingsOptions
 from gridrelief.files.programme.sheet import Sheet
-from gridrelief.files.table.headers import Field
+from gridrelief.files.table.headers import Field, squash
 from gridrelief.settlement.records import Contract, Method
 
 _FORMULA = ("fuel_price", "litres_per_kwh", "average_rate")
@@ -52,10 +52,13 @@ def read_contracts(
     sheet.findings.raise_problems()
     contracts: dict[str, list[Contract]] = defaultdict(list)
     owners: dict[str, str] = {}
+    is_ceiling = squash(sheet.header("maintenance")).endswith(("ceiling", "cap"))
     for index, pc_id in enumerate(pc_ids):
         given = {name: each[index] for name, each in columns.items() if each[index] is not None}
         for reason in _contradictions(given, owners):
             sheet.findings.problem(reason, sheet.rows[index])
+        if is_ceiling and "maintenance" in given and "maintenance_per_kwh" not in given:
+            sheet.refuse(index, "maintenance", "is a ceiling, so it needs a maintenance_per_kwh")
         contracts[pc_id].append(Contract(**given))
     sheet.findings.raise_problems()
     return dict(contracts), sheet.findings.warnings

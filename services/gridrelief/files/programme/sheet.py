@@ -8,6 +8,7 @@ from typing import TypeVar
 from gridrelief.files.findings import Findings, listed, shown
 from gridrelief.files.options import ReadingsOptions
 from gridrelief.files.table.headers import (
+    BRACKETED,
     Column,
     Field,
     all_of,
@@ -55,14 +56,18 @@ class Sheet:
             for name, column in self._columns.items()
         }
         for name in needed:
-            for index in (index for index, cell in enumerate(self._cells[name]) if not cell):
-                self.refuse(index, name, "must not be blank")
+            for index, cell in enumerate(self._cells[name]):
+                if not cell or (is_blank(cell) and not name.endswith("_id")):
+                    self.refuse(index, name, "must not be blank")
         self.findings.raise_problems()
 
     def refuse(self, index: int, name: str, reason: str) -> None:
         cell = self.texts(name)[index]
-        header = self._columns[name].header if name in self._columns else name
+        header = self.header(name)
         self.findings.problem(f"{shown(cell) if cell else 'it'} {reason}", self.rows[index], header)
+
+    def header(self, name: str) -> str:
+        return self._columns[name].header if name in self._columns else name
 
     def texts(self, name: str) -> list[str]:
         return self._cells.get(name) or [""] * len(self.rows)
@@ -79,6 +84,11 @@ class Sheet:
 
     def numbers(self, *names: str) -> dict[str, list[float | None]]:
         """All at once, since they share a decimal mark. None is negative."""
+        for name in (each for each in names if each in self._columns):
+            header = self.header(name)
+            if BRACKETED.search(header) and squash(header) != squash(name):
+                text = f"its unit is not read; head it {name}, with its numbers in those terms"
+                self.findings.problem(text, column=header)
         cells = (cell for name in names for cell in self._filled(name).values())
         mark = decimal_mark(cells, self._delimiter, self._options, self.findings)
         found: dict[str, list[float | None]] = {name: [None] * len(self.rows) for name in names}

@@ -11,6 +11,7 @@ from gridrelief.files.findings import counted
 from gridrelief.files.options import ReadingsOptions
 from gridrelief.files.programme.sheet import Sheet
 from gridrelief.files.table.headers import Field
+from gridrelief.files.times.cell import lone_clock
 from gridrelief.settlement.records import Call, DayType, Profile
 
 LONGEST_EVENT = timedelta(days=31)
@@ -72,7 +73,10 @@ def read_holidays(path: Path, options: ReadingsOptions) -> tuple[set[date], Warn
 def read_profiles(path: Path, options: ReadingsOptions) -> tuple[dict[str, Profile], Warnings]:
     sheet = Sheet(path, [*map(Field, _PROFILE_COLUMNS)], _PROFILE_COLUMNS, options)
     day_types = sheet.choices("day_type", {each: each for each in get_args(DayType)})
-    hours = sheet.choices("hour", {str(hour): hour for hour in range(24)})
+    clocks = [lone_clock(cell.removesuffix(".0")) for cell in sheet.texts("hour")]
+    hours = [int(x[0] // 3600) if x and x[0] in range(0, 86_400, 3600) else None for x in clocks]
+    for index in (index for index, hour in enumerate(hours) if hour is None):
+        sheet.refuse(index, "hour", "must be an hour from 0 to 23")
     keys = list(zip(sheet.texts("pc_id"), day_types, hours, strict=True))
     values_kwh = sheet.numbers("kwh")["kwh"]
     sheet.findings.raise_problems()

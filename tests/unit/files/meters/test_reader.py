@@ -54,6 +54,12 @@ def forms(starts, kwh):
         ),
         {"times": "start", "unit": "kWh", "multiplier": 4},
     )
+    yield (
+        table(
+            "Date,Start Time,End Time,kW,kWh", lambda at, x: f"{wall(at).replace(' ', ',')},,9,{x}"
+        ),
+        {},
+    )
     yield table("start_utc,b (kWh),a (kWh)", lambda at, x: f"{at:%Y-%m-%d %H:%M},1,{x}"), {}
     totals = ((9000 + np.append(0, np.cumsum(kwh))) % 10_000).tolist()
     reads = zip([*starts, starts[-1] + HALF_HOUR], totals, strict=True)
@@ -118,6 +124,15 @@ def test_odd_rows_far_down_a_file_are_still_tidied_or_named(read):
         read(CLEAN + "".join(rows))
 
 
+def test_a_stated_length_outranks_the_spacing_and_numbered_meters_are_no_day(read):
+    assert read(CLEAN + hours(1), interval_minutes=15)["a"].step_s == 900
+    rows = "".join(f"2026-06-10 0{n}:00,2026-06-10 0{n}:15,1\n" for n in range(3))
+    assert read("start,end,kwh\n" + rows, timezone="UTC")["a"].step_s == 900
+    header = "start," + ",".join(f"PC{n}" for n in range(1, 25))
+    rows = "".join(f"\n2026-06-10T0{n}:00Z" + ",1" * 24 for n in range(2))
+    assert len(read(header + rows, unit="kWh")) == 24
+
+
 def test_a_workbook(tmp_path):
     book = openpyxl.Workbook()
     for row in (["Meter", "Start", "kWh"], *([7, f"2026-06-10 0{n}:00", 1.5] for n in range(3))):
@@ -143,6 +158,10 @@ def test_a_workbook(tmp_path):
         ("pc_id,at,register_kwh\n" + hours(2, 1), {"multiplier": 1}, "pass --rollover"),
         ("pc_id,starts_at,kwh,flag\n" + hours("1,Q"), {}, "name each good one with --good"),
         (CLEAN + "a,2026-03-29 01:00,5", {"timezone": "Europe/London"}, "the clocks skipped"),
+        ("pc_id,start,kWh (cumulative)\n" + hours(1, 2), {}, "pass --multiplier"),
+        (CLEAN + hours(*range(500, 524)) + "a,2026-06-11T00:00Z,600", {}, "only rise"),
+        ("pc_id,start,kwh,unit\n" + hours("1,MWh"), {}, "the unit contradicts"),
+        ("pc_id,start,kwh,timezone\n" + hours("1,UTC"), {}, "pass --meter-timezone"),
         (CLEAN, {}, "there are no readings"),
     ],
 )
@@ -162,7 +181,7 @@ def test_damaged_text_gives_a_named_error_or_readings(read):
             read(text[:at] + damage + text[at + chance.randrange(4) :], timezone="UTC", **options)
         except InputError:
             refused += 1
-    assert 0 < refused < 320
+    assert 0 < refused < 40 * len(whole)
 
 
 @pytest.mark.skipif(not SHARED.is_dir(), reason="the public data is in ../shared")
