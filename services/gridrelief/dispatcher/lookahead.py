@@ -13,7 +13,7 @@ import numpy as np
 from gridrelief.model import Conditions
 from gridrelief.model.vectors import Flags
 from gridrelief.state.fleet import RegisteredPC
-from gridrelief.state.outlook import MOST_SLOTS, Outlook, ScheduleRecord
+from gridrelief.state.outlook import MOST_SLOTS, ForecastRecord, Outlook, ScheduleRecord
 from gridrelief.state.pc import PCState
 from gridrelief.state.records import AreaRecord, EventRecord
 from gridrelief.state.troubles import Member, hours_left, rested_at
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 DEPARTURE = 0.05
 """A shortage within this share of its slot's is as scheduled."""
+WRONG_BY = 0.15
 SOONEST_S, UNHURRIED_S, LATEST_S = 120.0, 900.0, 3600.0
 """How often a schedule is made again, unless the outlook itself changes."""
 
@@ -44,6 +45,7 @@ class LookAhead:
         self._least_kw = np.array([pc.p_min_kw or pc.p_max_kw / 1000 for pc, _ in members])
         self._asked_at = -math.inf
         self._asked_with: object = None
+        self._proved_wrong: ForecastRecord | None = None
 
     def start_again(self) -> None:
         self._asked_at = -math.inf
@@ -137,7 +139,8 @@ class LookAhead:
         if _is_near(shortage_kw, found.shortage_kw[slot]):
             must_run = conditions.must_run | ((power_kw > 0) & (cap_kw > 0))
             guided = replace(guided, must_run=must_run, keep_kw=min(guided.keep_kw, shortage_kw))
-        return Guidance(guided, float(found.unserved_kw[slot]))
+        is_trusted = self._is_trusted(shortage_kw, *found.edges_s[slot : slot + 2].tolist())
+        return Guidance(guided, float(found.unserved_kw[slot]) * is_trusted)
 
     def scheduled(self, now: float) -> set[str]:
         if (found := self._schedule) is None or (slot := self._slot(now)) is None:
@@ -147,6 +150,15 @@ class LookAhead:
     def next_slot_at(self, now: float) -> float:
         edges_s = self._schedule.edges_s if self._schedule else ()
         return next((float(at) for at in edges_s if at > now + 0.05), math.inf)
+
+    def _is_trusted(self, shortage_kw: float, starts_at: float, ends_at: float) -> bool:
+        """Nobody is left dark to save fuel for a forecast that has proved wrong: the peak that it
+        foresees may be the one that is already here."""
+        forecast = self.outlook.forecast
+        expected_kw = self.outlook.expected_kw(starts_at, ends_at)
+        if abs(shortage_kw - expected_kw) > WRONG_BY * max(shortage_kw, expected_kw):
+            self._proved_wrong = forecast
+        return forecast.is_certain or not forecast.steps or forecast != self._proved_wrong
 
     def _as_it_stands(self, conditions: Conditions) -> Guidance:
         """The schedule went with a restart or an import. Until the next, what it saved is saved."""

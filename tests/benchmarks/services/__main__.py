@@ -4,6 +4,7 @@ import argparse
 
 from tests.benchmarks.services import (
     clients,
+    contacts,
     long_polls,
     memory,
     mqtt,
@@ -15,7 +16,17 @@ from tests.benchmarks.services import (
 
 PARTS = {
     module.__name__.rpartition(".")[2]: module
-    for module in (setpoints, webhooks, mqtt, long_polls, readings, reports, memory, clients)
+    for module in (
+        setpoints,
+        webhooks,
+        mqtt,
+        long_polls,
+        readings,
+        reports,
+        memory,
+        clients,
+        contacts,
+    )
 }
 
 if __name__ == "__main__":

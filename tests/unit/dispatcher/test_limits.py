@@ -211,6 +211,14 @@ def test_a_forecast_for_much_later_leaves_nothing_dark_now():
     assert sum(rehearsal.powers()) == pytest.approx(180, abs=0.01)
 
 
+@pytest.mark.parametrize(("forecast_kw", "is_rationed"), [(130, True), (90, False)])
+def test_nobody_is_left_dark_for_a_forecast_that_has_proved_wrong(forecast_kw, is_rationed):
+    rehearsal = rehearse(pair(energy_kwh=110))
+    rehearsal.short(130)
+    expect(rehearsal, (0, forecast_kw), (1, 195), (4, 0))
+    assert (sum(rehearsal.powers()) < 129) == is_rationed
+
+
 def test_a_peak_beyond_the_fleet_does_not_make_the_rest_of_the_forecast_be_doubted():
     rehearsal = rehearse(pair(energy_kwh=140))
     expect(rehearsal, (0, 100), (2, 150), (4, 260), (4.25, 0))
