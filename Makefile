@@ -3,14 +3,17 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo test peers lint lowest schemas chaos plant bench
+.PHONY: demo test test-long peers lint lowest schemas chaos plant bench
 
 demo: $(VENV)/installed
 	@$(BIN)/gridrelief demo
 
 test: $(VENV)/installed-dev
 	@$(BIN)/python -m compileall -q services
-	$(BIN)/pytest -n 3 --dist worksteal
+	$(BIN)/pytest -n 3 --dist worksteal -m "not long"
+
+test-long: $(VENV)/installed-dev
+	$(BIN)/pytest -n 2 --dist worksteal -m long
 
 # Other people's OPC UA server and OpenADR clients. Without them, their tests are skipped.
 peers: $(VENV)/installed-dev

@@ -13,6 +13,7 @@ from tests.chaos.script import fleet_of, rounds_of
 from tests.chaos.stores import OneServer
 
 
+@pytest.mark.long
 def test_the_promise_holds_through_a_short_run(tmp_path):
     record = play(seed=1, readings=90, kills=6, cuts=1, store=OneServer, folder=tmp_path)
     assert checker.violations(record) == []

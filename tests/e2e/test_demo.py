@@ -12,6 +12,7 @@ from tests.support.system import AT_300_KW, FLAT_OUT, STOPPED, clean_environment
 ROOT = Path(__file__).parents[2]
 
 
+@pytest.mark.long
 def test_the_wheel_holds_the_whole_package_and_plays_the_demo(tmp_path):
     build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path]
     subprocess.run(build, cwd=ROOT, check=True, capture_output=True)

@@ -1,5 +1,7 @@
 """compose.sentinel.yaml's Redis servers, Sentinels and services, through a failover."""
 
+import pytest
+
 from tests.support.compose import SERVICES, Operator, Stack
 from tests.support.servers import need
 from tests.support.system import AT_300_KW, AT_450_KW
@@ -16,6 +18,7 @@ def primary_port(sentinel):
     return int(ask(sentinel, "sentinel", "get-master-addr-by-name", "gridrelief")[1])
 
 
+@pytest.mark.long
 def test_dispatch_goes_on_after_the_primary_is_killed_and_restarts_keep_the_new_roles(tmp_path):
     need("redis-sentinel")
     files, no_standbys = ("compose.yaml", "compose.sentinel.yaml"), dict.fromkeys(SERVICES, 1)

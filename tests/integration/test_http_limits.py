@@ -73,6 +73,7 @@ def console_with_open_files(system, soft, hard):
 
 
 @pytest.mark.parametrize("hard", [512, 4096])
+@pytest.mark.long
 def test_more_gateways_than_open_files_all_get_their_setpoint_and_the_feed_gets_in(system, hard):
     tokens = polling_fleet(system, 600)
     system.start(services=["detector", "dispatcher"])
@@ -86,6 +87,7 @@ def test_more_gateways_than_open_files_all_get_their_setpoint_and_the_feed_gets_
 
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning")
+@pytest.mark.long
 def test_under_sentinel_no_waiting_gateway_is_refused_as_a_plan_goes_out(tmp_path):
     with (
         sentinel_group(tmp_path) as (url, master, _),
@@ -121,6 +123,7 @@ def nginx(folder, console_url):
 
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning")
+@pytest.mark.long
 def test_behind_the_shipped_site_long_polls_lock_out_neither_the_feed_nor_each_other(system):
     tokens = polling_fleet(system, 450)
     server, certificate = nginx(system.folder, system.start().url)

@@ -74,7 +74,8 @@ def check_every_expression(prometheus):
 
 
 def check_every_metric_is_documented(stack):
-    pages = "".join(request("GET", f"{stack[n].url}/metrics").body.decode() for n in SERVICES)
+    urls = (stack[name].url for name in ("collector", *SERVICES))
+    pages = "".join(request("GET", f"{url}/metrics").body.decode() for url in urls)
     manual = (DEPLOY.parent / "docs/administrators/monitoring.md").read_text()
     documented = re.findall(r"^\| `(gridrelief_\w+)` \| (\w+)", manual, re.MULTILINE)
     assert set(documented) == set(re.findall(r"# TYPE (gridrelief_\w+) (\w+)", pages))
@@ -93,6 +94,7 @@ def test_the_first_chart_is_solve_latency():
     assert selectors_in(first["targets"][0]["expr"]) == ["gridrelief_solve_duration_seconds_bucket"]
 
 
+@pytest.mark.long
 def test_the_stack_dispatches_a_shortage_and_its_monitoring_shows_it_through_a_takeover(tmp_path):
     stack = Stack(tmp_path, "compose.yaml", profiles=["collector"], dispatcher=2)
     with stack, Http(tmp_path / "scada") as scada:
@@ -117,7 +119,7 @@ def test_the_stack_dispatches_a_shortage_and_its_monitoring_shows_it_through_a_t
 
         active, standby = sorted(stack.copies["dispatcher"], key=lambda c: c.roles()["dispatcher"])
         soon(lambda: shows_the_shortage_once(active))
-        soon(lambda: values(prometheus, "sum(gridrelief_ready)") == [5])
+        soon(lambda: values(prometheus, "sum(gridrelief_ready)") == [6])
         check_every_expression(prometheus)
         check_every_metric_is_documented(stack)
         assert stack["notifier"].metric("gridrelief_dead_letters_total", stream="reports") == 0

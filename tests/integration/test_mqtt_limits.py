@@ -141,6 +141,7 @@ def test_a_refused_subscription_is_told_and_setpoints_still_go_out(system, caplo
     eventually(lambda: "No report can come by MQTT" in caplog.text)
 
 
+@pytest.mark.long
 def test_a_distant_broker_that_allows_ten_at_once_gets_no_more_and_nobody_times_out(system):
     server, wire = open_broker(system, "max_inflight_messages 10"), Wire()
     link = system.keep(Link(server.port, delay_s=0.25, watch=wire))
@@ -148,7 +149,9 @@ def test_a_distant_broker_that_allows_ten_at_once_gets_no_more_and_nobody_times_
     system.start(
         fleet(300, confirms=True), mqtt_url=url(link), webhook_timeout_s=8, ack_timeout_s=13
     )
-    system.read(15_000)  # Fifteen seconds' worth: longer than either timeout.
+    # Fifteen seconds' worth: longer than either timeout. It comes before the broker has answered
+    # the notifier's connection, so each PC's first attempt fails.
+    system.read(15_000)
     eventually(lambda: area(system)["confirmed_kw"] == 15_000, timeout_s=60, every_s=0.2)
     assert (gateways.stops, wire.connections, wire.most_unanswered) == (0, 1, 10)
     system.read(0)
@@ -181,6 +184,7 @@ def test_a_broker_that_goes_quiet_is_left_and_the_stop_goes_on_a_new_connection(
 
 
 @pytest.mark.parametrize("shipped", [False, True], ids=["stock queue", "shipped queue"])
+@pytest.mark.long
 def test_more_confirmations_than_a_stock_queue_holds_while_no_notifier_listens(system, shipped):
     server = open_broker(system, *shipped_mosquitto_limits() * shipped)
     gateways = Gateways(system, server, hold=True)

@@ -51,7 +51,7 @@ class Pusher:
 
     def push(self, recipient: Recipient) -> None:
         """Send its newest setpoint as soon as may be. A PC has one attempt open at a time."""
-        if recipient in self._open or recipient in self._queued or not recipient.outstanding:
+        if self.has_in_hand(recipient) or not recipient.outstanding:
             return
         if retry := self._retries.pop(recipient, None):
             retry.cancel()
@@ -61,6 +61,9 @@ class Pusher:
         self._queued.add(recipient)
         (self._failing if recipient.delivery.failing_since else self._healthy).append(recipient)
         self._wake.set()
+
+    def has_in_hand(self, recipient: Recipient) -> bool:
+        return recipient in self._open or recipient in self._queued
 
     async def run(self) -> None:
         try:

@@ -154,6 +154,9 @@ class Notifier(Service):
             pusher.changed = set()
         news = []
         for recipient in changed | self._troubled:
+            # A broker that has come back may take longer than any timeout to work through them all.
+            if recipient.delivery.failing_since and self._pushers["mqtt"].has_in_hand(recipient):
+                continue
             if command := recipient.news(now, self.settings):
                 changed.add(recipient)
                 news.append(command)
