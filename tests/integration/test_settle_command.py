@@ -8,7 +8,9 @@ from datetime import UTC, datetime, timedelta
 import openpyxl
 import pytest
 
-from tests.support.paths import SHARED
+from gridrelief.statements.ledger import issued_months
+from gridrelief.statements.summary import as_json
+from tests.support.paths import ROOT, SHARED
 from tests.support.system import clean_environment, run_cli
 from tests.support.waiting import eventually
 
@@ -174,3 +176,12 @@ def test_with_no_file_the_events_are_the_stores(system):
     (line,) = json.loads(done.stdout)["lines"]
     assert (line["status"], line["relief_kwh"] > 0) == ("payable", True)
     assert line["relief_kwh"] == pytest.approx(line["asked_kwh"], abs=0.002)
+
+
+def test_a_frozen_ledger_opens_whole():
+    ledger = ROOT / "tests/integration/ledgers/format-1"
+    (june,) = issued_months(ledger)
+    assert (str(june.total), len(june.lines)) == ("28411.12", 10)
+    stored = json.loads((ledger / "2026-06/summary.json").read_text())
+    for old, new in zip(stored["lines"], json.loads(as_json(june))["lines"], strict=True):
+        assert old.items() <= new.items()
