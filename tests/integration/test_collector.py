@@ -1,6 +1,7 @@
 """The collector against other people's servers."""
 
 import asyncio
+import gc
 import getpass
 import json
 import ssl
@@ -15,7 +16,17 @@ from tests.support.peers import Dnp3, Http, Modbus, OpcUa
 from tests.support.servers import Server, free_port, make_certificate, need
 from tests.support.waiting import eventually
 
-pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning:asyncua")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::DeprecationWarning:asyncua", "ignore::ResourceWarning"
+)
+
+
+@pytest.fixture(autouse=True)
+def collected():
+    """A poll's loop can end before its TLS has said goodbye. That socket must be collected here,
+    or its warning fails some later test."""
+    yield
+    gc.collect()
 
 
 def last(system, source="scada"):
