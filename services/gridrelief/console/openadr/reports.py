@@ -9,6 +9,7 @@ from typing import Any
 from pydantic import AwareDatetime, BaseModel, Field
 
 from gridrelief.console.openadr.events import Offer
+from gridrelief.equipment.registers import KW_PER
 from gridrelief.errors import InputError
 from gridrelief.messages.fields import Name
 from gridrelief.messages.report import Report
@@ -17,7 +18,7 @@ OLDEST_S = 300.0
 """An interval that ended longer ago is history, and says nothing of the engine now."""
 
 _POWERS = ("READING", "DEMAND")
-_KW_PER = {"KW": 1.0, "W": 0.001, "MW": 1000.0}
+_KW_PER = {unit.upper(): kw for unit, kw in KW_PER.items()}
 _REFUSALS = {"IDLE_OPTED_OUT", "RUNNING_OPTED_OUT", "ERROR"}
 
 

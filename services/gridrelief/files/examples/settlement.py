@@ -3,8 +3,11 @@
 import math
 import random
 from datetime import datetime, timedelta, timezone
+from typing import get_args
 
 from gridrelief.files.export import csv_text
+from gridrelief.files.programme import tables
+from gridrelief.settlement.records import DayType, Profile
 
 _FIRST = datetime(2026, 5, 11, tzinfo=timezone(timedelta(hours=8)))
 _DAYS = 51
@@ -33,12 +36,12 @@ def events_csv() -> str:
 
 
 def profiles_csv() -> str:
-    rows = (
-        ["1", day_type, hour, round(_load_kw("1", hour, day_type != "weekday"))]
-        for day_type in ("weekday", "saturday", "sunday")
+    profile: Profile = {
+        (day_type, hour): round(_load_kw("1", hour, day_type != "weekday"))
+        for day_type in get_args(DayType)
         for hour in range(24)
-    )
-    return csv_text(["pc_id", "day_type", "hour", "kwh"], rows)
+    }
+    return tables.profiles_csv({"1": profile})
 
 
 def meters_csv() -> str:
