@@ -19,6 +19,8 @@ Order = tuple[RegisteredPC, PCState, float]
 class Changes:
     sequence: int
     """Given to every setpoint of this pass. A PC ordered twice in it is sent only the last."""
+    keeps_accounts: bool = True
+    """If not, only a PC with limits has a tally, by which its fuel and hours are counted."""
     ordered: dict[str, PCState] = field(default_factory=dict)
     touched: dict[str, PCState] = field(default_factory=dict)
     """PCs to store that need no setpoint."""
@@ -45,7 +47,8 @@ class Changes:
         sequence, ordered, starts = self.sequence, self.ordered, []
         for order in orders:
             _, state, power_kw = order
-            state.count_to(now)
+            if state.tally:
+                state.count_to(now)
             if not state.power_kw or now >= state.lease_ends_at:
                 self._open_line(state, event_id, now)
                 _end_run(state, now)
@@ -73,6 +76,9 @@ class Changes:
         self.ordered[state.pc_id] = state
 
     def _open_line(self, state: PCState, event_id: str, now: float) -> None:
+        if not (self.keeps_accounts or state.usage):
+            state.event_id = event_id
+            return
         if state.tally is None or state.event_id != event_id:
             if state.power_kw:  # It runs on from the event before.
                 self._close_line(state, now)

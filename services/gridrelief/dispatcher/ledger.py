@@ -4,6 +4,7 @@ import numpy as np
 
 from gridrelief.messages.event import Event
 from gridrelief.model import Plan
+from gridrelief.model.vectors import total
 from gridrelief.state.records import AreaRecord, EventRecord, PlanRecord
 from gridrelief.state.to_model import MOST_MARGIN, margin_kw
 
@@ -82,7 +83,7 @@ def plan_record(plan: Plan, event: EventRecord, now: float) -> PlanRecord:
         dispatched_kw=round(plan.dispatched_kw, 6),
         unserved_kw=round(plan.unserved_kw, 6),
         unserved_by=dict(plan.unserved_by),
-        cost_per_hour=float(plan.cost_per_hour.sum()),
+        cost_per_hour=total(plan.cost_per_hour),
         marginal_price=plan.marginal_price,
         weight=plan.weight,
         price_ceiling=plan.price_ceiling,

@@ -25,6 +25,7 @@ class Moves:
     ) -> None:
         self._record, self._members, self._orders = record, members, orders
         self._feeder_limits_kw, self._settings = feeder_limits_kw, settings
+        self._pcs, self._states = [pc for pc, _ in members], [state for _, state in members]
         self._any_slow = any(pc.start_s or pc.confirms for pc, _ in members)
         self._limited = [state for _, state in members if state.usage]
         self._people = [place for place, (pc, _) in enumerate(members) if pc.is_people]
@@ -36,7 +37,7 @@ class Moves:
         powers_kw = self._stepped(targets, event, now) if self._people else targets.power_kw
         wanted = [
             (pc, state, kw)
-            for (pc, state), kw in zip(self._members, powers_kw, strict=True)
+            for pc, state, kw in zip(self._pcs, self._states, powers_kw, strict=True)
             if (
                 kw != state.power_kw
                 or (kw and (now >= state.lease_ends_at or state.event_id != event_id))
@@ -44,15 +45,7 @@ class Moves:
             and (kw or not state.unheard_since or state.is_out(now) or state.event_id != event_id)
         ]
         self._give(wanted, event, now, changes)
-        planned = zip(self._members, targets.power_kw, targets.cost_per_hour, strict=True)
-        for (pc, state), power_kw, cost_per_hour in planned:
-            if state.power_kw != power_kw:
-                cost_per_hour = model_pc(pc).cost_per_hour(state.power_kw)
-            if cost_per_hour != state.cost_per_hour and state.power_kw:
-                if state.sequence != changes.sequence:  # The same power at a new price.
-                    state.count_to(now)
-                    changes.touched[state.pc_id] = state
-                state.cost_per_hour = cost_per_hour
+        self._price(targets, now, changes)
 
     def go_on(self, event: EventRecord, now: float, changes: Changes) -> None:
         """Give more of the last plan's orders, if more is being delivered by now."""
@@ -80,6 +73,20 @@ class Moves:
 
     def drop(self, changes: Changes) -> None:
         self._leave([], changes)
+
+    def _price(self, targets: Targets, now: float, changes: Changes) -> None:
+        """Note what each running PC costs at the setpoint that it now has."""
+        planned = zip(self._pcs, self._states, targets.power_kw, targets.cost_per_hour, strict=True)
+        for pc, state, power_kw, cost_per_hour in planned:
+            if not state.power_kw:
+                continue
+            if state.power_kw != power_kw:
+                cost_per_hour = model_pc(pc).cost_per_hour(state.power_kw)
+            if cost_per_hour != state.cost_per_hour:
+                if state.sequence != changes.sequence:  # The same power at a new price.
+                    state.count_to(now)
+                    changes.touched[state.pc_id] = state
+                state.cost_per_hour = cost_per_hour
 
     def _stepped(self, targets: Targets, event: EventRecord, now: float) -> list[float]:
         powers_kw = list(targets.power_kw)
@@ -112,6 +119,8 @@ class Moves:
         return given
 
     def _leave(self, unsent: list[Order], changes: Changes) -> None:
+        if not (unsent or self._unsent):
+            return
         planned_kw = {state.pc_id: power_kw for _, state, power_kw in unsent}
         for _, state, _ in self._unsent + unsent:
             if state.planned_kw != planned_kw.get(state.pc_id):

@@ -51,8 +51,8 @@ class Orders:
         ]
         for pc, state, _ in changes.run(runs, event.event_id, now, lease_ends_at):
             event.starts += 1
-            if pc.start_cost and state.tally:
-                event.cost += pc.start_cost
+            event.cost += pc.start_cost
+            if state.tally:
                 state.tally.cost += pc.start_cost
         for state, ends_at in stated:
             state.lease_ends_at = ends_at
@@ -109,6 +109,8 @@ class Orders:
 
     def restate(self, event: EventRecord, now: float, changes: Changes) -> float:
         """Tell people of a new end, where it matters. Returns when one may next be due."""
+        if not self._people:
+            return math.inf
         times = []
         for pc, state in self._people:
             if state.is_running(now) and not state.is_out(now):
@@ -126,7 +128,9 @@ class Orders:
 
         Returns when the next is to be asked.
         """
-        pause_s = self._settings.lease_s / 2
         silent = [(pc, s, 0.0) for pc, s in self._confirming if s.fault == "silent"]
+        if not silent:
+            return math.inf
+        pause_s = self._settings.lease_s / 2
         self.give([each for each in silent if now >= each[1].ordered_at + pause_s], now, changes)
-        return min((state.ordered_at + pause_s for _, state, _ in silent), default=math.inf)
+        return min(state.ordered_at for _, state, _ in silent) + pause_s

@@ -6,7 +6,7 @@ while, so no single figure would be right, and the loop would ring for ever. A r
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 
 from gridrelief.dispatcher.changes import Order
 from gridrelief.dispatcher.feedback import falls_short
@@ -43,6 +43,7 @@ def note_departures(orders: Iterable[Order], now: float, settle_s: float) -> Non
 
 def survey(
     members: Iterable[Member],
+    confirming: Container[str],
     shortage_kw: float,
     now: float,
     settings: Settings,
@@ -52,7 +53,8 @@ def survey(
     meters_kw, changes_at = [], {math.inf}
     for pc, state in members:
         cost_per_hour += state.cost_per_hour
-        if now >= state.settles_at and not (state.metered_at or state.unheard_since or pc.confirms):
+        is_heard_of = state.metered_at or state.unheard_since or state.pc_id in confirming
+        if not is_heard_of and now >= state.settles_at:
             obeyed_kw += state.power_kw  # There is nothing to go by but the order.
             continue
         setpoint_kw = least_kw = likely_kw = most_kw = state.power_kw

@@ -11,7 +11,7 @@ from gridrelief.dispatcher import people
 from gridrelief.dispatcher.cover import Cover
 from gridrelief.dispatcher.lookahead import DEPARTURE, LookAhead
 from gridrelief.model import Conditions, Plan
-from gridrelief.model.vectors import Flags, Floats
+from gridrelief.model.vectors import Flags, Floats, clamped
 from gridrelief.settings import Settings
 from gridrelief.state.fleet import RegisteredPC
 from gridrelief.state.pc import PCState
@@ -22,6 +22,7 @@ Solver = Callable[..., Plan]
 
 EARLY_S = 0.05
 """A time this near has come: it was rounded on its way here."""
+_MILLIWATTS = np.array(1e6)
 _TOGETHER_S = 0.5  # Engines due this soon are started with those that are due now.
 
 
@@ -161,8 +162,7 @@ class Planner:
 
     def _rounded(self, power_kw: Floats) -> list[float]:
         """Rounding must not carry a setpoint past a limit."""
-        rounded_kw = np.rint(power_kw * 1e6)
-        rounded_kw /= 1e6
-        np.maximum(rounded_kw, self.fleet.p_min_kw, out=rounded_kw, where=power_kw > 0)
-        listed: list[float] = np.minimum(rounded_kw, self.fleet.p_max_kw, out=rounded_kw).tolist()
+        rounded_kw = np.rint(power_kw * _MILLIWATTS) / _MILLIWATTS
+        least_kw = self.fleet.p_min_kw * np.sign(power_kw)
+        listed: list[float] = clamped(rounded_kw, self.fleet.p_max_kw, low=least_kw).tolist()
         return listed

@@ -13,7 +13,7 @@ from typing import Self, TypeVar
 import numpy as np
 
 from gridrelief.model.pc import PC
-from gridrelief.model.vectors import Flags, Floats, Indices, sum_by
+from gridrelief.model.vectors import Flags, Floats, Indices, clamped, dot, sum_by
 
 ROUNDING = 1e-11
 """Sums of power that differ by less than this share are equal."""
@@ -42,8 +42,16 @@ class Segments:
             return per_segment
         return sum_by(self.owner, per_segment, self.pc_count)
 
+    def used_kw(self, power_kw: Floats) -> Floats:
+        """How much of each segment the PCs use at these powers."""
+        return clamped(self.spread(power_kw) - self.start_kw, self.width_kw)
+
     def cost(self, used_kw: Floats) -> Floats:
-        return used_kw * (self.price + 0.5 * self.slope * used_kw)
+        return used_kw * (self.price + self.half_slope * used_kw)
+
+    @cached_property
+    def half_slope(self) -> Floats:
+        return 0.5 * self.slope
 
     @cached_property
     def end_price(self) -> Floats:
@@ -101,7 +109,7 @@ class PCArrays:
         """The same PCs under temporary ceilings. One capped at 0 or below its minimum is out."""
         segments = self.segments
         p_max_kw = cap_kw.clip(self.p_min_kw, self.p_max_kw)
-        width_kw = (segments.spread(p_max_kw) - segments.start_kw).clip(0.0, segments.width_kw)
+        width_kw = segments.used_kw(p_max_kw)
         return replace(
             self,
             p_max_kw=p_max_kw,
@@ -109,7 +117,7 @@ class PCArrays:
             available=(cap_kw > 0) & (cap_kw >= self.p_min_kw),
         )
 
-    @property
+    @cached_property
     def has_feeders(self) -> bool:
         return len(self.limit_kw) > 1
 
@@ -128,8 +136,7 @@ class PCArrays:
     def cost_at(self, power_kw: Floats) -> Floats:
         """What each PC would cost an hour at this power, or at its nearer limit."""
         segments = self.segments
-        used_kw = (segments.spread(power_kw) - segments.start_kw).clip(0.0, segments.width_kw)
-        return self.min_cost + segments.gather(segments.cost(used_kw))
+        return self.min_cost + segments.gather(segments.cost(segments.used_kw(power_kw)))
 
     def worth_kw(self, ceiling: float) -> Floats:
         """The most that each PC gives, once running, before its marginal cost passes a ceiling."""
@@ -138,7 +145,7 @@ class PCArrays:
         segments = self.segments
         # A linear cost has a vast `kw_per_price`, so any margin at all fills its segment.
         margin = ceiling * (1 + 1e-12) + 1e-60 - segments.price
-        used_kw = np.minimum(np.maximum(margin * segments.kw_per_price, 0.0), segments.width_kw)
+        used_kw = clamped(margin * segments.kw_per_price, segments.width_kw)
         return self.p_min_kw + segments.gather(used_kw)
 
     def by_feeder(self, power_kw: Floats) -> Floats:
@@ -153,13 +160,13 @@ class PCArrays:
 
     def reach_kw(self, on: Flags) -> float:
         """The most that these PCs can give within the feeders' limits."""
-        return self.total_kw(self.p_max_kw * on)
+        return self.total_kw(self.p_max_kw, on)
 
-    def total_kw(self, power_kw: Floats) -> float:
-        """As much of these powers as the feeders can carry."""
+    def total_kw(self, power_kw: Floats, on: Flags) -> float:
+        """As much of these PCs' powers as the feeders can carry."""
         if not self.has_feeders:
-            return float(power_kw.sum())
-        return float(np.minimum(self.by_feeder(power_kw), self.limit_kw).sum())
+            return dot(power_kw, on)
+        return float(np.minimum(self.by_feeder(power_kw * on), self.limit_kw).sum())
 
     def room_kw(self, on: Flags) -> Floats:
         """What each feeder can carry beyond the minimums of these PCs."""

@@ -7,6 +7,7 @@ from gridrelief.model.commitment.chooser import Choice, Chooser
 from gridrelief.model.fleet import Fleet
 from gridrelief.model.plan import Plan
 from gridrelief.model.request import Request
+from gridrelief.model.vectors import total
 
 
 def explain(
@@ -46,7 +47,7 @@ def explain(
         dispatched_kw=dispatched_kw,
         unserved_kw=max(shortage_kw - dispatched_kw, 0.0),
         surplus_kw=max(dispatched_kw - shortage_kw, 0.0),
-        cost=request.hours * float(certified.cost_per_hour.sum()),
+        cost=request.hours * total(certified.cost_per_hour),
         marginal_price=certified.marginal_price,
         weight=request.weight,
         price_ceiling=request.ceiling if request.ceiling < math.inf else None,

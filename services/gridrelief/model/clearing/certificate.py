@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridrelief.model.clearing.roster import Roster, Solution
-from gridrelief.model.vectors import Floats, dot
+from gridrelief.model.vectors import Floats, clamped, dot, total
 
 POWER_TOLERANCE = 1e-9
 GAP_TOLERANCE = 1e-7
@@ -33,22 +33,19 @@ def certify(roster: Roster, solution: Solution, shortage_kw: float, ceiling: flo
     price = min(solution.price, ceiling)
     total_kw, local_price, gap = check_constraints(roster, solution, shortage_kw, ceiling)
 
-    used_kw = segments.spread(power_kw) - segments.start_kw
-    np.minimum(np.maximum(used_kw, 0.0, out=used_kw), roster.width_kw, out=used_kw)
-    marginal = segments.slope * used_kw
-    marginal += segments.price
-    cost_per_hour = roster.min_cost + segments.gather(0.5 * (marginal + segments.price) * used_kw)
+    used_kw = segments.used_kw(power_kw)
+    cost_per_hour = roster.min_cost + segments.gather(segments.cost(used_kw))
+    marginal = segments.price + segments.slope * used_kw
 
     # What each segment would gain, at the local price, by backing off as far as pays.
     excess = marginal - local_price
-    back_kw = excess * segments.kw_per_price
-    np.minimum(np.maximum(back_kw, used_kw - roster.width_kw, out=back_kw), used_kw, out=back_kw)
-    gap += dot(back_kw, excess) - 0.5 * dot(back_kw, segments.slope * back_kw)
+    back_kw = clamped(excess * segments.kw_per_price, used_kw, low=used_kw - roster.width_kw)
+    gap += dot(back_kw, excess - segments.half_slope * back_kw)
 
     relative_gap = check_gap(gap, cost_per_hour, price * roster.reach_kw)
     marginal_price = None
-    if np.count_nonzero(raised := used_kw > segments.rounding_kw):
-        marginal_price = min(float((marginal * raised).max()), max(price, 0.0))
+    if len(paid := marginal[used_kw > segments.rounding_kw]):
+        marginal_price = min(paid.item(paid.argmax()), max(price, 0.0))
     return Certified(power_kw, cost_per_hour, total_kw, marginal_price, relative_gap)
 
 
@@ -61,7 +58,7 @@ def check_constraints(
     if np.count_nonzero((power_kw >= roster.low_kw) & (power_kw <= roster.high_kw)) < len(power_kw):
         raise Rejected("a setpoint is outside its PC's limits")
 
-    total_kw, most_kw = float(power_kw.sum()), roster.most_kw(shortage_kw)
+    total_kw, most_kw = total(power_kw), roster.most_kw(shortage_kw)
     short_kw = most_kw - total_kw
     if abs(short_kw) <= POWER_TOLERANCE * most_kw + 1e-12:
         gap = abs(price * short_kw)
@@ -83,7 +80,7 @@ def check_constraints(
 
 def check_gap(gap: float, cost_per_hour: Floats, turnover: float) -> float:
     """The gap as a share of the cost. `turnover` sets the rounding error of a plan that is free."""
-    relative_gap = gap / (float(np.abs(cost_per_hour).sum()) + 1e-7 * abs(turnover) + 1e-60)
+    relative_gap = gap / (total(np.abs(cost_per_hour)) + 1e-7 * abs(turnover) + 1e-60)
     if not relative_gap <= GAP_TOLERANCE:
         raise Rejected(f"the cost may be {relative_gap:.2g} above the optimum, as a share of it")
     return max(relative_gap, 0.0)

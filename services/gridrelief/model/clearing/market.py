@@ -21,7 +21,7 @@ class Market:
         feeder: Indices,
         room_kw: Floats,
     ) -> None:
-        self.feeder_price = np.full(len(room_kw), np.inf)
+        self.feeder_price = room_kw + np.inf
         """The price at which each feeder is full."""
         self._kept: Floats | None = None
         if len(room_kw) > 1 and (tight := sum_by(feeder, width_kw, len(room_kw)) > room_kw).any():
@@ -34,8 +34,8 @@ class Market:
             width_kw = width_kw * self._kept
         self.low_price, self.high_price, self.width_kw = low_price, high_price, width_kw
         self._live: Indices | None = None
-        many_are_off = np.count_nonzero(width_kw > 0) < 0.8 * len(width_kw) - 100
-        if many_are_off:
+        few = 0.8 * len(width_kw) - 100
+        if few > 0 and np.count_nonzero(width_kw > 0) < few:
             self._live = live = np.flatnonzero(width_kw > 0)
             low_price, high_price, width_kw = low_price[live], high_price[live], width_kw[live]
         self._curve = SupplyCurve(low_price, high_price, width_kw)

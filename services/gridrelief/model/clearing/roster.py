@@ -7,7 +7,7 @@ import numpy as np
 
 from gridrelief.model.arrays import ROUNDING, PCArrays
 from gridrelief.model.clearing.market import Market
-from gridrelief.model.vectors import Flags, Floats
+from gridrelief.model.vectors import Flags, Floats, total
 
 
 class Solution(NamedTuple):
@@ -24,7 +24,7 @@ class Roster:
         self.arrays = arrays
         self.on = on
         self.low_kw = arrays.p_min_kw * on
-        self.min_kw = float(self.low_kw.sum())
+        self.min_kw = total(self.low_kw)
         self.reach_kw = arrays.reach_kw(on)
 
     @cached_property

@@ -5,10 +5,11 @@ from bisect import bisect_left
 
 import numpy as np
 
-from gridrelief.model.vectors import Flags, Floats, Indices, dot, sum_by
+from gridrelief.model.vectors import Flags, Floats, Indices, clamped, dot, sum_by, total
 
 _STEP = 2**-52
 _LEAST_STEP = 1e-150
+_FULL = np.ones(())
 
 
 class SupplyCurve:
@@ -20,7 +21,7 @@ class SupplyCurve:
 
     def __init__(self, low_price: Floats, high_price: Floats, width_kw: Floats) -> None:
         self.width_kw = width_kw
-        self.capacity_kw = float(width_kw.sum())
+        self.capacity_kw = total(width_kw)
         self._low_price = low_price
         step = np.abs(low_price) * _STEP + _LEAST_STEP
         self._high_price = np.maximum(high_price, low_price + step)
@@ -85,7 +86,7 @@ class SupplyCurve:
     def _fill_at(self, price: Floats | float) -> Floats:
         fill: Floats = price - self._low_price
         fill /= self._rise
-        return fill.clip(0.0, 1.0, out=fill)
+        return clamped(fill, _FULL)
 
     def _kw_at(self, price: float) -> float:
         return dot(self._fill_at(price), self.width_kw)

@@ -8,6 +8,7 @@ needs a new factorisation.
 
 import signal
 import threading
+from functools import cache
 
 import numpy as np
 import osqp
@@ -55,6 +56,8 @@ class Workspace:
         self._bounded_for: Roster | None = None
         self._reward = 0.0
         self._solver = osqp.OSQP(algebra="builtin")
+        # Or it would look up its own infinity, at length, in every update.
+        self._solver.constant = cache(self._solver.constant)
         self._solver.setup(
             P=sparse.diags(self._slope * self._span_kw * self._cost_scale, format="csc"),
             q=self._price * self._cost_scale,

@@ -12,7 +12,7 @@ from gridrelief.model.clearing.roster import Roster
 from gridrelief.model.commitment.cover import CLOSE_ENOUGH, cover
 from gridrelief.model.commitment.envelope import Envelope, Relaxation, Relaxed
 from gridrelief.model.commitment.search import Effort, Goal, Search, roundings
-from gridrelief.model.vectors import Flags, Floats
+from gridrelief.model.vectors import Flags, Floats, Indices, rounded
 
 EXACT_UP_TO_PCS = 12
 KEEP_WITHIN = 0.01
@@ -46,6 +46,7 @@ class Chooser:
         self.reach_kw = arrays.reach_kw(self.usable)
         self.all_run_from_kw = self.everyone.min_kw + arrays.reach_kw(self._crowded)
         self._roster: LastValueCache[Roster] = LastValueCache()
+        self._merit: LastValueCache[Indices] = LastValueCache()
         self._root: LastValueCache[Relaxation] = LastValueCache()
 
     def choose(
@@ -110,8 +111,8 @@ class Chooser:
         wanted_kw = min(shortage_kw, arrays.reach_kw(on | free))
         share = self._relaxed(on, free, Goal(wanted_kw, math.inf)).share
         up, down = roundings(arrays, _split(self.envelope, on, free)[0], share)
-        for rounded in (up, down):
-            if (roster := Roster(arrays, rounded)).covers(wanted_kw):
+        for whole in (up, down):
+            if (roster := Roster(arrays, whole)).covers(wanted_kw):
                 return roster, True
 
         merit = np.flatnonzero(free)[
@@ -142,6 +143,14 @@ class Chooser:
         goal = Goal(min(shortage_kw, roster.reach_kw), ceiling)
         root = self._relaxed(np.zeros_like(self.usable), self.usable, goal)
         return goal.gap(*goal.outcome(roster), goal.value(root.cost, root.total_kw), root.cost)
+
+    def merit_order(self, price: Floats, run_hours: Floats | None) -> Indices:
+        """Every PC: cheapest first; then the least used; then by name."""
+        hours = [] if run_hours is None else [run_hours]
+        return self._merit.get(
+            b"".join([each.tobytes() for each in (price, *hours)]),
+            lambda: np.lexsort((self.arrays.rank, *hours, rounded(price))),
+        )
 
     def roster_of(self, on: Flags) -> Roster:
         return self._roster.get(on.tobytes(), lambda: Roster(self.arrays, on))

@@ -11,7 +11,7 @@ import numpy as np
 
 from gridrelief.model.arrays import ROUNDING
 from gridrelief.model.commitment.chooser import Choice, Chooser
-from gridrelief.model.vectors import Flags, Floats, Indices, rounded
+from gridrelief.model.vectors import Flags, Floats, Indices, dot, rounded
 
 CROSSING = 0.25
 """Under `commit="all"`, a shortage within this share of the summed minimums is still crossing
@@ -129,7 +129,7 @@ class SteadyChoice:
         dearest = self._in_order(on & ~held, envelope.average)[::-1]
         low_kw = arrays.p_min_kw[dearest]
         # Each PC's turn comes with this much above the shortage, at everyone's minimum.
-        surplus_kw = arrays.p_min_kw[on].sum() - (low_kw.cumsum() - low_kw) - self._shortage_kw
+        surplus_kw = dot(arrays.p_min_kw, on) - (low_kw.cumsum() - low_kw) - self._shortage_kw
 
         def without(count: int) -> Flags:
             rest = on.copy()
@@ -147,7 +147,7 @@ class SteadyChoice:
                 return False
             # The rest make up its share at a rising price. Stopping it pays if the price half way
             # through is within its own average cost.
-            offered_kw = arrays.total_kw(arrays.worth_kw(envelope.average[pc]) * rest)
+            offered_kw = arrays.total_kw(arrays.worth_kw(envelope.average.item(pc)), rest)
             return bool(offered_kw + envelope.block_kw[pc] / 2 < self._shortage_kw)
 
         if not len(dearest) or must_stay(0):
@@ -176,11 +176,9 @@ class SteadyChoice:
         return average + self._start_charge / np.maximum(self._arrays.p_max_kw, 1e-30)
 
     def _in_order(self, among: Flags, price: Floats) -> Indices:
-        """Cheapest first; then the least used; then by name."""
-        pcs = np.flatnonzero(among)
-        hours = [] if self._run_hours is None else [self._run_hours[pcs]]
-        return pcs[np.lexsort((self._arrays.rank[pcs], *hours, rounded(price[pcs])))]
+        order = self._chooser.merit_order(price, self._run_hours)
+        return order[among[order]]
 
     def _reach_kw(self, on: Flags) -> float:
         """The most that these PCs would give, within the ceiling and the feeders' limits."""
-        return self._arrays.total_kw(self._top_kw * on)
+        return self._arrays.total_kw(self._top_kw, on)

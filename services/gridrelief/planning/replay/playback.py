@@ -1,14 +1,12 @@
 """One area's readings through the detector's and the dispatcher's rules."""
 
 import math
-from collections.abc import Callable, Sequence
-from datetime import timedelta, tzinfo
+from collections.abc import Callable, Iterable, Sequence
+from datetime import tzinfo
 from typing import NamedTuple
 
 import numpy as np
 
-from gridrelief.detector import rules as detector
-from gridrelief.detector.announcing import Step
 from gridrelief.detector.sources import gap_kw
 from gridrelief.dispatcher import allowances
 from gridrelief.dispatcher.area import AreaDispatch
@@ -17,12 +15,14 @@ from gridrelief.epoch import to_time
 from gridrelief.errors import OperationError
 from gridrelief.files.readings.intervals import GAP
 from gridrelief.files.readings.reader import Floats, Series
+from gridrelief.messages.event import Event
 from gridrelief.messages.fields import MAX_POWER_KW
 from gridrelief.messages.reading import Reading
 from gridrelief.model.limits import day_end
+from gridrelief.planning.replay.announcements import Announcement, Announcer
 from gridrelief.settings import Settings
 from gridrelief.state.commands import SetUsage
-from gridrelief.state.detection import Detection, Steps
+from gridrelief.state.detection import Steps
 from gridrelief.state.fleet import RegisteredPC
 from gridrelief.state.outlook import ForecastRecord, Outlook
 from gridrelief.state.pc import PCState
@@ -35,7 +35,7 @@ HOLD_STEPS = 2.5
 """Long enough to ride over one missing reading, even on a day of 25 hours."""
 
 _BATCH = 200
-_FOREVER = timedelta(days=1000 * 365)
+_FOREVER_S = 1000 * 365 * 86_400.0
 
 
 def holds_s(series: Series, settings: Settings) -> Floats:
@@ -57,7 +57,7 @@ def for_replay(settings: Settings, step_s: float) -> Settings:
             "mode": "automatic",
             "areas": None,
             "stale_after_s": max(settings.stale_after_s, step_s),
-            "lease_s": _FOREVER.total_seconds(),
+            "lease_s": _FOREVER_S,
             "settle_s": 0.0,  # It only bounds the relief to add back to a live meter.
         }
     )
@@ -101,7 +101,6 @@ class Playback:
         self.relief_kw: list[float] = []
         """From each of `changed_at_s` until the next."""
         self._settings = settings
-        self._detection = Detection(area)
         # Nobody answers in a replay, and silence would take a confirming PC out.
         trusted = [pc.model_copy(update={"confirms": False, "endpoint": None}) for pc in pcs]
         states = [PCState(pc.pc_id) for pc in trusted]
@@ -125,27 +124,26 @@ class Playback:
         until_s: float,
         advance: Callable[[int], None],
     ) -> None:
+        announcer = Announcer(self._dispatch.record.area, self._settings)
+        self._now = float(at_s[0])
+        # The services take turns by the batch, which keeps each one's code in the CPU's caches.
         for start in range(0, len(at_s), _BATCH):
-            times_s, *rest = (
-                c[start : start + _BATCH].tolist() for c in (at_s, shortage_kw, holds_s)
-            )
-            for now, kw, hold_s in zip(times_s, *rest, strict=True):
-                self._fire_timers(before=now)
-                if hold_s != self._settings.hold_s:
-                    self._settings = self._settings.model_copy(update={"hold_s": hold_s})
-                self._take(detector.on_shortage(self._detection, kw, now, now, self._settings), now)
-            advance(len(times_s))
+            columns = [c[start : start + _BATCH].tolist() for c in (at_s, shortage_kw, holds_s)]
+            self._follow(list(announcer.read(zip(*columns, strict=True))))
+            advance(len(columns[0]))
+        self._follow(announcer.wait(until_s))
         self._fire_timers(before=until_s)
         self._dispatch.replan_now()  # Brings the totals of an event still open up to the end.
-        self._take((self._detection, None), until_s)
+        self._take(None, until_s)
+
+    def _follow(self, announcements: Iterable[Announcement]) -> None:
+        for now, event in announcements:
+            self._fire_timers(before=now)
+            self._take(event, now)
 
     def _fire_timers(self, before: float) -> None:
-        while self._now:
-            timer = detector.next_timer(self._detection, self._now, self._settings)
-            now = max(min(timer, self._dispatch.due_at, self._refuels_at), self._now)
-            if now >= before:
-                return
-            self._take(detector.on_time(self._detection, now, self._settings), now)
+        while (now := max(min(self._dispatch.due_at, self._refuels_at), self._now)) < before:
+            self._take(None, now)
 
     def _refuel(self, now: float) -> None:
         self._refuels_at = day_end(now, self._dispatch.allowances.zone)
@@ -153,21 +151,19 @@ class Playback:
             allowances.on_correction(state, SetUsage(pc_id=pc.pc_id, fuel_kwh=pc.tank_kwh), now)
             self._dispatch.on_usage_corrected()
 
-    def _take(self, step: Step, now: float) -> None:
+    def _take(self, event: Event | None, now: float) -> None:
         self._now = now
-        self._detection, event = step
         if now >= self._refuels_at:
             self._refuel(now)
-        if event is None and now < self._dispatch.due_at:
-            return
         self._sequence += 1
-        changes = Changes(self._sequence)
+        changes = Changes(self._sequence, keeps_accounts=False)
         if event:
+            self._dispatch.on_event(event, now, changes)
+        if record := self._dispatch.record.event:
             # The end guards against a dead detector. This one always lives to close the event,
             # so the end can lie far off, and no lease needs renewing.
-            lasting = event.model_copy(update={"ends_at": event.starts_at + _FOREVER})
-            self._dispatch.on_event(lasting, now, changes)
-        if self._dispatch.record.event and self._dispatch.wants_schedule(now):
+            record.ends_at = record.opened_at + _FOREVER_S
+        if record and self._dispatch.wants_schedule(now):
             job = self._dispatch.schedule_job(now)
             self._dispatch.on_schedule(job.run() if job else None, changes)
         self._dispatch.settle(now, changes)
