@@ -1,6 +1,6 @@
 """How long `gridrelief replay` takes on a synthetic year of five-minute readings and 100 PCs.
 
-python -m tests.benchmarks.replay [--years 1 10] [--profiles peaks always]
+python -m tests.benchmarks.replay [--years 1 10] [--profiles peaks always] [--slow]
 """
 
 import argparse
@@ -22,13 +22,14 @@ STEP_S = 300
 YEAR_ROWS = 365 * 86_400 // STEP_S
 
 
-def write_fleet(path):
+def write_fleet(path, slow):
     random = np.random.default_rng(1)
     high_kw = random.uniform(60, 1000, PCS).round()
-    lines = ["pc_id,p_min_kw,p_max_kw,a2,a1,a0"]
+    lines = ["pc_id,p_min_kw,p_max_kw,a2,a1,a0,start_s"]
     for number, kw in enumerate(high_kw):
         a2, a1, a0 = random.uniform(3, 6) / kw, random.uniform(7, 9), random.uniform(0.6, 1) * kw
-        lines.append(f"{number},{kw / 4},{kw},{a2:.6f},{a1:.4f},{a0:.2f}")
+        start_s = 30 * (1 + number % 5) if slow else 0
+        lines.append(f"{number},{kw / 4},{kw},{a2:.6f},{a1:.4f},{a0:.2f},{start_s}")
     path.write_text("\n".join(lines))
     return high_kw.sum()
 
@@ -74,11 +75,12 @@ def main():
     parser.add_argument(
         "--profiles", nargs="+", choices=["peaks", "always"], default=["peaks", "always"]
     )
+    parser.add_argument("--slow", action="store_true", help="engines take 30 to 150 s to start")
     arguments = parser.parse_args()
     print("profile  years   readings  short  events  wall s   CPU s  peak MB")
     with tempfile.TemporaryDirectory() as folder:
         fleet, readings = Path(folder, "fleet.csv"), Path(folder, "readings.csv")
-        capacity_kw = write_fleet(fleet)
+        capacity_kw = write_fleet(fleet, arguments.slow)
         for profile in arguments.profiles:
             for years in arguments.years:
                 short = write_readings(readings, years, profile, capacity_kw)

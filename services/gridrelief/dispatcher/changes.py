@@ -94,7 +94,7 @@ class Changes:
 
 def _end_run(state: PCState, now: float) -> None:
     if state.power_kw:
-        state.stopped_at = min(now, state.lease_ends_at)
+        state.stopped_at = now if now < state.lease_ends_at else state.lease_ends_at
         state.run_s += state.stopped_at - state.started_at
 
 

@@ -34,14 +34,18 @@ def paced(
     waiting: list[tuple[RegisteredPC, PCState, float, float]] = []
     spare_kw = -needed_kw * (1 - 1e-9)
     for pc, state in members:
-        target_kw = targets_kw.get(pc.pc_id, state.power_kw)
-        is_bound = state.power_kw > min(state.ceiling_kw(now), pc.p_max_kw) or pc.feeder in crowded
-        highest_kw = target_kw if is_bound else max(target_kw, state.power_kw)
+        target_kw = targets_kw.get(state.pc_id, state.power_kw)
+        may_stay = (
+            target_kw < state.power_kw <= pc.p_max_kw
+            and state.power_kw <= state.ceiling_kw(now)
+            and pc.feeder not in crowded
+        )
+        highest_kw = state.power_kw if may_stay else target_kw
         delivered_kw = _delivered_kw(pc, state, highest_kw, now, settings)
         spare_kw += delivered_kw
         if delivered_kw > target_kw:
             waiting.append((pc, state, target_kw, delivered_kw))
-        elif pc.pc_id in targets_kw:
+        elif state.pc_id in targets_kw:
             given.append((pc, state, target_kw))
 
     if sum(delivered_kw - target_kw for *_, target_kw, delivered_kw in waiting) <= spare_kw + 1e-3:

@@ -20,7 +20,8 @@ from gridrelief.state.troubles import Member
 def note_departures(orders: Iterable[Order], now: float, settle_s: float) -> None:
     """Call before giving orders: notes where each engine is coming from, and for how long."""
     for pc, state, power_kw in orders:
-        if not (settle_s or pc.start_s):
+        start_s = pc.start_s
+        if not (settle_s or start_s):
             continue
         from_kw = state.power_kw if now < state.lease_ends_at else 0.0
         if power_kw == from_kw:
@@ -31,8 +32,8 @@ def note_departures(orders: Iterable[Order], now: float, settle_s: float) -> Non
             state.from_low_kw = from_kw
         elif from_kw > state.from_high_kw:
             state.from_high_kw = from_kw
-        ready_at = (state.started_at if from_kw else now) + pc.start_s
-        if pc.start_s and ready_at < now + pc.poll_s:
+        ready_at = (state.started_at if from_kw else now) + start_s
+        if start_s and ready_at < now + pc.poll_s:
             ready_at = now + pc.poll_s
         if not power_kw and (
             pc.is_people or state.unreachable or state.unheard_since or state.fault == "silent"
@@ -48,7 +49,10 @@ def survey(
     now: float,
     settings: Settings,
 ) -> tuple[Sample, float]:
-    """An area's power now, and the next time at which it changes with no message arriving."""
+    """An area's power now, and the next time at which it changes with no message arriving.
+
+    `confirming` has the ids of those that confirm, which is quicker than asking each PC.
+    """
     cost_per_hour = obeyed_kw = ordered_kw = low_kw = relief_kw = high_kw = 0.0
     meters_kw, changes_at = [], {math.inf}
     for pc, state in members:

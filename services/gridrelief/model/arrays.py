@@ -13,6 +13,7 @@ from typing import Self, TypeVar
 import numpy as np
 
 from gridrelief.model.pc import PC
+from gridrelief.model.ramps import Ramps
 from gridrelief.model.vectors import Flags, Floats, Indices, clamped, dot, sum_by
 
 ROUNDING = 1e-11
@@ -56,6 +57,10 @@ class Segments:
     @cached_property
     def end_price(self) -> Floats:
         return self.price + self.slope * self.width_kw
+
+    @cached_property
+    def ramps(self) -> Ramps:
+        return Ramps(self.price, self.end_price)
 
     @cached_property
     def kw_per_price(self) -> Floats:

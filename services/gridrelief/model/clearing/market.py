@@ -3,6 +3,7 @@
 import numpy as np
 
 from gridrelief.model.clearing.supply import SupplyCurve
+from gridrelief.model.ramps import Ramps
 from gridrelief.model.vectors import Floats, Indices, dot, sum_by
 
 
@@ -20,25 +21,26 @@ class Market:
         width_kw: Floats,
         feeder: Indices,
         room_kw: Floats,
+        ramps: Ramps | None = None,
     ) -> None:
-        self.feeder_price = room_kw + np.inf
+        """`ramps` are these same prices, if they are already sorted."""
+        self.feeder_price = np.full(len(room_kw), np.inf)
         """The price at which each feeder is full."""
         self._kept: Floats | None = None
         if len(room_kw) > 1 and (tight := sum_by(feeder, width_kw, len(room_kw)) > room_kw).any():
             cut = np.flatnonzero(tight[feeder] & (width_kw > 0))
             self._kept = np.ones(len(width_kw))
-            uncut = SupplyCurve(low_price[cut], high_price[cut], width_kw[cut])
+            uncut = SupplyCurve(Ramps(low_price[cut], high_price[cut]), width_kw[cut])
             prices, self._kept[cut] = uncut.clear_groups(feeder[cut], room_kw)
             self.feeder_price[tight] = prices[tight]
             high_price = low_price + (high_price - low_price) * self._kept
-            width_kw = width_kw * self._kept
+            width_kw, ramps = width_kw * self._kept, None
         self.low_price, self.high_price, self.width_kw = low_price, high_price, width_kw
         self._live: Indices | None = None
-        few = 0.8 * len(width_kw) - 100
-        if few > 0 and np.count_nonzero(width_kw > 0) < few:
-            self._live = live = np.flatnonzero(width_kw > 0)
+        if ramps is None and np.count_nonzero(width_kw > 0) < 0.8 * len(width_kw) - 100:
+            self._live = live = np.flatnonzero(width_kw > 0)  # Many are off: sort only the rest.
             low_price, high_price, width_kw = low_price[live], high_price[live], width_kw[live]
-        self._curve = SupplyCurve(low_price, high_price, width_kw)
+        self._curve = SupplyCurve(ramps or Ramps(low_price, high_price), width_kw)
 
     def clear(self, wanted_kw: float, ceiling: float) -> tuple[float, Floats]:
         """The clearing price, and the kW taken from each ramp."""
@@ -59,5 +61,5 @@ class Market:
         tied = (self.low_price == self.high_price) & (fill > 0) & (fill < 1)
         if (kept[tied] < 1).any():
             width_kw = self.width_kw[tied]
-            shares = SupplyCurve(np.zeros(len(width_kw)), kept[tied], width_kw)
+            shares = SupplyCurve(Ramps(np.zeros(len(width_kw)), kept[tied]), width_kw)
             fill[tied] = shares.clear(dot(fill[tied], width_kw))[1]

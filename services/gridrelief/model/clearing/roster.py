@@ -46,7 +46,9 @@ class Roster:
     @cached_property
     def market(self) -> Market:
         segments, feeder = self.arrays.segments, self.arrays.segment_feeder
-        return Market(segments.price, segments.end_price, self.width_kw, feeder, self.room_kw)
+        return Market(
+            segments.price, segments.end_price, self.width_kw, feeder, self.room_kw, segments.ramps
+        )
 
     def fits(self, total_kw: float) -> bool:
         """Whether the minimums fit in this total, and on every feeder."""

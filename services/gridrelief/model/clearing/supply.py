@@ -5,40 +5,18 @@ from bisect import bisect_left
 
 import numpy as np
 
-from gridrelief.model.vectors import Flags, Floats, Indices, clamped, dot, sum_by, total
-
-_STEP = 2**-52
-_LEAST_STEP = 1e-150
-_FULL = np.ones(())
+from gridrelief.model.ramps import Ramps
+from gridrelief.model.vectors import Floats, Indices, dot, sum_by, total
 
 
 class SupplyCurve:
-    """The sum of many ramps, each filling evenly as the price goes from its low to its high.
+    """The sum of many ramps, each so many kW wide."""
 
-    A linear cost is a ramp one rounding step long. Ties therefore need no rule of their own:
-    tied ramps fill together, in proportion to their width.
-    """
-
-    def __init__(self, low_price: Floats, high_price: Floats, width_kw: Floats) -> None:
+    def __init__(self, ramps: Ramps, width_kw: Floats) -> None:
         self.width_kw = width_kw
         self.capacity_kw = total(width_kw)
-        self._low_price = low_price
-        step = np.abs(low_price) * _STEP + _LEAST_STEP
-        self._high_price = np.maximum(high_price, low_price + step)
-        self._rise = self._high_price - low_price
-        ends = np.concatenate((low_price, self._high_price))
-        order = ends.argsort()
-        self._prices = ends[order]
-        self._rough_kw = self._accumulate(order, steep=self._rise < 1e7 * step)
-
-    def _accumulate(self, order: Indices, steep: Flags) -> Floats:
-        """The supply at each price. Running sums drift, so this only guides the search."""
-        jump_kw = self.width_kw * steep
-        rate = (self.width_kw - jump_kw) / self._rise
-        gain_kw = np.concatenate((np.zeros(len(rate)), jump_kw))[order]
-        rates = np.concatenate((rate, -rate))[order].cumsum()
-        gain_kw[1:] += rates[:-1] * (self._prices[1:] - self._prices[:-1])
-        return gain_kw.cumsum()
+        self._ramps, self._prices = ramps, ramps.prices
+        self._rough_kw = ramps.rough_kw(width_kw)
 
     def clear(self, wanted_kw: float, ceiling: float = math.inf) -> tuple[float, Floats]:
         """The price that brings out this much, and the share of each ramp that it fills.
@@ -48,8 +26,7 @@ class SupplyCurve:
         if not len(self._prices):
             return 0.0, self.width_kw
         if ceiling < self._prices[-1]:
-            fill = self._fill_at(ceiling)
-            fill[self._high_price <= ceiling + (ceiling * _STEP + _LEAST_STEP)] = 1.0
+            fill = self._ramps.filled_by(ceiling)
             if dot(fill, self.width_kw) <= wanted_kw:
                 return ceiling, fill
         if wanted_kw <= 0:
@@ -68,7 +45,7 @@ class SupplyCurve:
         """`clear` for each group of ramps on its own, bisecting for all groups at once."""
 
         def offered(index: Indices) -> tuple[Floats, Floats]:
-            fill = self._fill_at(self._prices[index][group])
+            fill = self._ramps.fill_at(self._prices[index][group])
             return fill, sum_by(group, fill * self.width_kw, len(wanted_kw))
 
         low = np.zeros(len(wanted_kw), np.intp)
@@ -83,13 +60,8 @@ class SupplyCurve:
         prices = self._prices[low] + share * (self._prices[high] - self._prices[low])
         return prices, fill + share[group] * (above - fill)
 
-    def _fill_at(self, price: Floats | float) -> Floats:
-        fill: Floats = price - self._low_price
-        fill /= self._rise
-        return clamped(fill, _FULL)
-
     def _kw_at(self, price: float) -> float:
-        return dot(self._fill_at(price), self.width_kw)
+        return dot(self._ramps.fill_at(price), self.width_kw)
 
     def _interpolate(self, index: int, wanted_kw: float) -> tuple[float, Floats, float]:
         """Between two neighbouring prices every fill is linear in the total.
@@ -97,7 +69,7 @@ class SupplyCurve:
         Also returns how far `wanted_kw` lies outside what those two prices bring out.
         """
         low, high = self._prices[index - 1 : index + 1].tolist()
-        fill, above = self._fill_at(low), self._fill_at(high)
+        fill, above = self._ramps.fill_at(low), self._ramps.fill_at(high)
         low_kw, high_kw = dot(fill, self.width_kw), dot(above, self.width_kw)
         if wanted_kw <= low_kw:
             return low, fill, low_kw - wanted_kw

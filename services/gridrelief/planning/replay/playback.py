@@ -64,6 +64,8 @@ def for_replay(settings: Settings, step_s: float) -> Settings:
 
 
 def shortages_kw(series: Series, settings: Settings) -> Floats:
+    if "shortage_kw" in series.values_kw:
+        return series.values_kw["shortage_kw"].clip(0, MAX_POWER_KW)
     columns = [values.tolist() for values in series.values_kw.values()]
     readings = (
         Reading(**dict(zip(series.values_kw, row, strict=True)))
