@@ -118,6 +118,8 @@ def test_check_shows_swapped_words_a_sentinel_and_an_unknown_address(system):
         "s gives area b: bad: swapped: above max_kw",
     ]
     assert (done.returncode, done.stderr) == (1, "error: 1 of 2 readings would not be acted on\n")
+    misplaced = system.cli("collector", "--config", "/dev/null", "check")
+    assert misplaced.stderr == "error: put the flags after `collector check`\n"
     assert system.messages("readings") == []
 
 

@@ -14,8 +14,8 @@ from gridrelief.epoch import to_time
 from gridrelief.errors import InputError
 from gridrelief.gateway.controller import Controller
 from gridrelief.gateway.modbus import ModbusEngine
-from gridrelief.gateway.profile import SHIPPED, read_profile
-from gridrelief.modbus import connected
+from gridrelief.gateway.profile import SHIPPED, Power, read_profile
+from gridrelief.modbus import Device, connected
 from tests.support.peers import DeepSea
 from tests.support.system import Background
 from tests.support.waiting import eventually
@@ -218,6 +218,35 @@ def test_the_generic_profile_sets_power_beats_and_refuses_what_does_not_fit(pane
         site.tell(70_000)
         assert "does not fit" in site.said("declined").reason
         eventually(lambda: panel.coil(0) == 0)
+
+
+def test_a_stop_that_comes_while_the_power_is_being_set_is_followed_by_no_start(panel, monkeypatch):
+    write, written = Device.write, []
+
+    async def write_and_be_stopped(device, table, address, values):
+        written.append(address)
+        if address == 20:
+            site.tell(0)
+        await write(device, table, address, values)
+
+    monkeypatch.setattr(Device, "write", write_and_be_stopped)
+    panel.put(14, "H", 1)
+    with Site(panel, "generic") as site:
+        site.tell(75)
+        eventually(lambda: 20 in written and written[-2:] == [21, 21])
+        site.said("accepted")
+    assert 0 not in written
+
+
+def test_a_wild_power_is_no_reading_and_stops_nothing(panel):
+    panel.put(14, "H", 1)
+    panel.put(12, "f", 3e38)
+    with Site(panel, "generic", power=Power(address=12, type="float32", unit="kW")) as site:
+        site.tell(75)
+        eventually(lambda: panel.coil(0) and panel.word(21) > 5)
+        panel.put(12, "f", 70)
+        site.said("metered", power_kw=70)
+        assert panel.coil(0)
 
 
 def test_a_write_that_does_not_read_back_is_declined(panel, monkeypatch):

@@ -8,6 +8,8 @@ import requests
 import yaml
 from openapi_schema_validator import OAS30Validator, oas30_format_checker
 
+from gridrelief.console.openadr.events import Offer
+from gridrelief.console.openadr.reports import PostedReport
 from tests.support.paths import SHARED
 from tests.support.peers import StockVen
 from tests.support.waiting import eventually
@@ -106,12 +108,19 @@ def test_a_report_answers_only_what_was_fetched_and_a_bad_one_is_refused(system)
     (sent,) = system.messages("reports")
     assert (sent["sequence"], sent["power_kw"]) == (fetched, 59)
 
-    yesterday = {"start": (datetime.now(UTC) - timedelta(1)).isoformat(), "duration": "PT1M"}
     (resource,) = report("", READING=7)["resources"]
-    assert post(more={"resources": [resource | {"intervalPeriod": yesterday}]}) == 201
+    for days in (-1, 1):
+        far = {"start": (datetime.now(UTC) + timedelta(days)).isoformat(), "duration": "PT1M"}
+        assert post(more={"resources": [resource | {"intervalPeriod": far}]}) == 201
     assert len(system.messages("reports")) == 1
     assert post(READING=-1, OPERATING_STATE="ERROR") == 400
     eventually(lambda: system.pc(PC)["standing"] == "declined")
+
+
+@pytest.mark.parametrize(("state", "said"), [("RUNNING", []), ("IDLE", ["accepted", "available"])])
+def test_only_an_idle_client_has_obeyed_a_stop(state, said):
+    posted = PostedReport.model_validate(report("e", OPERATING_STATE=f"{state}_NORMAL"))
+    assert [each.status for each in posted.answers(PC, Offer({}, 2, is_stop=True), 2, 0)] == said
 
 
 def test_only_a_pcs_own_id_and_token_sign_in_by_form_or_by_basic(system):

@@ -3,6 +3,8 @@ import time
 from datetime import UTC, datetime, timedelta
 
 import pytest
+from aiohttp import web
+from aiohttp.test_utils import TestServer
 from standardwebhooks import Webhook
 
 from gridrelief.errors import InputError
@@ -39,6 +41,40 @@ def test_only_the_highest_sequence_is_obeyed_even_after_a_restart(tmp_path):
     second.recall()
     second.receive(order(2, 50))
     assert second.engine.target_kw == 0
+
+
+def test_a_stop_that_could_not_be_remembered_does_not_bring_back_its_run(tmp_path):
+    first = Controller("1", SimulatedEngine(), memory=tmp_path / "memory")
+    first.receive(order(1, 50))
+    (tmp_path / "memory.new").mkdir()
+    first.receive(order(2, 0))
+    second = Controller("1", SimulatedEngine(), memory=tmp_path / "memory")
+    second.recall()
+    assert second.engine.target_kw == 0
+
+
+def test_a_proxys_page_or_a_busy_server_is_waited_out():
+    replies = [
+        web.Response(text="<html>Back soon</html>"),
+        web.Response(status=503, headers={"Retry-After": "2"}),
+        web.Response(body=order(1, 50)),
+    ]
+    controller, asked_at = Controller("1", SimulatedEngine()), []
+
+    async def reply(_):
+        asked_at.append(time.monotonic())
+        return replies.pop(0)
+
+    async def follow():
+        app = web.Application()
+        app.router.add_get("/api/v1/gateway/setpoint", reply)
+        async with TestServer(app) as server, open_api(str(server.make_url("")), "t") as api:
+            await api.follow(controller, once=True)
+
+    running = Background(follow())
+    eventually(lambda: controller.engine.target_kw == 50)
+    running.stop()
+    assert asked_at[2] - asked_at[1] >= 2
 
 
 def test_an_expired_order_or_anothers_starts_nothing():

@@ -92,7 +92,9 @@ def test_a_proposed_profile_leaves_out_event_days_and_can_be_settled_on(run, tmp
 def test_an_issued_month_never_changes_and_its_correction_is_on_the_next(run, tmp_path):
     run("init")
     june, july = (f"{SETTLE} --ledger paid --json --month 2026-0{month}" for month in "67")
-    issued = run(f"{june} --issue")
+    assert "has not begun" in run(f"{SETTLE} --ledger paid --month 2962-06 --issue", 2)
+    issued = run(f"{june} --issue --out copy")
+    assert "DRAFT" not in (tmp_path / "copy/statements/pc-4.html").read_text()
     assert issued == run(f"{SETTLE} --json --month 2026-06")
     before = {x: x.read_bytes() for x in (tmp_path / "paid").rglob("*.*")}
     meters = tmp_path / "meters.csv"
@@ -109,6 +111,19 @@ def test_an_issued_month_never_changes_and_its_correction_is_on_the_next(run, tm
     record = tmp_path / "paid/2026-06/summary.json"
     record.write_text(record.read_text().replace('"total":"2', '"total":"3'))
     assert "has changed since it was issued" in run(july, 2)
+
+
+def test_an_id_may_return_next_month_and_a_meter_may_pass_to_another_pc(run, tmp_path):
+    terms = "pc_id,baseline,rate_per_kwh,meter,valid_from\na,generator,1,g,\n"
+    terms += "b,generator,1,g,2026-07-01\n"
+    (tmp_path / "meters.csv").write_text("start,g kWh\n2026-07-10T00:00Z,7\n2026-07-10T01:00Z,7\n")
+    rows = (f"1,b,2026-{day}T00:00Z,2026-{day}T01:00Z\n" for day in ("06-10", "07-10"))
+    (tmp_path / "events.csv").write_text("event_id,pc_id,starts_at,ends_at\n" + "".join(rows))
+    words = "settle meters.csv --contracts contracts.csv --events events.csv --month 2026-07"
+    (tmp_path / "contracts.csv").write_text(terms)
+    assert "row 3: meter 'g' is PC 'a''s too" in run(words, 2)
+    (tmp_path / "contracts.csv").write_text(terms + "a,generator,1,other,2026-07-01\n")
+    assert "Total to recover for 2026-07: 7.00" in run(words)
 
 
 def test_names_stay_text_and_a_drill_is_not_paid(run, tmp_path):

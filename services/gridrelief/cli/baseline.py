@@ -62,9 +62,9 @@ def baseline(
     files, spans = Files(options, settings.timezone), defaultdict(list)
     calendar, agreed = Calendar(settings.zone, files.holidays(holidays)), files.profiles(profiles)
     if events:
-        calls, _, warnings = read_events(events, files.table_options)
-        print_warnings(warnings)
-        for call in calls:
+        listed = read_events(events, files.table_options)
+        print_warnings(listed.warnings)
+        for call in listed.calls:
             spans[call.pc_id].append(span_of(call))
     by_pc = _site_meters(files.meters(meters), contracts, files)
     sites = {pc_id: Site(meter, calendar, spans[pc_id]) for pc_id, meter in by_pc.items()}

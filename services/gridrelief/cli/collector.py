@@ -10,7 +10,7 @@ from gridrelief.cli.tables import print_table
 from gridrelief.collector.poller import Poller
 from gridrelief.collector.rules import Judged
 from gridrelief.collector.service import pollers_of
-from gridrelief.errors import OperationError
+from gridrelief.errors import InputError, OperationError
 from gridrelief.logs import printable
 from gridrelief.messages.reading import Reading
 from gridrelief.settings import Settings
@@ -26,6 +26,8 @@ def collector(context: typer.Context, *, settings: Settings) -> None:
     """Poll SCADA and other sources, and publish their readings."""
     if context.invoked_subcommand is None:
         serve(["collector"], settings)
+    elif any(value is not None for value in context.params.values()):
+        raise InputError(f"put the flags after `collector {context.invoked_subcommand}`")
 
 
 @app.command()

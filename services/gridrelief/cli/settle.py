@@ -1,7 +1,7 @@
 """`gridrelief settle`: a month's statements."""
 
 import sys
-from datetime import timedelta, timezone, tzinfo
+from datetime import datetime, timedelta, timezone, tzinfo
 from pathlib import Path
 from typing import Annotated
 
@@ -23,7 +23,7 @@ from gridrelief.errors import InputError
 from gridrelief.files.findings import counted
 from gridrelief.files.options import MeterOptions
 from gridrelief.files.programme.contracts import read_contracts
-from gridrelief.files.programme.tables import read_events
+from gridrelief.files.programme.tables import Events, read_events
 from gridrelief.logs import printable
 from gridrelief.settings import Settings
 from gridrelief.settlement import months
@@ -74,7 +74,9 @@ def settle(
             f"{issued[-1].month} has been issued, and no month up to it can change. "
             "Corrections appear on the next month's statements"
         )
-    calls, zone, zone_name = _calls(events, options, settings)
+    listed, zone, zone_name = _events(events, options, settings)
+    if issue and month > f"{datetime.now(zone):%Y-%m}":
+        raise InputError(f"{month} has not begun, and issuing it would close every month before it")
     settlement = next((each for each in issued if each.month == month), None)
     if was_issued := settlement is not None:
         print_warnings([f"{month} is shown as it was issued; corrections go on a later month"])
@@ -83,31 +85,28 @@ def settle(
         terms, warnings = read_contracts(contracts, files.table_options)
         print_warnings(warnings)
         calendar, agreed = Calendar(zone, files.holidays(holidays)), files.profiles(profiles)
-        inputs = Inputs(files.meters(meters), terms, calls, calendar, agreed)
+        inputs = Inputs(files.meters(meters), terms, listed.calls, calendar, agreed, listed.drills)
         with progress_bar("Settling") as advance:
             settlement = months.settle(month, inputs, issued, advance)
     assert settlement
     print_warnings(settlement.notes)
-    if out:
-        ledgers.write_files(settlement, zone, out, is_issued=was_issued)
-        print(f"Wrote the pages and summaries in {out}", file=sys.stderr)
     if issue and ledger:
         print(f"Issued {ledgers.issue(settlement, zone, ledger)}", file=sys.stderr)
+    if out:
+        ledgers.write_files(settlement, zone, out, is_issued=was_issued or issue)
+        print(f"Wrote the pages and summaries in {out}", file=sys.stderr)
     if as_json:
         sys.stdout.buffer.write(json_of(settlement))
     else:
         _print(settlement)
 
 
-def _calls(
+def _events(
     path: Path | None, options: MeterOptions, settings: Settings
-) -> tuple[list[Call], tzinfo, str | None]:
+) -> tuple[Events, tzinfo, str | None]:
     """And the utility's zone, with its name if it has one."""
     if path:
-        calls, offsets_s, warnings = read_events(
-            path, Files(options, settings.timezone).table_options
-        )
-        print_warnings(warnings)
+        events = read_events(path, Files(options, settings.timezone).table_options)
     else:
         from gridrelief.cli.operating import Shell, operate  # A file needs no Redis client.
         from gridrelief.operations.participation import stored_calls
@@ -115,15 +114,17 @@ def _calls(
         async def fetch(shell: Shell) -> tuple[tuple[list[Call], list[str]], Settings]:
             return await stored_calls(shell.store), shell.settings
 
-        ((calls, still_open), settings), offsets_s = operate(settings, fetch), set()
-        print_warnings([f"event {each} is still open, and is left out" for each in still_open])
+        (calls, still_open), settings = operate(settings, fetch)
+        left_out = tuple(f"event {each} is still open, and is left out" for each in still_open)
+        events = Events(calls, [], set(), left_out)
+    print_warnings(events.warnings)
     if settings.zone:
-        return calls, settings.zone, settings.timezone
-    if len(offsets_s) != 1:
+        return events, settings.zone, settings.timezone
+    if len(events.offsets_s) != 1:
         raise InputError("days and months go by the utility's clock; pass its --timezone")
-    zone = timezone(timedelta(seconds=offsets_s.pop()))
+    zone = timezone(timedelta(seconds=min(events.offsets_s)))
     print_warnings([f"days and months go by {zone}, as the events do; if not, pass --timezone"])
-    return calls, zone, None
+    return events, zone, None
 
 
 def _print(settlement: Settlement) -> None:

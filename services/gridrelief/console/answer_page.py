@@ -39,7 +39,7 @@ async def show(secret: str, console: Console) -> Response:
 @router.post("/{secret}")
 async def answer(secret: str, request: Request, console: Console) -> Response:
     link = await _link(secret, console)
-    if link is None or (await _page(link, console)).status_code != 200:
+    if link is None or not await _body(link, console):
         return await _page(None, console)
     form = dict(parse_qsl((await request.body()).decode(errors="replace")))
     state = await _state(link, console)
@@ -82,22 +82,25 @@ async def _state(link: Link, console: Parts) -> PCState:
     return state or PCState(link.pc_id)
 
 
+async def _body(link: Link | None, console: Parts, problem: str = "") -> str:
+    """Empty for a link that is no longer in use."""
+    await console.fleet.refresh()
+    pc = link and console.fleet.by_id.get(link.pc_id)
+    if not (link and pc and pc.is_people):
+        return ""
+    state, zone, now = await _state(link, console), console.settings.zone or UTC, time.time()
+    asked = _order(state, zone, now) if state.event_id == link.subject else ""
+    for notice in state.notices:
+        if notice.notice_id == link.subject and now < notice.ends_at:
+            asked = _notice(notice, zone)
+    alert = problem and f'<p class="problem" role="alert">{escape(problem)}</p>'
+    return asked and f"<p><bdi>{escape(pc.name or f'PC {pc.pc_id}')}</bdi></p>{alert}{asked}"
+
+
 async def _page(
     link: Link | None, console: Parts, problem: str = "", status: int = 200
 ) -> Response:
-    await console.fleet.refresh()
-    body, zone, now = "", console.settings.zone or UTC, time.time()
-    pc = link and console.fleet.by_id.get(link.pc_id)
-    if link and pc and pc.is_people:
-        state = await _state(link, console)
-        if state.event_id == link.subject:
-            body = _order(state, zone, now)
-        for notice in state.notices:
-            if notice.notice_id == link.subject and now < notice.ends_at:
-                body = _notice(notice, zone)
-    if pc and body:
-        alert = problem and f'<p class="problem" role="alert">{escape(problem)}</p>'
-        body = f"<p><bdi>{escape(pc.name or f'PC {pc.pc_id}')}</bdi></p>{alert}{body}"
+    body = await _body(link, console, problem)
     html = (
         '<!doctype html><html lang="en"><meta charset="utf-8">'
         '<meta name="robots" content="noindex">'
@@ -121,13 +124,14 @@ def _order(state: PCState, zone: tzinfo, now: float) -> str:
         )
     if not is_confirmed:
         return _heading(words) + _yes_or_no(sequence, "Accept", "Decline")
-    said = "You are running." if state.said_running_at >= state.started_at else "You have accepted."
+    is_running = state.said_running_at >= state.started_at
+    said = "You are running." if is_running else "You have accepted."
     said += f" Last reading: {state.metered_kw:,.10g} kW." if state.is_metered(now) else ""
     reading = _field("Meter reading, kW", 'name="power_kw" inputmode="decimal" required')
     return "".join(
         [
             _heading(words) + _said(said),
-            _form(sequence, "running", "We are running", is_main=True) * ("accepted" in said),
+            "" if is_running else _form(sequence, "running", "We are running", is_main=True),
             _form(sequence, "metered", "Send the reading", reading),
             _form(
                 sequence,

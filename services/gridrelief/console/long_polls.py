@@ -21,7 +21,7 @@ MAX_FOR_ONE_PC = 32
 
 _state_in = msgspec.json.Decoder(PCState).decode
 
-Answer = bytes | None
+Polled = bytes | None
 """A setpoint; empty if there is none to give; None if the token was revoked meanwhile."""
 
 
@@ -38,9 +38,9 @@ class LongPolls:
         self._store = store
         self._room = room
         self._stored_state = field_reader(store, store.keys.pc_states)
-        self._waiting: dict[asyncio.Future[Answer], _Poll] = {}
+        self._waiting: dict[asyncio.Future[Polled], _Poll] = {}
         self._counts: Counter[str] = Counter()
-        self._newcomers: list[asyncio.Future[Answer]] = []
+        self._newcomers: list[asyncio.Future[Polled]] = []
         self._polled_at: dict[str, str] = {}
         self._closed = False
         self._watcher: asyncio.Task[None] | None = None
@@ -61,7 +61,7 @@ class LongPolls:
     def has_room(self, pc_id: str) -> bool:
         return len(self._waiting) < self._room and self._counts[pc_id] < MAX_FOR_ONE_PC
 
-    def wait(self, grant: Grant, after: int, timeout_s: float) -> asyncio.Future[Answer]:
+    def wait(self, grant: Grant, after: int, timeout_s: float) -> asyncio.Future[Polled]:
         if self._closed:
             raise OperationError("the console is shutting down")
         loop = asyncio.get_running_loop()
@@ -93,7 +93,7 @@ class LongPolls:
                 seen = newest
             await asyncio.sleep(POLL_S)
 
-    async def _check(self, which: list[asyncio.Future[Answer]]) -> None:
+    async def _check(self, which: list[asyncio.Future[Polled]]) -> None:
         polls = {answer: self._waiting[answer] for answer in which if answer in self._waiting}
         if not polls:
             return
@@ -108,7 +108,7 @@ class LongPolls:
             elif setpoint := _news(state, poll.after):
                 self._answer(answer, setpoint)
 
-    def _answer(self, answer: asyncio.Future[Answer], result: Answer) -> None:
+    def _answer(self, answer: asyncio.Future[Polled], result: Polled) -> None:
         if poll := self._waiting.pop(answer, None):
             poll.timer.cancel()
             self._counts[poll.pc_id] -= 1

@@ -9,6 +9,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from gridrelief.settings import Settings
 from gridrelief.state.fleet import RegisteredPC
 from gridrelief.state.pc import PCState
 from gridrelief.state.troubles import Member
@@ -17,8 +18,20 @@ MANY = 3
 SHARE = 0.25
 """A path is down when at least `MANY` PCs, and this share of those asked, are late."""
 ROLL_SIZE = 12
+MISSED_POLLS = 3
 BACKLOG = 20
 """This many late PCs, some of which then answer, are a queue that is being worked through."""
+
+
+class Patience(NamedTuple):
+    """How long after an order its answer is late, and how long until it is given up on."""
+
+    late_s: float
+    timeout_s: float
+
+
+def patience_with(pc: RegisteredPC, settings: Settings) -> Patience:
+    return Patience(settings.late_s + pc.poll_s, settings.ack_timeout_s + MISSED_POLLS * pc.poll_s)
 
 
 class Verdict(NamedTuple):
@@ -29,11 +42,12 @@ class Verdict(NamedTuple):
 
 class Path:
     def __init__(
-        self, name: str, members: Sequence[Member], late_s: float, part_of: str = ""
+        self, name: str, members: Sequence[Member], settings: Settings, part_of: str = ""
     ) -> None:
-        self.name, self.members, self.late_s, self.part_of = name, members, late_s, part_of
+        self.name, self.members, self.part_of = name, members, part_of
+        self.late_s, self.timeout_s = patience_with(members[0][0], settings)
         self._roll: list[Member] = []
-        self._called_at = -late_s
+        self._called_at = -self.late_s
         self._called_sequence = 0
         self._late: list[tuple[PCState, float]] = []
         self._queued_since, self._queue_moved_at = 0.0, -math.inf
@@ -60,7 +74,7 @@ class Path:
         late |= {
             state.pc_id
             for _, state in self.members
-            if state.unreachable and abs(state.push_failing_since - began_at) <= 3 * self.late_s
+            if state.unreachable and abs(state.push_failing_since - began_at) <= self.timeout_s
         }
         all_testify = self._have_fallen_silent_together(now)
         asked = [each for each in self._roll if all_testify or _could_testify(*each)]
@@ -73,9 +87,7 @@ class Path:
                 state.heard_sequence >= self._called_sequence for _, state in self.members
             )
             # The first gateway to come back says little about the rest.
-            self._dead_until = (
-                min(self._dead_until, now + 3 * self.late_s) if answered else math.inf
-            )
+            self._dead_until = min(self._dead_until, now + self.timeout_s) if answered else math.inf
         return Verdict(is_down, is_down and now < self._dead_until)
 
     def call_roll(self, now: float, sequence: int) -> list[Member]:
@@ -124,7 +136,7 @@ class Path:
         return silent or bool(state.push_failing_since)
 
 
-def paths_of(members: Sequence[Member], late_s: float) -> list[Path]:
+def paths_of(members: Sequence[Member], settings: Settings) -> list[Path]:
     """Webhook gateways and long polls both answer through the console. Each area's part of a path
     can fail by itself."""
     confirming = [each for each in members if each[0].confirms]
@@ -141,15 +153,13 @@ def paths_of(members: Sequence[Member], late_s: float) -> list[Path]:
     ):
         groups["the console or the webhooks"] = groups.pop("the webhooks")
         del groups["the console or the streams"]
-    paths = [
-        Path(name, group, late_s + group[0][0].poll_s) for name, group in groups.items() if group
-    ]
+    paths = [Path(name, group, settings) for name, group in groups.items() if group]
     for name, group in groups.items():
         by_area = defaultdict(list)
         for member in group:
             by_area[member[0].area].append(member)
         paths += [
-            Path(f"{name} in {area}", part, late_s + part[0][0].poll_s, part_of=name)
+            Path(f"{name} in {area}", part, settings, part_of=name)
             for area, part in by_area.items()
             if MANY <= len(part) < len(group)
         ]

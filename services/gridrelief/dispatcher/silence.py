@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 from gridrelief.dispatcher import feedback, timeline
 from gridrelief.dispatcher.area import LULL_S, AreaDispatch
 from gridrelief.dispatcher.changes import Changes
-from gridrelief.dispatcher.paths import Path, Verdict, paths_of
+from gridrelief.dispatcher.paths import Path, Verdict, paths_of, patience_with
 from gridrelief.settings import Settings
 from gridrelief.state.commands import SetReachability
 from gridrelief.state.fleet import RegisteredPC
@@ -34,7 +34,7 @@ class Silence:
         listening_since: float,
     ) -> None:
         self._areas, self._settings = areas, settings
-        self._paths = paths_of(members, settings.late_s)
+        self._paths = paths_of(members, settings)
         self._members = [
             (pc, s) for pc, s in members if pc.confirms or pc.is_pushed or s.unheard_since
         ]
@@ -102,8 +102,8 @@ class Silence:
             elif state.unheard_since:
                 self._release(pc, state, now, changes)
             if state.owed_sequence and not state.unheard_since:
-                late_s = self._settings.late_s + pc.poll_s
-                answer_by = max(state.owed_since + 3 * late_s, self._grace_until + pc.poll_s)
+                late_s, timeout_s = patience_with(pc, self._settings)
+                answer_by = max(state.owed_since + timeout_s, self._grace_until + pc.poll_s)
                 if now >= answer_by and pc.pc_id not in queued:
                     feedback.on_silence(state)
                     self._changed(pc, state, now, changes)
@@ -143,7 +143,7 @@ class Silence:
                     found[pc.pc_id] = 0.0
             elif (since := path.late_since(state, now)) and (
                 verdict.is_dead
-                or last_heard_at < since <= now - 3 * path.late_s
+                or last_heard_at < since <= now - path.timeout_s
                 # Else the path works for some, and only an engine that may be running is held.
                 or (gets_orders or state.has_confirmed_run() or not pc.confirms)
             ):

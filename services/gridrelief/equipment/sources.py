@@ -70,6 +70,12 @@ class Point(Strict):
             raise ValueError("a power needs a unit (W, kW or MW), and nothing else takes one")
         if (self.quantity == "status") != bool(self.good):
             raise ValueError("a status needs its good values, and nothing else takes them")
+        of_a_power = self.area, self.scale, self.sign, self.min_kw, self.max_kw
+        if not self.is_power and of_a_power != (DEFAULT_AREA, 1, 1, None, None):
+            raise ValueError(
+                f"a {self.quantity} speaks for its whole source, by its raw value: "
+                "it takes no area, scale, sign, min_kw or max_kw"
+            )
         if self.min_kw is not None and self.max_kw is not None and self.min_kw > self.max_kw:
             raise ValueError("min_kw is above max_kw")
         return self

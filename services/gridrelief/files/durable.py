@@ -1,6 +1,7 @@
 """Writing a file that must outlive a power cut."""
 
 import os
+from contextlib import suppress
 from pathlib import Path
 
 
@@ -12,3 +13,14 @@ def write_durably(path: Path, content: bytes) -> None:
         file.flush()
         os.fsync(file.fileno())
     draft.replace(path)
+    sync(path.parent)
+
+
+def sync(path: Path) -> None:
+    """Bring a file, or a folder's list of names, to the disk, on a system that can."""
+    with suppress(OSError):
+        descriptor = os.open(path, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)

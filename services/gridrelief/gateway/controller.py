@@ -28,6 +28,10 @@ ALIVE_EVERY_S = 60.0
 log = logging.getLogger(__name__)
 
 
+class AnotherPC(InputError):
+    """A sound setpoint, but not ours."""
+
+
 class Controller:
     def __init__(
         self,
@@ -62,13 +66,13 @@ class Controller:
         except ValidationError as error:
             raise InputError(f"not a setpoint: {explain(error)}") from None
         if setpoint.pc_id != self.pc_id:
-            raise InputError(f"this is PC {self.pc_id!r}, not {setpoint.pc_id!r}")
+            raise AnotherPC(f"this is PC {self.pc_id!r}, not {setpoint.pc_id!r}")
         if setpoint.sequence <= self.sequence:
             return
         if self.setpoint is None and setpoint.action == "stop":
             self._owes_offer = True  # We may have declined, or fallen short, before a restart.
         self.setpoint, self._owes_acceptance = setpoint, False
-        self._remember(body)
+        self._remember(body, is_stop=setpoint.action == "stop")
         now = time.time()
         if setpoint.action == "run" and self.engine.fault:
             self._decline(setpoint, now)
@@ -176,7 +180,7 @@ class Controller:
         ]
 
     def _accept_if_obeyed(self) -> None:
-        """A stop that has not reached the engine stays unanswered, and the operator sees that."""
+        """A stop is not accepted until it reaches the engine. Only the meter answers meanwhile."""
         if self._owes_acceptance and not self.engine.owes_stop:
             self._owes_acceptance = False
             self._say(Report(pc_id=self.pc_id, sequence=self.sequence, status="accepted"))
@@ -198,10 +202,13 @@ class Controller:
         self._answer = answer
         self._has_answer.set()
 
-    def _remember(self, body: bytes) -> None:
+    def _remember(self, body: bytes, is_stop: bool) -> None:
         if self._memory is None:
             return
         try:
             write_durably(self._memory, body)
         except OSError as error:  # A full disk must not get in the way of a stop.
             log.error("Cannot write %s: %s", self._memory, error.strerror)
+            if is_stop:  # Or a restart would bring back the run before it.
+                with suppress(OSError):
+                    self._memory.unlink()

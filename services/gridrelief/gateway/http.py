@@ -14,7 +14,7 @@ from aiohttp import web
 
 from gridrelief.backoff import reconnecting
 from gridrelief.errors import InputError
-from gridrelief.gateway.controller import Controller
+from gridrelief.gateway.controller import AnotherPC, Controller
 from gridrelief.messages.fields import MAX_MESSAGE_BYTES
 from gridrelief.messages.report import Report
 from gridrelief.messages.signing import is_authentic, key_of
@@ -23,6 +23,8 @@ from gridrelief.tasks import run_together
 
 WAIT_S = 25
 NOTICES_EVERY_S = 60.0
+LONGEST_PAUSE_S = 5.0
+"""Whatever a server asks for, since a stop may be waiting."""
 
 log = logging.getLogger(__name__)
 
@@ -45,8 +47,10 @@ class Api:
                 if body := await self._call("GET", f"setpoint?{query}"):
                     try:
                         controller.receive(body)
-                    except InputError as error:
+                    except AnotherPC as error:
                         raise InputError(f"is the token another PC's? {error}") from None
+                    except InputError as error:  # A proxy's page, say. The engine runs on.
+                        raise ConnectionError(str(error)) from None
                 if once:
                     return
 
@@ -72,6 +76,8 @@ class Api:
         except (aiohttp.ClientError, TimeoutError) as error:
             raise ConnectionError(str(error) or "no answer") from None
         if reply.status >= 300:
+            if (pause := reply.headers.get("Retry-After", "")).isdecimal():
+                await asyncio.sleep(min(float(pause), LONGEST_PAUSE_S))
             raise ConnectionError(f"HTTP {reply.status}: {answer[:200].decode(errors='replace')}")
         return answer
 

@@ -15,6 +15,7 @@ from typing import NamedTuple
 from gridrelief.equipment.registers import Register
 from gridrelief.files.durable import write_durably
 from gridrelief.gateway.profile import Profile, Write
+from gridrelief.messages.fields import MAX_POWER_KW
 from gridrelief.modbus import Device, Refused
 from gridrelief.tasks import in_background, to_the_end
 
@@ -165,6 +166,7 @@ class ModbusEngine:
         if running is None:
             faults.append("the controller does not say whether the engine runs")
         power_kw = None if power is None else max(power * profile.power.kw_per_count, 0.0)
+        power_kw = None if power_kw and power_kw > MAX_POWER_KW else power_kw
         share = percent * profile.fuel.scale / 100 if profile.fuel and percent is not None else None
         share = min(share, 1.0) if share is not None and 0 <= share <= 1.3 else None
         return _Status(time.time(), bool(running), power_kw, share, faults[0] if faults else None)
@@ -193,6 +195,8 @@ class ModbusEngine:
             if setpoint := self._profile.setpoint:
                 words = setpoint.encode(power_kw / setpoint.kw_per_count)
                 await _write(device, Write(address=setpoint.address, values=tuple(words)))
+            if not self.target_kw:  # A stop came meanwhile, and has been answered as done.
+                return
             if not self._is_ours:  # Before the write, whose answer may never come.
                 write_durably(self._mark, b"")
                 self._is_ours, self._cooling_until = True, 0.0

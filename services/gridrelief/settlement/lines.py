@@ -19,13 +19,18 @@ class Inputs:
     calls: Sequence[Call]
     calendar: Calendar
     profiles: Mapping[str, Profile] = field(default_factory=dict)
+    drills: Sequence[Call] = ()
 
 
 def span_of(call: Call) -> tuple[float, float]:
     return min(call.told_at or call.starts_at, call.starts_at).timestamp(), call.ends_at.timestamp()
 
 
-class Participant:
+def overlap(first: Call, second: Call) -> bool:
+    return first.starts_at < second.ends_at and second.starts_at < first.ends_at
+
+
+class PCLines:
     def __init__(self, pc_id: str, calls: Sequence[Call], inputs: Inputs) -> None:
         """Of two calls that overlap, the one that comes first in `calls` is paid."""
         self._calls = calls
@@ -33,8 +38,8 @@ class Participant:
         self._sites: dict[Contract, Site] = {}
 
     def line(self, call: Call, issued: Line | None = None) -> Line:
-        """With a line that was paid, only the readings can differ: its terms, its profile, its
-        holidays and its event days stand."""
+        """With a line that was paid, its terms, its holidays and its event days stand. So does its
+        profile, unless the event's times have been corrected beyond it."""
         named = {name: getattr(call, name) for name in Call.__struct_fields__}
         contract = issued.contract if issued else self._contract(call)
         if contract is None:
@@ -88,7 +93,12 @@ class Participant:
                 calendar = site.calendar.with_holidays(issued.workings.holidays)
                 site = replace(site, calendar=calendar, more_event_days=days)
             return baselines.ten_in_ten(site, edges_s, told_at)
-        if issued and (agreed := issued.intervals):
+        agreed = issued.intervals if issued else ()
+        if (
+            issued
+            and agreed
+            and agreed[0].starts_at <= edges_s[0] <= edges_s[-1] <= agreed[-1].ends_at
+        ):
             totals_kwh = np.cumsum([0.0, *(each.baseline_kwh or 0.0 for each in agreed)])
             totals_kwh[-1] = issued.baseline_kwh or 0.0
             times_s = [agreed[0].starts_at, *(each.ends_at for each in agreed)]
@@ -100,9 +110,7 @@ class Participant:
         if contract.needs_confirmation and not call.is_confirmed:
             return "its contract needs the order to be confirmed, and no confirmation is recorded"
         earlier = self._calls[: self._calls.index(call)]
-        overlapped = (
-            x.event_id for x in earlier if x.ends_at > call.starts_at and x.starts_at < call.ends_at
-        )
+        overlapped = (each.event_id for each in earlier if overlap(each, call))
         return next((f"it overlaps event {event_id}" for event_id in overlapped), "")
 
 

@@ -14,6 +14,7 @@ Marks = NDArray[np.uint8]
 SPIKE = 20
 """A reading this many times the meter's 95th percentile cannot be true."""
 OVERLOAD = 1.5
+"""Nor can one this many times the most that the contract says the PC takes."""
 
 
 class Mark(IntEnum):

@@ -1,18 +1,17 @@
 """A month's statements, with adjustments to the months issued before it."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
-from datetime import date
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
+from gridrelief.errors import InputError
 from gridrelief.settlement import payment
 from gridrelief.settlement.baselines import INCOMPLETE
-from gridrelief.settlement.lines import Inputs, Participant
+from gridrelief.settlement.days import Calendar
+from gridrelief.settlement.lines import Inputs, PCLines, overlap
 from gridrelief.settlement.records import ZERO, Adjustment, Call, Line, Settlement, Statement
 
-Key = tuple[str, date]
-"""An event's id and day: a utility may number each month's events from 1."""
-Standing = dict[str, dict[Key, Line]]
-"""One PC's lines as last settled, by month."""
+Key = tuple[str, str]
+"""A month and an event's id: a utility may number each month's events from 1."""
 
 
 def settle(
@@ -23,44 +22,54 @@ def settle(
 ) -> Settlement:
     """An event belongs to the month in which it starts. Every month from the first one issued is
     settled again, those that were skipped included."""
-
-    def key_of(call: Call) -> Key:
-        return call.event_id, inputs.calendar.day(call.starts_at.timestamp())
-
     earlier = sorted((each for each in issued if each.month < month), key=lambda x: x.month)
     first_month = earlier[0].month if earlier else month
-    standing: dict[str, Standing] = defaultdict(lambda: defaultdict(dict))
-    calls: dict[str, dict[Key, Call]] = defaultdict(dict)
+    standing: dict[str, dict[Key, Line]] = defaultdict(dict)
     for name, line in _lines_in(earlier):
-        standing[line.pc_id][name][key_of(line)] = calls[line.pc_id][key_of(line)] = line
-    for call in inputs.calls:
-        calls[call.pc_id][key_of(call)] = call
+        standing[line.pc_id][name, line.event_id] = line
+    listed, drills = (_by_pc(x, standing, inputs.calendar) for x in (inputs.calls, inputs.drills))
 
     statements, lines, notes = [], [], list[str]()
-    for pc_id in sorted(calls):
-        paid = {
-            k for each in standing[pc_id].values() for k, x in each.items() if x.status == "payable"
-        }
+    for pc_id in (pc_ids := sorted(listed.keys() | standing.keys())):
+        before = standing[pc_id]
+        paid = {key for key, line in before.items() if line.status == "payable"}
+        calls = {k: x for k, x in before.items() if k in paid or k not in drills[pc_id]}
+        for name, event_id in sorted(paid & drills[pc_id].keys()):
+            notes.append(f"PC {pc_id}, event {event_id} of {name}, is now a drill, but was paid")
         in_order = sorted(
-            calls[pc_id].items(), key=lambda x: (x[0] not in paid, x[1].starts_at, x[0])
+            (calls | listed[pc_id]).items(), key=lambda x: (x[0] not in paid, x[1].starts_at, x[0])
         )
-        participant = Participant(pc_id, [call for _, call in in_order], inputs)
+        pc_lines = PCLines(pc_id, [call for _, call in in_order], inputs)
         by_month: dict[str, dict[Key, Call]] = defaultdict(dict)
         for key, call in in_order:
-            by_month[f"{key[1]:%Y-%m}"][key] = call
-        own = [participant.line(call) for call in by_month[month].values()]
+            by_month[key[0]][key] = call
+        own = [pc_lines.line(call) for call in by_month[month].values()]
         adjustments = tuple(
             adjustment
             for name, each in sorted(by_month.items())
             if first_month <= name < month
-            for adjustment in _adjusted(name, participant, each, standing[pc_id][name], notes)
+            for adjustment in _adjusted(name, pc_lines, each, before, notes)
         )
         if own or adjustments:
             statements.append(_statement(pc_id, own, adjustments))
         lines += own
-        advance(1 / len(calls))
+        advance(1 / len(pc_ids))
     total, zone = sum((each.amount for each in statements), ZERO), str(inputs.calendar.zone)
     return Settlement(month, zone, total, tuple(statements), tuple(lines), tuple(notes))
+
+
+def _by_pc(
+    calls: Sequence[Call], standing: Mapping[str, Mapping[Key, Line]], calendar: Calendar
+) -> dict[str, dict[Key, Call]]:
+    """An event that has been issued stays in that month, though the zone has since changed."""
+    found: dict[str, dict[Key, Call]] = defaultdict(dict)
+    for call in calls:
+        issued = standing.get(call.pc_id, {}).items()
+        same = (key for key, line in issued if key[1] == call.event_id and overlap(line, call))
+        key = next(same, (f"{calendar.day(call.starts_at.timestamp()):%Y-%m}", call.event_id))
+        if found[call.pc_id].setdefault(key, call) is not call:
+            raise InputError(f"PC {call.pc_id!r} has two events {key[1]!r} in {key[0]}; rename one")
+    return found
 
 
 def _lines_in(issued: Sequence[Settlement]) -> Iterator[tuple[str, Line]]:
@@ -73,25 +82,25 @@ def _lines_in(issued: Sequence[Settlement]) -> Iterator[tuple[str, Line]]:
 
 def _adjusted(
     month: str,
-    participant: Participant,
+    pc_lines: PCLines,
     calls: dict[Key, Call],
-    before: dict[Key, Line],
+    standing: dict[Key, Line],
     notes: list[str],
 ) -> Iterator[Adjustment]:
     """Readings that are merely absent from today's files take nothing back."""
-    changed = {}
+    before, changed = {key: line for key, line in standing.items() if key[0] == month}, {}
     for key, call in calls.items():
         paid = old if (old := before.get(key)) and old.status == "payable" else None
-        new = participant.line(call, paid)
+        new = pc_lines.line(call, paid)
         subject = f"PC {call.pc_id}, event {call.event_id} of {month}"
         if new.status == "payable" and not (paid and _lacks_history(new, paid)):
             if paid is None or new.relief_kwh != paid.relief_kwh:
                 changed[key] = new
         elif paid is None:
             notes.append(f"{subject}, is still held: {new.reason}")
-        elif new.metered_kwh not in (None, paid.metered_kwh):
+        elif new.metered_kwh not in (None, paid.metered_kwh) or not overlap(new, paid):
             why = new.reason or "pass the readings of its baseline's days too"
-            notes.append(f"{subject}, has new readings and cannot be settled again: {why}")
+            notes.append(f"{subject}, has changed and cannot be settled again: {why}")
     if changed:
         was, due = (payment.month_amount([*x.values()]) for x in (before, before | changed))
         yield Adjustment(month, tuple(changed.values()), was, due, due - was)

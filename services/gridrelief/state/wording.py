@@ -29,13 +29,14 @@ def of_order(state: PCState, zone: tzinfo) -> Words:
 
 
 def of_notice(notice: NoticeRecord, zone: tzinfo) -> Words:
+    """It may arrive just after a start order, so it must not read as taking that back."""
     if notice.kind == "drill":
-        return Words("TEST ONLY", "Do not start. Confirm that you got this.")
+        return Words("TEST ONLY", "Do not start or stop. Confirm that you got this.")
     until = _time(notice.ends_at, zone)
     if notice.kind == "standby":
         if notice.cancelled:
             return Words("Standby is OVER", "You need no longer keep ready.")
-        return Words("STANDBY", f"You may be called until {until}. Do not start yet. In or out?")
+        return Words("STANDBY", f"You may be called until {until}. Start only if told. In or out?")
     days = {to_time(at).astimezone(zone).date() for at in (notice.starts_at, notice.ends_at)}
     until = until if len(days) > 1 else until.split(maxsplit=3)[-1]
     span = f"{_time(notice.starts_at, zone).rpartition(' ')[0]} to {until}"
@@ -43,7 +44,7 @@ def of_notice(notice: NoticeRecord, zone: tzinfo) -> Words:
         return Words("Notice CANCELLED", f"You are not needed {span}.")
     need = f"Up to {_power(notice.power_kw)}" if notice.power_kw else "In reserve"
     headline = "CHANGED notice" if notice.is_change else "NOTICE"
-    return Words(headline, f"{need}, {span}. Do not start yet. In or out?")
+    return Words(headline, f"{need}, {span}. Start only if told. In or out?")
 
 
 def _time(at: float, zone: tzinfo) -> str:

@@ -11,7 +11,7 @@ from pathlib import Path
 import msgspec
 
 from gridrelief.errors import InputError
-from gridrelief.files.durable import write_durably
+from gridrelief.files.durable import sync, write_durably
 from gridrelief.settlement.records import Settlement
 from gridrelief.statements.page import page
 from gridrelief.statements.summary import summaries
@@ -38,7 +38,11 @@ def issue(settlement: Settlement, zone: tzinfo, ledger: Path) -> Path:
             draft = Path(scratch, settlement.month)
             write_files(settlement, zone, draft, is_issued=True)
             write_durably(draft / _SEAL, _digest((draft / _RECORD).read_bytes()))
-            return draft.rename(ledger / settlement.month)
+            for path in draft.rglob("*"):
+                sync(path)
+            issued = draft.rename(ledger / settlement.month)
+            sync(ledger)
+            return issued
     except OSError as error:
         raise InputError(f"cannot issue {settlement.month} in {ledger}: {error.strerror}") from None
 

@@ -63,6 +63,7 @@ def test_a_status_or_a_still_heartbeat_speaks_against_the_whole_source():
     ("url", "changes", "reason"),
     [
         ("http://h", {"unit": None}, "points.p: a power needs a unit"),
+        ("http://h", {"quantity": "heartbeat", "unit": None, "area": "north"}, "it takes no area"),
         ("http://h", {"unit": "kWh"}, "points.p.unit"),
         ("http://h", {"adress": 1}, "points.p.adress"),
         ("http://h", {"address": "mw"}, "point 'p': the address is a path"),

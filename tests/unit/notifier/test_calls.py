@@ -48,3 +48,9 @@ def test_the_longest_notice_fits_one_text_whole(kind, link, cancelled):
     words = wording.of_notice(notice, ZoneInfo("Asia/Kathmandu"))
     text = calls.as_text(person(name="商場 " + "Long name " * 20), words, link)
     assert (text.isascii(), len(text) <= 160, str(words) in text) == (True, True, True)
+
+
+@pytest.mark.parametrize("kind", ["standby", "shortage"])
+def test_a_notice_neither_starts_an_engine_nor_takes_a_start_back(kind):
+    words = wording.of_notice(NoticeRecord("n", kind, AT, AT + 3600, 80), MANILA)
+    assert words.detail.endswith("Start only if told. In or out?")

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from msgspec.structs import replace as renamed
 
+from gridrelief.errors import InputError
 from gridrelief.settlement.days import Calendar
 from gridrelief.settlement.lines import Inputs
 from gridrelief.settlement.meter import Mark, Meter
@@ -206,3 +207,40 @@ def test_a_generators_standby_draw_does_not_make_its_output_impossible():
     readings = meter([("06-10 13:00", 3, 200), ("06-11 13:00", 1, 2e6)], usual=lambda _: 0.4)
     found = lines(readings, call("06-10 13:00"), call("06-11 13:00"), baseline="generator")
     assert [(line.status, line.relief_kwh) for line in found] == [("payable", 600), ("held", 0)]
+
+
+def test_a_change_of_zone_does_not_pay_an_event_again_in_another_month():
+    readings, event = meter(), call("07-01 06:00")
+    june = settle("2026-06", inputs(readings, event, baseline="generator", zone=ZoneInfo("UTC")))
+    july = settle("2026-07", inputs(readings, event, baseline="generator"), [june])
+    assert (june.total, july.total, july.statements) == (600, 0, ())
+
+
+@pytest.mark.parametrize(
+    ("start", "hours", "amount"),
+    [("06-10 13:00", 4, 200), ("06-10 13:00", 2, -200), ("06-11 13:00", 3, -300)],
+)
+def test_corrected_times_adjust_a_paid_line_by_the_difference(start, hours, amount):
+    readings, paid = meter([("06-10 13:00", 4, 0), ("06-11 13:00", 3, 50)]), call("06-10 13:00")
+    june = settle("2026-06", inputs(readings, paid, baseline="profile"))
+    corrected = inputs(
+        readings, renamed(call(start, hours), event_id=paid.event_id), baseline="profile"
+    )
+    july = settle("2026-07", corrected, [june])
+    assert (june.total, july.total) == (600, amount)
+    assert settle("2026-08", corrected, [june, july]).statements == ()
+
+
+def test_a_held_line_is_withdrawn_as_a_drill_and_a_paid_one_is_pointed_out():
+    calls = call("06-10 13:00"), call("06-17 13:00")
+    gap = meter([("06-10 13:00", 1, None)])
+    june = settle("2026-06", inputs(gap, *calls, baseline="generator"))
+    july = settle("2026-07", replace(inputs(meter(), baseline="generator"), drills=calls), [june])
+    assert july.statements == ()
+    assert july.notes == ("PC a, event 06-17 13:00 of 2026-06, is now a drill, but was paid",)
+
+
+def test_one_id_twice_in_a_month_is_refused():
+    calls = (renamed(call(f"06-{day} 13:00"), event_id="1") for day in (10, 11))
+    with pytest.raises(InputError, match="two events '1' in 2026-06"):
+        lines(meter(), *calls)

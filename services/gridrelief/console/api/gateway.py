@@ -112,7 +112,7 @@ async def answer_notice(
     return await Operator(console.store, console.fleet, "the PC's gateway").answer(answer)
 
 
-def _reply(answer: long_polls.Answer) -> Response:
+def _reply(answer: long_polls.Polled) -> Response:
     if answer is None:
         return problem(401, "the token was revoked", {"WWW-Authenticate": "Bearer"})
     return Response(answer, media_type="application/json") if answer else Response(status_code=204)

@@ -14,8 +14,8 @@ from gridrelief.errors import InputError
 from gridrelief.messages.fields import Name
 from gridrelief.messages.report import Report
 
-OLDEST_S = 300.0
-"""An interval that ended longer ago is history, and says nothing of the engine now."""
+FURTHEST_S = 300.0
+"""An interval further from now is history or a forecast, and says nothing of the engine."""
 
 _POWERS = ("READING", "DEMAND")
 _KW_PER = {unit.upper(): kw for unit, kw in KW_PER.items()}
@@ -44,23 +44,25 @@ class _Resource(BaseModel):
     def newest(self, now: float) -> dict[str, Any]:
         """The latest value of each type. A power whose quality is bad is None."""
         found: dict[str, Any] = {}
-        dated = zip(self._ends(now), self.intervals, strict=True)
-        for ended_at, interval in sorted(dated, key=lambda each: each[0]):
+        dated = zip(self._spans(now), self.intervals, strict=True)
+        for (began_at, ended_at), interval in sorted(dated, key=lambda each: each[0][1]):
             values = {each.type: each.values[-1] for each in interval.payloads if each.values}
             if values.get("DATA_QUALITY") in ("BAD", "MISSING"):
                 values |= dict.fromkeys(values.keys() & _POWERS)
-            found |= values if ended_at >= now - OLDEST_S else {}
+            found |= values if began_at - FURTHEST_S <= now <= ended_at + FURTHEST_S else {}
         return found
 
-    def _ends(self, now: float) -> Iterator[float]:
+    def _spans(self, now: float) -> Iterator[tuple[float, float]]:
         """An interval with no period of its own follows the last, and is as long as the default."""
         usual = self.period or _Period()
         at = usual.start.timestamp() if usual.start else None
         for interval in self.intervals:
             own = interval.period or _Period()
             at, length = own.start.timestamp() if own.start else at, own.duration or usual.duration
-            at = None if at is None else at + (length.total_seconds() if length else 0.0)
-            yield now if at is None else at
+            if at is None:
+                yield now, now
+            else:
+                yield at, (at := at + (length.total_seconds() if length else 0.0))
 
 
 class _Descriptor(BaseModel):
@@ -87,7 +89,9 @@ class PostedReport(BaseModel):
         answer = partial(Report, pc_id=pc_id, sequence=fetched, notice_id=offer.notice_id)
         if refusals := states & _REFUSALS:  # It holds for the changes not yet fetched, too.
             return [answer(status="declined", reason=min(refusals), sequence=offer.sequence)]
-        if "RUNNING_NORMAL" in states or ("IDLE_NORMAL" in states and offer.notice_id):
+        if "RUNNING_NORMAL" in states:
+            return [] if offer.is_stop else [answer(status="accepted")]
+        if "IDLE_NORMAL" in states and offer.notice_id:
             return [answer(status="accepted")]
         if "IDLE_NORMAL" in states:  # To be idle is to obey a stop.
             return [*[answer(status="accepted")] * offer.is_stop, answer(status="available")]

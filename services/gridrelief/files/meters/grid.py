@@ -1,6 +1,6 @@
 """From one meter's readings, as its files gave them, to energy on an even grid."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -112,16 +112,31 @@ def _differences(
     options: MeterOptions,
     findings: Findings,
 ) -> tuple[Floats, Marks]:
-    """A fall is a rollover only from near the top. Any other is a fault, and so is the rise that
-    follows it, which may be the register's return from a false zero."""
-    marks = np.maximum(marks[:-1], marks[1:])
-    kwh = np.where(marks > Mark.ESTIMATED, np.nan, np.diff(totals_kwh))
-    if (kwh < 0).any() and options.rollover is None:
+    """A fall is a rollover only from near the top."""
+    known = np.flatnonzero(marks <= Mark.ESTIMATED)
+    rises_kwh, is_unbroken = np.diff(totals_kwh[known]), np.diff(known) == 1
+    if (rises_kwh[is_unbroken] < 0).any() and options.rollover is None:
         findings.problem(
             f"the register of {subject} goes down; pass --rollover with the number at which it "
             "wraps, or --rollover 0 if it never does"
         )
-    span_kwh = (options.rollover or 0.0) * scales[1:]
-    kwh = np.where((kwh < 0) & (kwh + span_kwh < span_kwh / 10), kwh + span_kwh, kwh)
-    marks[1:][kwh[:-1] < 0] = Mark.BAD
+    span_kwh = (options.rollover or 0.0) * scales[known[1:]]
+    rises_kwh += span_kwh * ((rises_kwh < 0) & (rises_kwh + span_kwh < span_kwh / 10))
+    marks = np.maximum(marks[:-1], marks[1:])
+    for first, last in _around_falls(rises_kwh):
+        spoiled = marks[known[first] : known[last + 1]]
+        spoiled[spoiled <= Mark.ESTIMATED] = Mark.BAD
+    kwh = np.full(len(marks), np.nan)
+    kwh[known[:-1][is_unbroken]] = rises_kwh[is_unbroken]
     return kwh.round(9), marks
+
+
+def _around_falls(rises_kwh: Floats) -> Iterator[tuple[int, int]]:
+    """The first and last rise that each fall puts in doubt. A register may stick at a false figure,
+    so the doubt runs on to its next move; and back to its last, if that was large enough to have
+    been a jump to a false figure."""
+    moves = np.flatnonzero(rises_kwh).tolist()
+    for place in np.flatnonzero(rises_kwh[moves] < 0).tolist():
+        fall, before = moves[place], moves[max(place - 1, 0)]
+        after = moves[place + 1] if place + 1 < len(moves) else len(rises_kwh) - 1
+        yield before if rises_kwh[before] >= -rises_kwh[fall] else fall, after

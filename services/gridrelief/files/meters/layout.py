@@ -7,7 +7,15 @@ from pathlib import Path
 
 from gridrelief.files.findings import Findings, listed, shown
 from gridrelief.files.options import MeterOptions
-from gridrelief.files.table.headers import BRACKETED, Column, Field, all_of, assign_columns, squash
+from gridrelief.files.table.headers import (
+    BRACKETED,
+    Column,
+    Field,
+    all_of,
+    assign_columns,
+    bare_name,
+    squash,
+)
 from gridrelief.files.table.units import KW_PER_UNIT, OTHER_POWER_UNITS, power_unit
 from gridrelief.files.times.cell import DAY_S, lone_clock
 from gridrelief.files.times.walls import says_ending
@@ -38,6 +46,11 @@ FIELDS = (
     Field("multiplier", r"(meter)?(multiplier|mult|constant|factor)|ctratio"),
 )
 _STARTING = re.compile(r"start|begin|(?<![a-z])from(?![a-z])")
+_TIME_WORDS = re.compile(
+    r"(start|begin(n)?|end|from|to|until|he|ing|s|at|of|date|day|time|stamp|hour|interval|period"
+    r"|read|settlement|usage|local|utc|gmt|bst|[ecmp][sd]t|cet)+"
+)
+"""A header of nothing else is a time's, and not a meter's or a reading's."""
 _PERIOD = re.compile(r"(?:s?p|h[her]?|hour|period|interval|kwh?)?[_ ]?(\d{1,3})", re.IGNORECASE)
 _BESIDE_A_DATE = {
     "at": Field("at", r"(read|reading|local)?(date|day)"),
@@ -63,7 +76,7 @@ class Layout:
 
 def layout_of(headers: list[str], path: Path, options: MeterOptions, findings: Findings) -> Layout:
     columns = _columns(headers, options, findings)
-    day = _intervals_of_a_day(headers, findings)
+    day = _intervals_of_a_day(headers, columns, findings)
     if "register" in columns and "reading" in columns:
         del columns["reading" if "register" in options.columns else "register"]
     single = columns.get("register") or columns.get("reading")
@@ -112,8 +125,9 @@ def layout_of(headers: list[str], path: Path, options: MeterOptions, findings: F
 
 def _columns(headers: list[str], options: MeterOptions, findings: Findings) -> dict[str, Column]:
     """Beside a start, an end is not needed. The meter's own name outranks its site's."""
-    has_start = any(_STARTING.search(header.lower()) for header in headers)
-    ends = [index for index, header in enumerate(headers) if has_start and says_ending(header)]
+    timely = {i: x for i, x in enumerate(headers) if _TIME_WORDS.fullmatch(bare_name(x))}
+    has_start = any(_STARTING.search(header.lower()) for header in timely.values())
+    ends = [index for index, header in timely.items() if has_start and says_ending(header)]
     sought = ["" if index in ends else header for index, header in enumerate(headers)]
     if any(_READING.match(each) and (_READING.unit(each) or "").endswith("h") for each in sought):
         is_power = (_READING.match(x) and _READING.unit(x) in KW_PER_UNIT for x in headers)
@@ -138,13 +152,17 @@ def _columns(headers: list[str], options: MeterOptions, findings: Findings) -> d
     return columns
 
 
-def _intervals_of_a_day(headers: list[str], findings: Findings) -> list[int]:
+def _intervals_of_a_day(
+    headers: list[str], columns: dict[str, Column], findings: Findings
+) -> list[int]:
     """Headers that run through a day. They say by themselves whether they start or end: 00:00 to
-    23:30, or 00:30 to 24:00."""
+    23:30, or 00:30 to 24:00. Beside times of day, and no column of meters, numbers are meters."""
     labels = [header.strip("[]() ").partition("-")[0].strip() for header in headers]
     clocks = {i: lone_clock(x) for i, x in enumerate(labels) if ":" in x}
     counts = {i: clock[0] for i, clock in clocks.items() if clock}
     numbered = {i: int(found[1]) for i, x in enumerate(labels) if (found := _PERIOD.fullmatch(x))}
+    is_daily = "time" not in columns and _BESIDE_A_DATE["at"].match(columns["at"].header)
+    numbered = numbered if is_daily or "pc_id" in columns else {}
     for marks, unit in ((counts, DAY_S / max(len(counts), 1)), (numbered, 1)):
         if len(marks) in (24, 48, 96):
             places = [mark / unit % len(marks) for mark in marks.values()]

@@ -23,9 +23,11 @@ from gridrelief.files.table.reader import Batch, read_table
 from gridrelief.files.table.text import MEGABYTE
 from gridrelief.files.table.units import KW_PER_UNIT
 from gridrelief.files.times.stated import Instants, stated_instants
+from gridrelief.files.times.walls import Walls
 from gridrelief.settlement.meter import Floats, Mark, Marks, Meter
 
 MAX_BYTES = 4000 * MEGABYTE
+_READINGS_AT_ONCE = 1_000_000
 _SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
 _TIMES: Sequence[str] = ("at", "time", "end")
 _MARKS = {"good": Mark.ACTUAL, "estimated": Mark.ESTIMATED, "bad": Mark.BAD}
@@ -51,6 +53,7 @@ class _Part(NamedTuple):
     """Some of one meter's readings, from one file."""
 
     file: int
+    """Told apart by the number of its first row."""
     times: _Times
     codes: Codes
     values: Floats
@@ -95,7 +98,7 @@ class _Reader:
         for batch in table.batches:
             waiting.append(self._arrays(batch, table.headers, layout, times, numbers, first_row))
             count += len(waiting[-1][0])
-            if count > MEGABYTE:
+            if count > _READINGS_AT_ONCE:
                 self._share_out(waiting, times, first_row)
                 waiting, count = [], 0
             share = len(batch.rows) / (table.line_count + 1) if table.line_count else 0.0
@@ -232,8 +235,21 @@ def _readings(parts: Sequence[_Part], times: _Times, instants: Instants) -> Read
         at_s[place] = second_s[place] if at_s[place] in taken else at_s[place]
         taken.add(at_s[place])
     kept, kind = ~is_skipped, (walls.are_ends, times.is_register)
-    step_s = times.step_s or int(np.nan_to_num(np.median(walls.lengths_s[codes[:99]])))
+    step_s = times.step_s or _stated_step_s(walls, codes)
     return Readings(at_s[kept], values[kept], factors[kept], marks[kept], step_s, *kind)
+
+
+def _stated_step_s(walls: Walls, codes: Codes) -> int:
+    """0 if the rows state no length. One that spans a change of the clocks is an hour out."""
+    step_s = int(np.nan_to_num(np.median(walls.lengths_s[codes[:99]])))
+    out_by_s = np.abs(walls.lengths_s[codes] - step_s) if step_s else np.zeros(0)
+    for place in np.flatnonzero((out_by_s > 60) & (out_by_s != 3600))[:1]:
+        walls.refuse(
+            int(codes[place]),
+            f"does not last {step_s / 60:g} min, as its meter's first intervals do; "
+            "give each meter one length",
+        )
+    return step_s
 
 
 def _factor(unit: str) -> float:

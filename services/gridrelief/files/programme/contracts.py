@@ -48,31 +48,45 @@ def read_contracts(
         "max_kw": numbers.pop("max_kw"),
         **{name: [*map(_decimal, values)] for name, values in numbers.items()},
     }
-    sheet.refuse_repeats([*zip(pc_ids, columns["valid_from"], strict=True)], "PC and valid_from")
+    keys = list(zip(pc_ids, columns["valid_from"], strict=True))
+    sheet.refuse_repeats(keys, "PC and valid_from")
     sheet.findings.raise_problems()
     contracts: dict[str, list[Contract]] = defaultdict(list)
-    owners: dict[str, str] = {}
     is_ceiling = squash(sheet.header("maintenance")).endswith(("ceiling", "cap"))
     for index, pc_id in enumerate(pc_ids):
         given = {name: each[index] for name, each in columns.items() if each[index] is not None}
-        for reason in _contradictions(given, owners):
+        for reason in _contradictions(given):
             sheet.findings.problem(reason, sheet.rows[index])
         if is_ceiling and "maintenance" in given and "maintenance_per_kwh" not in given:
             sheet.refuse(index, "maintenance", "is a ceiling, so it needs a maintenance_per_kwh")
         contracts[pc_id].append(Contract(**given))
+    for pc_id, valid_from, reason in _shared_meters(contracts):
+        sheet.findings.problem(reason, sheet.rows[keys.index((pc_id, valid_from))])
     sheet.findings.raise_problems()
     return dict(contracts), sheet.findings.warnings
 
 
-def _contradictions(given: Mapping[str, Any], owners: dict[str, str]) -> Iterator[str]:
+def _contradictions(given: Mapping[str, Any]) -> Iterator[str]:
     terms = {name for name in ("rate_per_kwh", *_FORMULA) if name in given}
     if terms not in ({"rate_per_kwh"}, set(_FORMULA)):
         yield f"give rate_per_kwh alone, or else all of {', '.join(_FORMULA)}"
     if len(set(given["meters"])) < len(given["meters"]):
         yield "a meter is named twice, and would be counted twice"
-    for meter in given["meters"] or [given["pc_id"]]:
-        if (owner := owners.setdefault(meter, given["pc_id"])) != given["pc_id"]:
-            yield f"meter {meter!r} is PC {owner!r}'s too, and would be paid twice"
+
+
+def _shared_meters(contracts: Mapping[str, list[Contract]]) -> Iterator[tuple[str, date, str]]:
+    """A meter may pass from one PC to another, but never be both's at once."""
+    owners: dict[str, list[tuple[str, date, date]]] = defaultdict(list)
+    for pc_id, terms in contracts.items():
+        for contract in terms:
+            since = contract.valid_from
+            until = min((x.valid_from for x in terms if x.valid_from > since), default=date.max)
+            for meter in contract.meters or (pc_id,):
+                for other, start, end in owners[meter]:
+                    if other != pc_id and start < until and since < end:
+                        reason = f"meter {meter!r} is PC {other!r}'s too, and would be paid twice"
+                        yield pc_id, since, reason
+                owners[meter].append((pc_id, since, until))
 
 
 def _decimal(number: float | None) -> Decimal | None:

@@ -35,6 +35,7 @@ Warnings = tuple[str, ...]
 
 class Events(NamedTuple):
     calls: list[Call]
+    drills: list[Call]
     offsets_s: set[float]
     """Those that its times are written in."""
     warnings: Warnings
@@ -43,11 +44,14 @@ class Events(NamedTuple):
 def read_events(path: Path, options: ReadingsOptions) -> Events:
     sheet = Sheet(path, _EVENT_FIELDS, _NEEDED_OF_EVENTS, options)
     names = list(zip(sheet.texts("event_id"), sheet.texts("pc_id"), strict=True))
-    sheet.refuse_repeats(names, "event and PC")
     starts, ends, told = map(sheet.times, ("starts_at", "ends_at", "told_at"))
     asked = sheet.numbers("asked_kwh", "asked_kw")
-    confirmed, drills, calls = sheet.answers("confirmed"), sheet.answers("drill"), []
+    confirmed, is_drill = sheet.answers("confirmed"), sheet.answers("drill")
     sheet.findings.raise_problems()
+    months = [day and (day.year, day.month) for day in sheet.days("starts_at")]
+    sheet.refuse_repeats([*zip(names, months, strict=True)], "event, PC and month")
+    calls: list[Call] = []
+    drills: list[Call] = []
     for index, (start, end, told_at) in enumerate(zip(starts, ends, told, strict=True)):
         if not (start and end and timedelta(0) < end - start <= LONGEST_EVENT):
             sheet.refuse(
@@ -55,14 +59,15 @@ def read_events(path: Path, options: ReadingsOptions) -> Events:
             )
         elif told_at and told_at < start - timedelta(hours=6):
             sheet.refuse(index, "told_at", "must be when it was told to start, not a day's notice")
-        elif not drills[index]:
+        else:
             kwh, kw = asked["asked_kwh"][index], asked["asked_kw"][index]
             kwh = kwh or (kw and round(kw * (end - start).total_seconds() / 3600, 3))
-            calls.append(Call(*names[index], start, end, told_at, kwh, confirmed[index]))
+            call = Call(*names[index], start, end, told_at, kwh, confirmed[index])
+            (drills if is_drill[index] else calls).append(call)
     sheet.findings.raise_problems()
-    if count := drills.count(True):
-        sheet.findings.warn(f"drills are not paid, which leaves out {counted(count, 'row')}")
-    return Events(calls, sheet.offsets_s, sheet.findings.warnings)
+    if drills:
+        sheet.findings.warn(f"drills are not paid, which leaves out {counted(len(drills), 'row')}")
+    return Events(calls, drills, sheet.offsets_s, sheet.findings.warnings)
 
 
 def read_holidays(path: Path, options: ReadingsOptions) -> tuple[set[date], Warnings]:

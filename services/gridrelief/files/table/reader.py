@@ -84,33 +84,33 @@ def read_table(
     if layout.skips_a_table:
         findings.warn(f"the rows above the header, {listed(headers, 3)}, are skipped")
 
-    def tidied(rows: Iterator[Row]) -> Iterator[Row]:
-        rows = _body(rows, headers, findings)
-        if layout.delimiter:
-            rows = aligned(rows, headers, layout.delimiter, findings)
-        return _padded(rows, len(headers))
+    rows = _tidied(chain(below, layout.rest), headers, layout.delimiter, findings)
+    batches = _batches(layout, headers, below, findings)
+    return Table(layout.titles, headers, rows, batches, layout.delimiter, line_count)
 
-    def batches() -> Iterator[Batch]:
-        yield from _transposed(tidied(iter(below)))
-        number = layout.top[-1][0] + 1
-        while True:
-            columns = layout.text and layout.text.plain_columns(len(headers))
-            raw: Iterator[list[str]] = map(list, zip(*columns or (), strict=True))
-            count = len(columns[0]) if columns else 0
-            if not columns:
-                if not (found := list(islice(layout.unread, BATCH_ROWS))):
-                    return
-                raw, count = iter(found), len(found)
-                is_even = layout.text and set(map(len, found)) == {len(headers)}
-                columns = list(zip(*found, strict=True)) if is_even else None
-            if columns and _is_tidy(columns, headers):
-                yield Batch(range(number, number + count), columns)
-            else:
-                yield from _transposed(tidied(_filled(raw, number)))
-            number += count
 
-    rows = tidied(chain(below, layout.rest))
-    return Table(layout.titles, headers, rows, batches(), layout.delimiter, line_count)
+def _tidied(
+    rows: Iterator[Row], headers: list[str], delimiter: str | None, findings: Findings
+) -> Iterator[Row]:
+    rows = _body(rows, headers, findings)
+    if delimiter:
+        rows = aligned(rows, headers, delimiter, findings)
+    return _padded(rows, len(headers))
+
+
+def _batches(
+    layout: "_Layout", headers: list[str], below: list[Row], findings: Findings
+) -> Iterator[Batch]:
+    """A stretch that needs no tidying goes on whole. Any other is tidied row by row."""
+    yield from _transposed(_tidied(iter(below), headers, layout.delimiter, findings))
+    number = layout.top[-1][0] + 1
+    for count, columns, rows in layout.stretches(len(headers)):
+        if columns and _is_tidy(columns, headers):
+            yield Batch(range(number, number + count), columns)
+        else:
+            filled = _filled(rows, number)
+            yield from _transposed(_tidied(filled, headers, layout.delimiter, findings))
+        number += count
 
 
 def _transcoded(data: bytes, path: Path, options: TableOptions, findings: Findings) -> bytes:
@@ -150,8 +150,8 @@ class _Layout:
     def __init__(
         self, rows: Iterator[list[str]], text: Delimited | None, known: Callable[[str], bool]
     ) -> None:
-        self.text, self.delimiter = text, text.delimiter if text else None
-        self.unread, self.rest = rows, _filled(rows)
+        self._text, self.delimiter = text, text.delimiter if text else None
+        self._unread, self.rest = rows, _filled(rows)
         self.top = list(islice(self.rest, MAX_TITLE_ROWS + 1))
         scores = [
             (sum(map(known, filled := set(filter(None, cells[:200])))), len(filled))
@@ -177,6 +177,18 @@ class _Layout:
                 for h, u in zip(headers, under, strict=False)
             ]
         return headers, below
+
+    def stretches(self, width: int) -> Iterator[tuple[int, Columns | None, Iterator[list[str]]]]:
+        """The lines after `top`, many at a time: their count, their columns if every line is text
+        of this width, and their rows."""
+        while True:
+            if columns := self._text and self._text.plain_columns(width):
+                yield len(columns[0]), columns, map(list, zip(*columns, strict=True))
+            elif rows := list(islice(self._unread, BATCH_ROWS)):
+                is_even = self._text and set(map(len, rows)) == {width}
+                yield len(rows), list(zip(*rows, strict=True)) if is_even else None, iter(rows)
+            else:
+                return
 
 
 def _is_units_row(cells: list[str], units: set[str]) -> bool:

@@ -114,6 +114,34 @@ def test_a_register_that_drops_out_gives_no_energy_on_the_way_down_or_back(read)
     )
 
 
+@pytest.mark.parametrize(
+    ("totals", "usable"),
+    [
+        ((500, 510, 0, 0, 0, 550, 560), "10 - - - - 10"),
+        ((500, 510, "", 0, 0, "", 560, 570), "10 - - - - - 10"),
+        ((500, 510, 900, 900, 540, 550, 560), "10 - - - - 10"),
+        ((500, 510, 510, 0, 0), "10 0 - -"),
+    ],
+)
+def test_a_register_stuck_at_a_false_figure_is_not_taken_for_no_load(read, totals, usable):
+    kwh = read("pc_id,read_at,register_kwh\n" + hours(*totals), multiplier=1, rollover=0)["a"].kwh
+    assert " ".join(f"{each:g}" for each in kwh).replace("nan", "-") == usable
+
+
+def test_a_meter_whose_intervals_change_length_is_refused_by_its_row(read):
+    spans = ("00:00", "00:15"), ("00:15", "00:30"), ("00:30", "00:45"), ("01:00", "02:00")
+    rows = "".join(f"2026-06-10 {start},2026-06-10 {end},1\n" for start, end in spans)
+    with pytest.raises(InputError, match=r"row 5.*does not last 15 min"):
+        read("start,end,kwh\n" + rows, timezone="UTC")
+
+
+def test_only_a_times_header_says_start_or_end(read):
+    rows = "".join(f"\n2026-06-10T0{n}:00Z,1,2" for n in range(2))
+    assert list(read("starts_at,North,West End" + rows, unit="kWh")) == ["North", "West End"]
+    text = "pc_id,interval_end,kWh from grid\n" + hours(1, 2)
+    assert read(text, columns={"reading": "kWh from grid"})["a"].kwh.tolist() == [1, 2]
+
+
 def test_odd_rows_far_down_a_file_are_still_tidied_or_named(read):
     first = datetime(2026, 1, 1, tzinfo=UTC)
     rows = [f"a,{(first + n * HALF_HOUR).isoformat()},1\n" for n in range(13_000)]
@@ -124,11 +152,12 @@ def test_odd_rows_far_down_a_file_are_still_tidied_or_named(read):
         read(CLEAN + "".join(rows))
 
 
-def test_a_stated_length_outranks_the_spacing_and_numbered_meters_are_no_day(read):
+@pytest.mark.parametrize("prefix", ["PC", ""])
+def test_a_stated_length_outranks_the_spacing_and_numbered_meters_are_no_day(read, prefix):
     assert read(CLEAN + hours(1), interval_minutes=15)["a"].step_s == 900
     rows = "".join(f"2026-06-10 0{n}:00,2026-06-10 0{n}:15,1\n" for n in range(3))
     assert read("start,end,kwh\n" + rows, timezone="UTC")["a"].step_s == 900
-    header = "start," + ",".join(f"PC{n}" for n in range(1, 25))
+    header = "start," + ",".join(f"{prefix}{n}" for n in range(1, 25))
     rows = "".join(f"\n2026-06-10T0{n}:00Z" + ",1" * 24 for n in range(2))
     assert len(read(header + rows, unit="kWh")) == 24
 

@@ -108,6 +108,12 @@ def test_an_engine_gives_no_relief_while_it_starts():
     assert outcome(series(300, 0), fleet=fleet_with(start_s=360)).unserved_kwh == pytest.approx(30)
 
 
+def test_each_start_is_paid_for_once():
+    result = outcome(series(300, 450, 0, 300, 0), fleet=fleet_with(start_cost=7))
+    assert result.starts == 10
+    assert result.cost == pytest.approx(2 * COST_PER_HOUR[300] + COST_PER_HOUR[450] + 70)
+
+
 def test_a_feeder_limit_and_a_weight_each_hold_relief_back():
     limited = fleet_with(feeder="F", feeder_limit_kw=200)
     assert outcome(series(300, 0), fleet=limited).unserved_kwh == pytest.approx(100, abs=1e-3)
