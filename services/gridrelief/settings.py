@@ -199,6 +199,9 @@ class Settings(BaseModel):
     def of_area(self, area: str) -> AreaSettings:
         return self.areas.get(area, _ANY_AREA) if self.areas else _ANY_AREA
 
+    def mode_of(self, area: str) -> Mode:
+        return self.of_area(area).mode or self.mode
+
     @property
     def confirming_s(self) -> float:
         return self.open_after_s if self.confirm_after_s is None else self.confirm_after_s

@@ -22,7 +22,7 @@ def announce(detection: Detection, now: float, settings: Settings, ending: bool 
 
     With `ending`, an operator wants the engines stopped, whatever is scheduled next.
     """
-    mode = settings.of_area(detection.area).mode or settings.mode
+    mode = settings.mode_of(detection.area)
     last = detection.event
     if mode == "approval" and last and (last.source, last.control) == ("detected", "automatic"):
         detection = replace(detection, is_approved=True)  # It was under way when the mode changed.
@@ -81,14 +81,15 @@ def _wanted(
     control = "shadow" if mode == "shadow" else control if detection.held_by is None else "held"
     ends_at = detection.feed.heard_at + settings.hold_s if detection.feed and shortage_kw else now
     starts_at = min(last.starts_at, now) if last else now
-    running = last if last and last.starts_at <= now else None
+    begun = last if last and last.starts_at <= now else None
 
     if not (declared or shortage_kw or ending):
-        if running and (following := declarations.resumes(detection, now)):
-            bridge_kw = min(running.shortage_kw, following.shortage_kw)
+        has_engines = begun and (may_detect or begun.source == "declared")
+        if begun and has_engines and (following := declarations.resumes(detection, now)):
+            bridge_kw = min(begun.shortage_kw, following.shortage_kw)
             declared = replace(following, shortage_kw=bridge_kw)
-        elif running and control == "held":
-            shortage_kw, source = running.shortage_kw, running.source
+        elif begun and control == "held":
+            shortage_kw, source = begun.shortage_kw, begun.source
         elif rises:
             starts_at, shortage_kw = rises[0]
             source, ends_at = "declared", declarations.declared_until(detection, starts_at)
@@ -100,26 +101,34 @@ def _wanted(
         ends_at = max(ends_at, now + settings.hold_s)
     ends_at += settings.release_s
 
-    release = None
-    if running and running.control in ("automatic", "held") and settings.release_s:
-        release = running.release if shortage_kw or running.release else (now, running.shortage_kw)
-    if running and release and not (ending and running.release):
-        steps = _release_steps(release, settings)
-        left_kw = release[1] * sum(at > now for at in steps) / (RELEASE_STEPS + 1)
-        if left_kw > shortage_kw:
-            ends_at = max(ends_at, steps[-1]) if shortage_kw else steps[-1]
-            return replace(
-                running,
-                shortage_kw=left_kw,
-                ends_at=ends_at,
-                control=control,
-                rises=rises,
-                release=release,
-            )
-    if not shortage_kw:
-        return None
     event_id, revision = (last.event_id, last.revision) if last else ("", 0)
-    return Announced(event_id, revision, shortage_kw, source, starts_at, ends_at, control, rises)
+    wanted = Announced(event_id, revision, shortage_kw, source, starts_at, ends_at, control, rises)
+    if begun and settings.release_s and not (ending and begun.release):
+        wanted = _stepped_down(begun, wanted, now, settings)
+    return wanted if wanted.shortage_kw else None
+
+
+def _stepped_down(last: Announced, wanted: Announced, now: float, settings: Settings) -> Announced:
+    """A staggered release, for as long as it asks for more than the shortage does.
+
+    Only an automatic event is known to be running what it announced. Any other's steps could start
+    engines.
+    """
+    release = last.release or (None if wanted.shortage_kw else (now, last.shortage_kw))
+    if release is None or last.control != "automatic":
+        return wanted
+    steps = _release_steps(release, settings)
+    left_kw = release[1] * sum(at > now for at in steps) / (RELEASE_STEPS + 1)
+    if left_kw <= wanted.shortage_kw:
+        return wanted
+    return replace(
+        last,
+        shortage_kw=left_kw,
+        ends_at=max(wanted.ends_at, steps[-1]) if wanted.shortage_kw else steps[-1],
+        control=wanted.control,
+        rises=wanted.rises,
+        release=release,
+    )
 
 
 def _release_steps(release: tuple[float, float], settings: Settings) -> list[float]:

@@ -17,16 +17,16 @@ def with_declared(
     ends_at = starts_at + command.duration_s
     if changed and command.hours is None:
         ends_at = changed.ends_at
-    names = command.declaration_id, command.shortage_kw, starts_at, ends_at, command.by
     steps = tuple((starts_at + after_s, kw) for after_s, kw in command.profile)
-    # A change is no new notice.
-    replaced = changed or next((old for old in declarations if old.starts_at == starts_at), None)
+    # A change is no new notice: it keeps its start, and with that the PCs' answers.
+    starts_at = changed.starts_at if changed else starts_at
+    replaced = next((old for old in declarations if old.starts_at == starts_at), None)
+    names = command.declaration_id, command.shortage_kw, starts_at, ends_at, command.by
     new = Declaration(*names, steps, replaced.declared_at if replaced else sent_at)
     kept = [
         old
         for old in declarations
-        if old.starts_at != starts_at
-        and old.declaration_id not in (new.declaration_id, changed and changed.declaration_id)
+        if old.starts_at != starts_at and old.declaration_id != new.declaration_id
     ]
     return tuple(sorted([*kept, new], key=lambda each: each.starts_at))
 
@@ -44,9 +44,9 @@ def rises(detection: Detection, now: float) -> tuple[tuple[float, float], ...]:
 
 
 def resumes(detection: Detection, now: float) -> Declaration | None:
-    """The next declaration, if engines that stopped now would have no useful break before it."""
-    following = next((each for each in detection.declarations if each.starts_at > now), None)
-    return following if following and following.starts_at <= now + _break_s(detection) else None
+    """What is next in force, if engines that stopped now would have no useful break before it."""
+    soon = (at for at in _turns(detection) if now < at <= now + _break_s(detection))
+    return next(filter(None, (in_force(detection.declarations, at) for at in soon)), None)
 
 
 def declared_until(detection: Detection, now: float) -> float:

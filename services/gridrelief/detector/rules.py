@@ -161,7 +161,7 @@ def _end(detection: Detection, event_id: str | None, now: float, settings: Setti
         return replace(detection, declarations=detection.declarations[1:]), None
     later = tuple(d for d in detection.declarations if d.starts_at > max(now, event.starts_at))
     ended = replace(detection, declarations=later, detected_kw=0.0, held_by=None)
-    if detection.feed and detection.feed.shortage_kw > 0:
+    if (feed := detection.feed) and feed.shortage_kw > 0 and now < feed.heard_at + settings.hold_s:
         ended = replace(ended, muted_until=now + settings.mute_s)
     return announce(ended, now, settings, ending=True)
 

@@ -10,6 +10,7 @@ from datetime import tzinfo
 
 from gridrelief.dispatcher import timeline
 from gridrelief.dispatcher.changes import Changes, Order
+from gridrelief.dispatcher.people import lead_s
 from gridrelief.errors import InputError
 from gridrelief.messages.report import Report
 from gridrelief.model.limits import day_end, year_end
@@ -38,7 +39,7 @@ class Allowances:
         self._hours = {pc.pc_id: model_limits(pc) for pc, _ in self.members if pc.available_hours}
         self._settings = settings
         self._lead_s = max(
-            (pc.start_s + settings.late_s * pc.confirms for pc, _ in members), default=0
+            (lead_s(pc, settings) + settings.late_s * pc.confirms for pc, _ in members), default=0
         )
 
     def review(

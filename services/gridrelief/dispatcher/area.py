@@ -2,8 +2,8 @@
 
 No I/O and no clock. Messages only update the state; `settle` then solves at most once for all of
 them, fires the timers, and notes in `Changes` what must be stored and sent. State is updated in
-place, since copying ten thousand PCs for each report would cost more than all the rest. Every timer
-is derived from the stored records, so none is lost in a restart or fires twice.
+place, since copying ten thousand PCs for each report would cost more than all the rest. Every lease
+and deadline is derived from the stored records, so none is lost in a restart or fires twice.
 """
 
 import math
@@ -79,6 +79,7 @@ class AreaDispatch:
         self.notices = Notices(record, self.members, self._plan_ahead)
         self._replan_at = 0.0
         self._replan_by = 0.0
+        self._first_lease_end = math.inf
         limits_kw = self._planner.fleet.feeder_limits_kw if self._planner else {}
         self._moves = Moves(record, self.members, self.orders, limits_kw, settings)
         record.start_s = max((people.lead_s(pc, settings) for pc in pcs), default=0.0)
@@ -106,21 +107,21 @@ class AreaDispatch:
         return True
 
     def expect(self, outlook: Outlook) -> None:
-        mode = self._settings.of_area(self.record.area).mode or self._settings.mode
+        mode = self._settings.mode_of(self.record.area)
         self.notices.expect(outlook.declarations if self._planner and mode != "shadow" else ())
         self.due_at = min(self.due_at, self.notices.due_at)
         if self.lookahead and outlook != self.lookahead.outlook:
             self.lookahead.outlook = outlook
-            self.on_usage_corrected()
+            self.review_limits_now()
 
-    def on_usage_corrected(self) -> None:
+    def review_limits_now(self) -> None:
         self.due_at = self.allowances.due_at = 0.0
         if self.lookahead:
             self.lookahead.start_again()
 
     def on_gauge(self, pc: RegisteredPC, state: PCState, report: Report, now: float) -> None:
         if (share := corrected_by_gauge(pc, state, report, now)) > SUDDEN_CHANGE:
-            self.on_usage_corrected()
+            self.review_limits_now()
         elif share:
             self.allowances.look_soon(now)
             self.due_at = min(self.due_at, self.allowances.due_at)
@@ -221,12 +222,12 @@ class AreaDispatch:
         """Returns when there is next something to do."""
         next_return = self._end_rests(now, changes)
         self._give_up_on_people(now, changes)
-        if now >= self._replan_at or self.record.plan is None:
+        if now >= self._replan_at or now >= self._first_lease_end or self.record.plan is None:
             self._plan(event, now, changes)
         elif event.control == "automatic" and self._replan_at > now + LULL_S:
             self._moves.go_on(event, now, changes)
         self.orders.repeat((each for each in misleased if each[1].power_kw), now, changes)
-        first_lease_end = self.orders.renew(event.ends_at, now, changes)
+        first_lease_end = self._first_lease_end = self.orders.renew(event, now, changes)
         short_kw = shortage_kw(event, now)
         return min(
             first_lease_end - self._settings.lease_s / 2,

@@ -83,7 +83,7 @@ def on_silence(state: PCState) -> None:
 def on_reachability(state: PCState, reachable: bool, now: float, settings: Settings) -> bool:
     if reachable:
         state.push_failing_since = 0.0
-    if state.unreachable != reachable:
+    if state.unreachable == (not reachable):
         return False
     state.unreachable = not reachable
     if reachable:

@@ -38,6 +38,7 @@ def paced(
         may_stay = (
             target_kw < state.power_kw <= pc.p_max_kw
             and state.power_kw <= state.ceiling_kw(now)
+            and state.is_running(now)
             and pc.feeder not in crowded
         )
         highest_kw = state.power_kw if may_stay else target_kw

@@ -31,7 +31,9 @@ def follow(area: AreaRecord, event: Event, now: float) -> EventRecord:
     record.shortage_kw = event.shortage_kw
     record.peak_shortage_kw = max(record.peak_shortage_kw, event.shortage_kw)
     area.event = record
-    area.newest_start = max(area.newest_start, min(starts_at, now))
+    # One opened ahead of its start must not overtake the next, even if we come to it late.
+    announced_at = event.caused_at.timestamp() if event.caused_at else now
+    area.newest_start = max(area.newest_start, min(starts_at, announced_at, now))
     return record
 
 

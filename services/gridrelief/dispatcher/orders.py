@@ -7,8 +7,10 @@ from gridrelief.dispatcher import people, relief
 from gridrelief.dispatcher.allowances import Allowances
 from gridrelief.dispatcher.changes import Changes, Order
 from gridrelief.settings import Settings
+from gridrelief.state.fleet import RegisteredPC
+from gridrelief.state.pc import PCState
 from gridrelief.state.records import AreaRecord, EventRecord
-from gridrelief.state.troubles import Member
+from gridrelief.state.troubles import Member, rested_at
 
 
 class Orders:
@@ -38,8 +40,7 @@ class Orders:
         runs = [order for order in orders if order[2]] if event else []
         if len(runs) < len(orders):
             for _, state, _ in [order for order in orders if not (event and order[2])]:
-                changes.stop(state, now, full_lease)
-                state.answer_by = state.answer_by and now + self._settings.answer_timeout_s
+                stop(state, now, self._settings, changes)
             self._allowances.look_soon(now)
         if not (event and runs):
             return
@@ -87,24 +88,30 @@ class Orders:
         ]
         self.give(orders, now, changes)
 
-    def renew(self, ends_at: float, now: float, changes: Changes) -> float:
-        """Renew leases that are half used, and shorten any that outlast the event.
+    def renew(self, event: EventRecord, now: float, changes: Changes) -> float:
+        """Renew leases that are half used, and shorten any that are too long.
 
         Returns the first end of a lease that can still be renewed.
         """
-        leased = [(pc, s) for pc, s in self._gateways if s.lease_ends_at != ends_at and s.power_kw]
+        lease_s = self._settings.lease_s
+        half_way, latest = now + lease_s / 2, min(now + lease_s, event.ends_at)
+        final = latest if latest == event.ends_at else None
+        leased = [(pc, s) for pc, s in self._gateways if s.lease_ends_at != final and s.power_kw]
         if self._allowances.members:
             leased = [(pc, state) for pc, state in leased if not state.ends_at_limit()]
         if not leased:
             return math.inf
-        half_way = now + self._settings.lease_s / 2
         due = [
-            (pc, state, state.power_kw)
+            (pc, state, state.power_kw if _may_go_on(pc, state, event, now) else 0.0)
             for pc, state in leased
-            if not half_way < state.lease_ends_at < ends_at and not state.is_out(now)
+            if not half_way < state.lease_ends_at <= latest and not state.is_out(now)
         ]
         self.give(due, now, changes)
-        ends = [s.lease_ends_at for _, s in leased if half_way < s.lease_ends_at < ends_at]
+        ends = [
+            state.lease_ends_at
+            for _, state in leased
+            if state.power_kw and half_way < state.lease_ends_at < event.ends_at
+        ]
         return min(ends, default=math.inf)
 
     def restate(self, event: EventRecord, now: float, changes: Changes) -> float:
@@ -134,3 +141,14 @@ class Orders:
         pause_s = self._settings.lease_s / 2
         self.give([each for each in silent if now >= each[1].ordered_at + pause_s], now, changes)
         return min(state.ordered_at for _, state, _ in silent) + pause_s
+
+
+def stop(state: PCState, now: float, settings: Settings, changes: Changes) -> None:
+    """For any PC, even one that is no longer in an area."""
+    changes.stop(state, now, now + settings.lease_s)
+    state.answer_by = state.answer_by and now + settings.answer_timeout_s
+
+
+def _may_go_on(pc: RegisteredPC, state: PCState, event: EventRecord, now: float) -> bool:
+    """To renew a lease that ran out, as in an outage of ours, is to start the engine again."""
+    return state.is_running(now) or (event.control != "shadow" and now >= rested_at(pc, state, now))

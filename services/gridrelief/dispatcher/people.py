@@ -52,8 +52,8 @@ def stepped_kw(
 
 
 def stated_end(state: PCState, event: EventRecord, now: float, settings: Settings) -> float:
-    """Until when an order given now should run."""
-    if event.source == "declared":
+    """Until when an order given now should run. A held event's end only slides forward."""
+    if event.source == "declared" and event.control != "held":
         return event.ends_at
     stands = now < extends_at(state, settings) or event.ends_at <= state.lease_ends_at
     return state.lease_ends_at if state.is_running(now) and stands else now + ORDER_S

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Container, Iterable, Sequence
 from copy import copy
 
-from gridrelief.dispatcher import allowances, feedback, notices, people, timeline
+from gridrelief.dispatcher import allowances, feedback, notices, orders, people, timeline
 from gridrelief.dispatcher.area import AreaDispatch
 from gridrelief.dispatcher.changes import Changes
 from gridrelief.dispatcher.silence import Silence
@@ -77,7 +77,7 @@ class FleetDispatch:
             pc, was = self.fleet.get(state.pc_id), before.get(state.pc_id)
             in_its_event = pc is not None and open_events.get(state.event_id) == pc.area
             if state.power_kw and not in_its_event:
-                changes.stop(state, now, now + self._settings.lease_s)
+                orders.stop(state, now, self._settings, changes)
                 if state.event_id in open_events:
                     entry = TimelineEntry(
                         now, "Stopped: a new fleet has it elsewhere, or not at all", state.pc_id
@@ -182,7 +182,7 @@ class FleetDispatch:
             area.replan_now()
         for state in self.states.values():
             if state.pc_id not in self.fleet and state.sequence:
-                changes.stop(state, now, now + self._settings.lease_s)
+                orders.stop(state, now, self._settings, changes)
         self._silence.on_orders(now)
 
     def _on_answer(self, answer: Answer, now: float, changes: Changes) -> None:
@@ -206,7 +206,7 @@ class FleetDispatch:
                 self.areas[pc.area].review_notices_soon(now)
             case SetUsage():
                 allowances.on_correction(state, command, now)
-                self.areas[pc.area].on_usage_corrected()
+                self.areas[pc.area].review_limits_now()
             case ReportRefused():
                 feedback.on_refusal(state, command.reason, now)
             case PushFailing():

@@ -13,6 +13,7 @@ from gridrelief.dispatcher.lookahead import DEPARTURE, LookAhead
 from gridrelief.model import Conditions, Plan
 from gridrelief.model.vectors import Flags, Floats, clamped
 from gridrelief.settings import Settings
+from gridrelief.state.feeders import raised_within_feeders
 from gridrelief.state.fleet import RegisteredPC
 from gridrelief.state.pc import PCState
 from gridrelief.state.records import EventRecord
@@ -123,8 +124,11 @@ class Planner:
             is_early, next_start = self._early(at, states, running, chosen, now)
             is_kept = running & (power_kw == 0) & (at - now <= self._break_s)
             is_early = (is_early | is_kept) & (later.power_kw > power_kw)
-            power_kw = np.where(is_early, later.power_kw, power_kw)
+            early_kw = np.where(is_early, later.power_kw, power_kw)
             cost_per_hour = np.where(is_early, later.cost_per_hour, cost_per_hour)
+            power_kw = raised_within_feeders(self.fleet, power_kw, early_kw)
+            for place in np.flatnonzero(power_kw < early_kw).tolist():
+                cost_per_hour[place] = self.fleet.pcs[place].cost_per_hour(power_kw[place])
             good_until = min(good_until, next_start)
         return Targets(plans[0], self._rounded(power_kw), cost_per_hour.tolist(), good_until)
 

@@ -9,7 +9,7 @@ from datetime import tzinfo
 from typing import NamedTuple
 
 from gridrelief.state import wording
-from gridrelief.state.calls import Attempt, CallRecord, channel_of, order_key
+from gridrelief.state.calls import Attempt, CallRecord, channel_of, notice_key, order_key
 from gridrelief.state.fleet import RegisteredPC
 from gridrelief.state.pc import PCState
 
@@ -55,7 +55,7 @@ def calls_of(
         until = max(state.stopped_lease_ends_at, state.ordered_at + STOP_TRIED_S)
         calls.append(Call(*order, told, until, 0, 0, is_answered, True))
     for notice in state.notices:
-        key, words = f"{notice.notice_id}:{notice.revision}", wording.of_notice(notice, zone)
+        key, words = notice_key(notice), wording.of_notice(notice, zone)
         is_known = notice.kind != "drill" and notice.answered_at >= notice.issued_at
         calls.append(
             Call(key, notice.notice_id, words, pc.contacts, notice.ends_at, 0, 0, is_known)

@@ -10,7 +10,7 @@ from gridrelief.bus.store import Store
 from gridrelief.operations.pcs import Row
 from gridrelief.operations.views import MaybeWhen, View, When
 from gridrelief.state import wording
-from gridrelief.state.calls import Attempt, CallRecord, order_key
+from gridrelief.state.calls import Attempt, CallRecord, notice_key, order_key
 from gridrelief.state.detection import Declaration, in_force
 from gridrelief.state.notices import NoticeKind, NoticeRecord
 from gridrelief.state.troubles import owes_stop
@@ -79,7 +79,7 @@ async def call_list(store: Store, rows: Sequence[Row], zone: tzinfo, now: float)
             asked.append((order_key(state), order))
         for notice in state.notices:
             if notice.is_live(now) or notice.kind == "drill":
-                asked.append((f"{notice.notice_id}:{notice.revision}", _asked(notice, zone)))
+                asked.append((notice_key(notice), _asked(notice, zone)))
         for key, fields in asked:
             tried = ((each, attempts.get(key, {}).get(each, Attempt())) for each in pc.contacts)
             contacts = [

@@ -14,6 +14,7 @@ from gridrelief.state.fleet import RegisteredPC
 from gridrelief.state.guards import power_text
 from gridrelief.state.pc import PCState
 from gridrelief.state.records import Delivery
+from gridrelief.state.to_model import plan_hours
 
 
 class Stop(NamedTuple):
@@ -70,7 +71,8 @@ async def fleet_change(store: Store, pcs: Sequence[RegisteredPC], now: float) ->
             and event.control == "automatic"
         ):
             present = await situation(store, list(after.values()), area, now)
-            powers_kw = present.plan(event.shortage_kw, 1.0).power_kw.tolist()
+            hours = plan_hours(present.event, now) if present.event else 1.0
+            powers_kw = present.plan(event.shortage_kw, hours).power_kw.tolist()
             for row, power_kw in zip(present.rows, powers_kw, strict=True):
                 if not power_kw and row.state.planned_kw != 0:
                     unwanted.add(row.pc.pc_id)

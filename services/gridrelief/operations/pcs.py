@@ -6,7 +6,7 @@ from gridrelief.operations.views import DeliveryState, PCView
 from gridrelief.state.fleet import RegisteredPC
 from gridrelief.state.pc import PCState
 from gridrelief.state.records import Delivery
-from gridrelief.state.troubles import BARS, HEADLINES, flag_texts, rested_at
+from gridrelief.state.troubles import BARS, HEADLINES, flag_texts, owes_stop, rested_at
 
 OVERDUE_S = 5.0
 """An answer is normally here by now, though the PC has until ack_timeout_s."""
@@ -74,7 +74,7 @@ def missed_stop(pc: RegisteredPC, state: PCState, delivery: Delivery, now: float
             if state.metered_kw
             else None
         )
-    if now >= state.stopped_lease_ends_at or state.confirmed_sequence == state.sequence:
+    if not owes_stop(state, now):
         return None
     if pc.is_people:
         return (

@@ -16,8 +16,15 @@ from gridrelief.operations.overview import dispatcher_policy
 from gridrelief.operations.pcs import Row
 from gridrelief.operations.views import FrontierPoint, Preview, PreviewLine
 from gridrelief.state.detection import Detection
-from gridrelief.state.records import AreaRecord
-from gridrelief.state.to_model import AreaModel, Policy, model_policy
+from gridrelief.state.records import AreaRecord, EventRecord
+from gridrelief.state.to_model import (
+    AreaModel,
+    Policy,
+    as_answered,
+    keep_kw,
+    model_limits,
+    model_policy,
+)
 
 LISTED = 20
 
@@ -39,6 +46,8 @@ class Situation:
     policy: Policy
     detection: Detection
     now: float
+    event: EventRecord | None = None
+    starts_at: float | None = None
 
     def without(self, pc_id: str) -> Self:
         """As if this PC were marked unavailable."""
@@ -50,14 +59,20 @@ class Situation:
     def paying_at_most(self, price_ceiling: float) -> Self:
         return replace(self, policy={**self.policy, "weight": None, "price_ceiling": price_ceiling})
 
-    def later(self) -> Self:
-        """For a time to come: the same PCs are out, but the present event is over."""
+    def later(self, at: float | None, zone: tzinfo) -> Self:
+        """For a time to come: the same PCs are out, but the present event is over. If the time is
+        known, so are the hours, the notice and the answers that will then apply."""
         rows = [_with(row, power_kw=0.0, stopped_at=0.0) for row in self.rows]
+        if at:
+            rows = [_barred_at(row, max(at, self.now), self.now, zone) for row in rows]
         detection = structs.replace(self.detection, detected_kw=0.0, held_by=None)
-        return replace(self, rows=rows, detection=detection)
+        return replace(self, rows=rows, detection=detection, event=None, starts_at=at)
 
     def plan(self, shortage_kw: float, hours: float) -> Plan:
         conditions = self._conditions()
+        if self.event:
+            event = structs.replace(self.event, shortage_kw=shortage_kw)
+            conditions = replace(conditions, keep_kw=keep_kw(event, self.now))
         return solve(
             self.model.fleet, shortage_kw, hours=hours, conditions=conditions, **self.policy
         )
@@ -106,11 +121,26 @@ class Situation:
         return [FrontierPoint.model_validate(plan) for plan in plans]
 
     def _conditions(self) -> Conditions:
-        return self.model.conditions([row.state for row in self.rows], self.now)
+        states = [row.state for row in self.rows]
+        conditions = self.model.conditions(states, self.now)
+        return as_answered(conditions, states, self.starts_at) if self.starts_at else conditions
 
 
 def _with(row: Row, **changes: Any) -> Row:
     return row._replace(state=structs.replace(row.state, **changes))
+
+
+def _barred_at(row: Row, at: float, now: float, zone: tzinfo) -> Row:
+    """Only a lack of fuel, or of hours in the same day or year, lasts until then."""
+    if (usage := row.state.usage) is None:
+        return row
+    lasts_until = {"max_run_h_per_day": usage.day.ends_at, "max_run_h_per_year": usage.year.ends_at}
+    barred = usage.barred if usage.barred == "fuel" or at < lasts_until.get(usage.barred, 0) else ""
+    if model_limits(row.pc).open_until(at, zone) <= at:
+        barred = "available_hours"
+    elif at < now + row.pc.notice_s and not any(each.binds(at) for each in row.state.notices):
+        barred = "notice"
+    return _with(row, usage=structs.replace(usage, barred=barred))
 
 
 async def situation(store: Store, all_rows: Sequence[Row], area: str, now: float) -> Situation:
@@ -125,4 +155,5 @@ async def situation(store: Store, all_rows: Sequence[Row], area: str, now: float
         policy=model_policy(record, await dispatcher_policy(store)),
         detection=detection,
         now=now,
+        event=record.event,
     )

@@ -5,6 +5,7 @@ from typing import Literal
 
 from msgspec import Struct
 
+from gridrelief.state.notices import NoticeRecord
 from gridrelief.state.pc import PCState
 
 Channel = Literal["mail", "sms"]
@@ -24,6 +25,10 @@ def channel_of(contact: str) -> Channel | None:
 def order_key(state: PCState) -> str:
     """Names the message of its present order in `CallRecord.attempts`."""
     return f"order:{state.sequence}"
+
+
+def notice_key(notice: NoticeRecord) -> str:
+    return f"{notice.notice_id}:{notice.revision}"
 
 
 class Attempt(Struct):

@@ -53,6 +53,8 @@ class PCState(Struct, array_like=True, omit_defaults=True, gc=False):
     lease_ends_at: float = 0.0
     cost_per_hour: float = 0.0
     started_at: float = 0.0
+    """When its engine began to start, as best we know: at the order; later where people had to
+    read that first, or a lost path had to return; earlier if they say that it already runs."""
     started_sequence: int = 0
     tally: Tally | None = None
     settles_at: float = 0.0
@@ -81,7 +83,7 @@ class PCState(Struct, array_like=True, omit_defaults=True, gc=False):
     dropouts: int = 0
     rests_until: float = 0.0
     held_sequence: int = 0
-    """The setpoint that it was on when last taken out or derated."""
+    """The setpoint that it was on when last taken out or derated. Not to do with a hold."""
     short_of_kw: float = 0.0
     """The setpoint when `short_since` began."""
     stopped_lease_ends_at: float = 0.0
@@ -143,11 +145,7 @@ class PCState(Struct, array_like=True, omit_defaults=True, gc=False):
 
     def ceiling_kw(self, now: float) -> float:
         """The most that a plan may ask of it, apart from its own limits."""
-        if self.unavailable or self.unreachable or self.fault or now < self.rests_until:
-            return 0.0
-        if self.unheard_since and now >= self.counted_until:
-            return 0.0
-        if self.notices and self.has_opted_out(now):
+        if self.is_out(now) or self.is_lost(now) or (self.notices and self.has_opted_out(now)):
             return 0.0
         return math.inf if self.cap_kw is None else self.cap_kw
 
@@ -170,7 +168,10 @@ class PCState(Struct, array_like=True, omit_defaults=True, gc=False):
         return bool(self.unheard_since) and now >= self.counted_until
 
     def has_confirmed_run(self) -> bool:
-        return self.confirmed_at >= self.started_at
+        return (
+            self.confirmed_at >= self.started_at
+            and self.confirmed_sequence >= self.started_sequence
+        )
 
     def is_running(self, now: float) -> bool:
         return self.power_kw > 0 and now < self.lease_ends_at

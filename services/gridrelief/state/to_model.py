@@ -9,7 +9,9 @@ import numpy as np
 
 from gridrelief.model import PC, Conditions, Fleet, Limits, has_ties
 from gridrelief.model.pc import NO_LIMITS
+from gridrelief.model.vectors import Floats
 from gridrelief.settings import Settings
+from gridrelief.state.feeders import raised_within_feeders
 from gridrelief.state.fleet import RegisteredPC
 from gridrelief.state.pc import PCState, are_all_in_order
 from gridrelief.state.records import AreaRecord, EventRecord
@@ -107,6 +109,8 @@ class AreaModel:
             running[[i for i, s in enumerate(states) if s.notices and s.awaits_its_start(now)]] = (
                 True
             )
+            if self.fleet.feeder_limits_kw:
+                cap_kw = self._beside_the_lost(cap_kw, states, now)
             running &= cap_kw > 0
             locked = np.fromiter([state.unheard_since for state in states], bool, count)
         if self._any_min_run:
@@ -115,6 +119,17 @@ class AreaModel:
         if self._takes_turns:
             run_hours = np.fromiter([state.run_s for state in states], float, count) / 3600
         return Conditions(cap_kw, running, running & locked, run_hours, keep_kw)
+
+    def _beside_the_lost(self, cap_kw: Floats, states: Sequence[PCState], now: float) -> Floats:
+        """A lost PC is not counted on, yet its order stands, so its feeder keeps room for it."""
+        present_kw = np.array([state.power_kw * state.is_running(now) for state in states])
+        is_lost = np.array([state.is_lost(now) for state in states]) & (present_kw > 0)
+        if not is_lost.any():
+            return cap_kw
+        feeders = {self.fleet.pcs[place].feeder for place in np.flatnonzero(is_lost).tolist()}
+        is_beside = np.array([pc.feeder in feeders for pc in self.fleet.pcs]) & ~is_lost
+        wanted_kw = np.where(is_lost, present_kw, np.minimum(cap_kw, self.fleet.p_max_kw))
+        return np.where(is_beside, raised_within_feeders(self.fleet, present_kw, wanted_kw), cap_kw)
 
     def next_change(self, states: Sequence[PCState], now: float) -> float:
         """When an engine next becomes free to stop, or to start."""

@@ -172,7 +172,7 @@ def fleet_alarms(members: Sequence[Member], now: float) -> list[Alarm]:
         elif pc.is_people:
             if now >= (due_at := unanswered_at(state, now)):
                 troubled["unanswered"].append(due_at)
-        elif state.power_kw and state.confirmed_at < state.started_at:
+        elif state.power_kw and not state.has_confirmed_run():
             due_at = state.started_at + pc.start_s + EVIDENCE_DUE_S
             if due_at <= now < state.lease_ends_at and not state.is_metered(now):
                 troubled["unconfirmed"].append(due_at)

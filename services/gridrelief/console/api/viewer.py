@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from datetime import UTC
 from typing import Annotated
 
 from fastapi import APIRouter, Depends, Query, Response
@@ -171,7 +172,8 @@ async def get_preview(
     if without_pc is not None:
         present = present.without(without_pc)
     if scheduled or starts_at:
-        present = present.later()
+        at = starts_at.timestamp() if starts_at else None
+        present = present.later(at, console.settings.zone or UTC)
     start = starts_at.timestamp() if starts_at else present.now
     is_declaring = cautions and (starts_at or not (scheduled or without_pc))
     warnings = present.cautions(start, hours, console.settings.zone) if is_declaring else []

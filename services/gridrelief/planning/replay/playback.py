@@ -151,7 +151,7 @@ class Playback:
         self._refuels_at = day_end(now, self._dispatch.allowances.zone)
         for pc, state in self._dispatch.allowances.members:
             allowances.on_correction(state, SetUsage(pc_id=pc.pc_id, fuel_kwh=pc.tank_kwh), now)
-            self._dispatch.on_usage_corrected()
+            self._dispatch.review_limits_now()
 
     def _take(self, event: Event | None, now: float) -> None:
         self._now = now

@@ -1,0 +1,20 @@
+"""Keeping to the feeders' limits where one plan does not decide every engine's power."""
+
+from gridrelief.model import Fleet
+from gridrelief.model.vectors import Floats
+
+
+def raised_within_feeders(fleet: Fleet, from_kw: Floats, to_kw: Floats) -> Floats:
+    """Each PC in turn goes up as far as its feeder has room, but never to below its minimum."""
+    room_kw: dict[str | None, float] = dict(fleet.feeder_limits_kw.items())
+    power_kw = to_kw.copy()
+    limited = [(i, pc, pc.feeder) for i, pc in enumerate(fleet.pcs) if pc.feeder in room_kw]
+    for place, _, feeder in limited:
+        room_kw[feeder] -= min(from_kw[place], to_kw[place])
+    for place, pc, feeder in limited:
+        if to_kw[place] > from_kw[place]:
+            reach_kw = from_kw[place] + max(room_kw[feeder], 0.0)
+            if to_kw[place] > reach_kw * (1 + 1e-9):
+                power_kw[place] = reach_kw if reach_kw >= pc.p_min_kw else from_kw[place]
+            room_kw[feeder] -= power_kw[place] - from_kw[place]
+    return power_kw

@@ -1,0 +1,135 @@
+"""What an operator's commands do to engines, through both services' rules."""
+
+import random
+from datetime import UTC
+
+import pytest
+
+from gridrelief.epoch import to_time
+from gridrelief.operations.answers import matched
+from gridrelief.operations.pcs import Row
+from gridrelief.operations.preview import Situation
+from gridrelief.state.commands import Answer, Declare, SetHold
+from gridrelief.state.fleet import RegisteredPC
+from gridrelief.state.records import Delivery
+from gridrelief.state.to_model import AreaModel, model_policy
+from tests.support.dispatching import T0
+from tests.support.rules import BothRules
+
+HOLD = SetHold(area="default", held=True, by="x")
+
+
+def pc(pc_id, **fields):
+    return RegisteredPC(pc_id=pc_id, **{"p_min_kw": 10, "p_max_kw": 100, "a1": 5} | fields)
+
+
+def answer(both, pc_id, word):
+    rehearsal, given = both.rehearsal, Answer(pc_id=pc_id, answer=word)
+    member = rehearsal.dispatch.fleet[pc_id], rehearsal.state(pc_id)
+    rehearsal.command(matched(given, *member, rehearsal.now))
+
+
+def situation(both):
+    rehearsal = both.rehearsal
+    rows = [Row(each, rehearsal.state(each.pc_id), Delivery(), None, 0) for each in rehearsal.fleet]
+    record = rehearsal.dispatch.areas["default"].record
+    model, policy = AreaModel(rehearsal.fleet), model_policy(record, rehearsal.settings)
+    return Situation(rows, model, policy, both.detector.detection, rehearsal.now, record.event)
+
+
+@pytest.mark.parametrize("mode", ["automatic", "approval"])
+def test_ending_a_held_event_starts_no_engine(mode):
+    both = BothRules([pc("a"), pc("b"), pc("c")], mode=mode, release_s=300)
+    both.detector.read(0, 50)
+    both.detector.command(10, HOLD)
+    both.detector.read(12, 300)
+    both.detector.end(20)
+    assert both.powers_at(21) == [0, 0, 0]
+
+
+def test_an_event_that_was_never_approved_is_not_run_on_to_the_next_declaration():
+    both = BothRules([pc("a", min_off_s=1800)], mode="approval")
+    both.detector.declare(0, 80, starts_s=1800, hours=1)
+    both.detector.read(1, 80)
+    both.detector.read(10, 0)
+    assert (both.powers_at(15), both.powers_at(1801)) == ([0], [80])
+
+
+def test_an_event_opened_ahead_and_ended_does_not_hide_the_next_from_a_late_dispatcher():
+    both = BothRules([pc("a", start_s=600)])
+    both.detector.declare(0, 50, starts_s=500, hours=1)
+    both.detector.end(10)
+    both.detector.declare(20, 80, hours=4)
+    both.rehearsal.now = T0 + 30
+    assert both.powers_at(100) == [80]
+
+
+def test_changing_a_declaration_keeps_the_answers_and_the_notice_given():
+    both = BothRules([pc("out", a1=1), pc("a"), pc("slow", a1=9, notice_s=7200)])
+    both.detector.declare(0, 80, starts_s=10_800, hours=4)
+    both.powers_at(5)
+    answer(both, "out", "declined")
+    assert both.powers_at(10_900) == [0, 80, 0]
+    both.detector.declare(11_000, 150)
+    assert both.powers_at(11_005) == [0, 100, 50]
+
+
+def test_a_gap_in_a_profile_that_is_too_short_to_stop_for_is_run_through():
+    both = BothRules([pc("a", min_off_s=1800)])
+    profile = (0, 80), (1800, 0), (2100, 60), (2400, 90)
+    terms = {"shortage_kw": 90, "starts_at": to_time(T0 + 100), "hours": 2, "profile": profile}
+    both.detector.command(0, Declare(declaration_id="p", area="default", **terms))
+    assert [both.powers_at(at_s) for at_s in (200, 2000, 2300)] == [[80], [60], [60]]
+
+
+def test_a_long_silent_feed_is_not_muted_by_the_end_of_a_declaration():
+    both = BothRules([pc("a")])
+    both.detector.read(0, 50)
+    both.detector.declare(86_400, 70, hours=1)
+    both.detector.end(86_500)
+    both.detector.read(86_600, 90)
+    assert both.powers_at(86_601) == [90]
+
+
+def test_people_get_no_stream_of_orders_while_a_declaration_is_held_past_its_end():
+    both = BothRules([pc("a", endpoint="people", contacts=["+15555550100"])])
+    both.detector.declare(0, 100, hours=1)
+    both.detector.command(1, HOLD)
+    for at_s in range(60, 3 * 3600, 60):
+        assert both.powers_at(at_s) == [100]
+        if both.rehearsal.state("a").owed_sequence:
+            answer(both, "a", "accepted")
+    assert len(both.rehearsal.sent) == 2
+
+
+def test_early_starts_keep_to_a_feeders_limit():
+    for seed in range(70):
+        chance, limited = random.Random(seed), {"feeder": "f", "feeder_limit_kw": 120}
+        choices = {"a2": (0, 0.02), "p_min_kw": (0, 20, 60), "p_max_kw": (60, 100)}
+        choices |= {"a1": range(1, 10), "start_s": (0, 300), "min_off_s": (0, 600)}
+        fleet = [
+            pc(name, **{key: chance.choice(each) for key, each in choices.items()} | feeder)
+            for name, feeder in zip("abcd", (limited, limited, limited, {}), strict=True)
+        ]
+        both = BothRules(fleet)
+        both.detector.declare(0, chance.randint(20, 120), hours=2)
+        both.detector.declare(2, chance.randint(121, 220), starts_s=1000, hours=1)
+        assert max(sum(both.powers_at(at_s)[:3]) for at_s in (720, 1010, 1400)) <= 120.01, seed
+
+
+def test_a_preview_for_later_goes_by_the_hours_and_notice_that_will_then_apply():
+    fleet = [pc("evening", available_hours=((16, 20),)), pc("slow", notice_s=7200, p_max_kw=30)]
+    both = BothRules(fleet)
+    both.powers_at(1)  # 08:00
+    later = [situation(both).later(T0 + hours * 3600, UTC) for hours in (1, 3, 9)]
+    assert [each.preview(200, 2).dispatched_kw for each in later] == [0, 30, 130]
+
+
+def test_a_preview_keeps_the_engines_that_the_dispatcher_would():
+    both = BothRules([pc("a"), pc("b", a1=7)])
+    both.detector.read(0, 50)
+    both.detector.read(5, 103)
+    both.powers_at(60)
+    previewed = situation(both).plan(99, 1).power_kw.tolist()
+    both.detector.read(61, 99)
+    assert previewed == both.powers_at(62) == [89, 10]
