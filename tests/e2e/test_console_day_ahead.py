@@ -36,3 +36,6 @@ def test_the_page_says_how_long_fuel_lasts_and_what_a_refuelling_mends(
     tab.fill("Fuel on hand, kWh", 900)
     tab.press("Preview", "Set the fuel")
     expect(panel).to_contain_text("Fuel and hours cover it.", timeout=60_000)
+
+    system.api("POST", "/forecasts", slots((0, 150), (1, 200), (2, 0)), role="feed")
+    expect(panel).to_contain_text("only if the forecast is a tenth too high", timeout=60_000)

@@ -5,5 +5,5 @@ from gridrelief.settings import Settings
 
 @with_settings(*STORE, *SERVING, *DELIVERY, "timezone")
 def notifier(*, settings: Settings) -> None:
-    """Push setpoints to gateways by webhook and MQTT."""
+    """Push setpoints to gateways by webhook and MQTT, and to people by mail and text."""
     serve(["notifier"], settings)

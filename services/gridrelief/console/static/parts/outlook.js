@@ -37,12 +37,13 @@ function words(area, { slots, scheduled_at, refuel_first }) {
   const hours = (slot) => (Date.parse(slot.ends_at) - Date.parse(slot.starts_at)) / 3_600_000;
   const darkKwh = dark.reduce((sum, slot) => sum + slot.unserved_kw * hours(slot), 0);
   const worst = power(Math.max(0, ...dark.map((slot) => slot.unserved_kw)));
-  const isHopeful = slots.some((slot) => slot.planned_for_kw < 0.98 * slot.shortage_kw);
+  // The first slot is planned for the shortage as it stands, whatever was forecast.
+  const isHopeful = slots.slice(1).some((slot) => slot.planned_for_kw < 0.98 * slot.shortage_kw);
   const proviso = isHopeful ? ", even if the forecast is a tenth too high" : "";
   return [
     dark.length
       ? [h("strong", {}, `${energy(darkKwh)} will go unserved`), ` from ${when(dark[0].starts_at)}, at most ${worst} at once${proviso}.`]
-      : h("strong", {}, "Fuel and hours cover it."),
+      : h("strong", {}, isHopeful ? "Covered only if the forecast is a tenth too high." : "Fuel and hours cover it."),
     refuel_first && [" Refuelling PC ", h("bdi", {}, refuel_first), " would help most."],
     h("span.aside", {}, ` Scheduled at ${when(scheduled_at)}.`),
   ];
