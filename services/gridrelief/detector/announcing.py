@@ -84,8 +84,7 @@ def _wanted(
     begun = last if last and last.starts_at <= now else None
 
     if not (declared or shortage_kw or ending):
-        has_engines = begun and (may_detect or begun.source == "declared")
-        if begun and has_engines and (following := declarations.resumes(detection, now)):
+        if begun and _may_run_on(begun) and (following := declarations.resumes(detection, now)):
             bridge_kw = min(begun.shortage_kw, following.shortage_kw)
             declared = replace(following, shortage_kw=bridge_kw)
         elif begun and control == "held":
@@ -108,6 +107,12 @@ def _wanted(
     return wanted if wanted.shortage_kw else None
 
 
+def _may_run_on(event: Announced) -> bool:
+    """Whether keeping its figure until the next declaration would start no engine, and would
+    overrule no operator's `end`."""
+    return event.control in ("automatic", "shadow") and event.release is None
+
+
 def _stepped_down(last: Announced, wanted: Announced, now: float, settings: Settings) -> Announced:
     """A staggered release, for as long as it asks for more than the shortage does.
 
@@ -128,6 +133,7 @@ def _stepped_down(last: Announced, wanted: Announced, now: float, settings: Sett
         control=wanted.control,
         rises=wanted.rises,
         release=release,
+        is_short_again=wanted.shortage_kw > 0,
     )
 
 
@@ -162,7 +168,7 @@ def _publish(detection: Detection, announced: Announced, status: EventStatus, no
         caused_at=to_time(now),
         control=announced.control,
         rises=tuple(ScheduledRise(at=to_time(at), shortage_kw=kw) for at, kw in announced.rises),
-        releasing=announced.release is not None,
+        releasing=announced.release is not None and not announced.is_short_again,
     )
     still_open = None if status == "closed" else announced
     return replace(detection, event=still_open, announced_at=now), event

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from gridrelief.detector import rules
 from gridrelief.detector.announcing import Step, announce_again
 from gridrelief.settings import Settings
-from gridrelief.state.detection import Announced, Declaration, Detection, Feed
+from gridrelief.state.detection import Announced, Declaration, Detection, Feed, in_force
 from gridrelief.state.records import AreaRecord
 
 _ROUNDING_S = 0.001
@@ -19,7 +19,10 @@ _ROUNDING_S = 0.001
 def on_recall(detection: Detection, recalled: AreaRecord, now: float, settings: Settings) -> Step:
     """`recalled` is the area as the dispatcher knew it. Announces what it must take as news."""
     if _is_behind(detection, recalled):
-        detection = _take_feed(_take_declaration(detection, recalled), recalled, settings)
+        # What is left of a staggered release is no shortage to take over.
+        is_over = recalled.event is not None and recalled.event.releasing
+        cause = replace(recalled, event=None) if is_over else recalled
+        detection = _take_feed(_take_declaration(detection, cause), cause, settings)
         detection = _take_control(detection, recalled)
     ours, theirs = detection.event, recalled.event
     if ours and ours.event_id in recalled.finished:
@@ -51,6 +54,9 @@ def _take_declaration(detection: Detection, recalled: AreaRecord) -> Detection:
     theirs, as_of = recalled.event, recalled.sample.at
     if theirs and theirs.source == "detected":
         return detection
+    known = in_force(detection.declarations, as_of)
+    if theirs and known and known.steps and known.shortage_kw == theirs.shortage_kw:
+        return detection  # Only a step of our own profile was lost.
     kept = tuple(each for each in detection.declarations if each.starts_at > as_of)
     if theirs:
         name = f"dec-{theirs.event_id[-8:]}"
@@ -64,7 +70,8 @@ def _take_control(detection: Detection, recalled: AreaRecord) -> Detection:
     if (theirs := recalled.event) is None:
         return detection
     held_by = (detection.held_by or "") if theirs.control == "held" else None
-    return replace(detection, held_by=held_by, is_approved=theirs.control == "automatic")
+    was_approved = (theirs.source, theirs.control) == ("detected", "automatic")
+    return replace(detection, held_by=held_by, is_approved=detection.is_approved or was_approved)
 
 
 def _take_feed(detection: Detection, recalled: AreaRecord, settings: Settings) -> Detection:

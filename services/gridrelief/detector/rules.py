@@ -14,7 +14,7 @@ from gridrelief.messages.fields import MAX_POWER_KW
 from gridrelief.messages.reading import Reading
 from gridrelief.settings import Settings
 from gridrelief.state.commands import Approve, Declare, DetectorCommand, End, SetHold
-from gridrelief.state.detection import Detection, Feed, FeedSource
+from gridrelief.state.detection import Detection, Feed, FeedSource, in_force
 from gridrelief.state.guards import power_text
 
 
@@ -159,7 +159,13 @@ def _end(detection: Detection, event_id: str | None, now: float, settings: Setti
         return detection, None
     if event is None:
         return replace(detection, declarations=detection.declarations[1:]), None
-    later = tuple(d for d in detection.declarations if d.starts_at > max(now, event.starts_at))
+    at = max(now, event.starts_at)
+    later = tuple(
+        each
+        for each in detection.declarations
+        # A profile that stands at 0 kW has no part in a detected event.
+        if each.starts_at > at or (event.source == "detected" and not in_force([each], at))
+    )
     ended = replace(detection, declarations=later, detected_kw=0.0, held_by=None)
     if (feed := detection.feed) and feed.shortage_kw > 0 and now < feed.heard_at + settings.hold_s:
         ended = replace(ended, muted_until=now + settings.mute_s)

@@ -10,7 +10,6 @@ from datetime import tzinfo
 
 from gridrelief.dispatcher import timeline
 from gridrelief.dispatcher.changes import Changes, Order
-from gridrelief.dispatcher.people import lead_s
 from gridrelief.errors import InputError
 from gridrelief.messages.report import Report
 from gridrelief.model.limits import day_end, year_end
@@ -39,7 +38,7 @@ class Allowances:
         self._hours = {pc.pc_id: model_limits(pc) for pc, _ in self.members if pc.available_hours}
         self._settings = settings
         self._lead_s = max(
-            (lead_s(pc, settings) + settings.late_s * pc.confirms for pc, _ in members), default=0
+            (pc.start_s + settings.late_s * pc.confirms for pc, _ in members), default=0
         )
 
     def review(

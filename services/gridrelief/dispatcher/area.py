@@ -209,7 +209,7 @@ class AreaDispatch:
         if self.lookahead is None or now < self.allowances.due_at:
             return []
         event, scheduled = self.record.event, self.lookahead.scheduled(now)
-        told_at = self.lookahead.told_at(event.opened_at) if event else now
+        told_at = self.lookahead.told_at(event.opened_at, now) if event else now
         has_changed, misleased = self.allowances.review(event, told_at, scheduled, now, changes)
         self.allowances.due_at = min(self.allowances.due_at, self.lookahead.next_slot_at(now))
         if has_changed or any(s.power_kw and s.ends_at_limit(by=now) for s in self.states):
@@ -303,7 +303,7 @@ class AreaDispatch:
         if event.control == "awaiting_approval":  # What ran for a declaration ends with it.
             self.orders.stop_everyone(now, changes)
         self.orders.stop_those_out(now, changes)
-        self._moves.keep_within_limits(now, changes)
+        self._moves.keep_within_limits(self._planner.fleet, now, changes)
         self._moves.propose(targets, changes)
 
     def _keep(self, plan: PlanRecord, changes: Changes) -> None:

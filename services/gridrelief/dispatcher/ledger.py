@@ -25,6 +25,7 @@ def follow(area: AreaRecord, event: Event, now: float) -> EventRecord:
         event.event_id, area.area, 0, event.source, 0.0, starts_at, ends_at, counted_to=now
     )
     record.revision, record.source, record.control = event.revision, event.source, event.control
+    record.releasing = event.releasing
     record.rises = tuple([(each.at.timestamp(), each.shortage_kw) for each in event.rises])
     _note_swing(record, event.shortage_kw, now)
     record.opened_at, record.ends_at = starts_at, ends_at

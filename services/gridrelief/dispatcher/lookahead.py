@@ -25,6 +25,8 @@ if TYPE_CHECKING:
 DEPARTURE = 0.05
 """A shortage within this share of its slot's is as scheduled."""
 WRONG_BY = 0.15
+IDLING = 0.001
+"""Of its maximum: what keeps on an engine that has no minimum, since 0 kW is a stop."""
 SOONEST_S, UNHURRIED_S, LATEST_S = 120.0, 900.0, 3600.0
 """How often a schedule is made again, unless the outlook itself changes."""
 
@@ -42,7 +44,7 @@ class LookAhead:
         self._members, self._zone = members, zone
         self._schedule: Schedule | None = None
         self._scarce: Flags = np.zeros(len(members), bool)
-        self._least_kw = np.array([pc.p_min_kw or pc.p_max_kw / 1000 for pc, _ in members])
+        self._least_kw = np.array([pc.p_min_kw or IDLING * pc.p_max_kw for pc, _ in members])
         self._asked_at = -math.inf
         self._asked_with: object = None
         self._proved_wrong: ForecastRecord | None = None
@@ -50,9 +52,10 @@ class LookAhead:
     def start_again(self) -> None:
         self._asked_at = -math.inf
 
-    def told_at(self, opened_at: float) -> float:
+    def told_at(self, opened_at: float, now: float) -> float:
         """From when the PCs have known of a shortage. A forecast is no notice."""
-        ours = (each for each in self.outlook.declarations if each.starts_at <= opened_at + 1)
+        begun_by = max(opened_at, now) + 1
+        ours = (each for each in self.outlook.declarations if each.starts_at <= begun_by)
         return min([opened_at, *(each.declared_at or opened_at for each in ours)])
 
     def is_due(self, present_kw: float | None, now: float) -> bool:
@@ -84,7 +87,7 @@ class LookAhead:
             now, min(MOST_SLOTS, MAX_SIZE // len(self._members)), bool(present_kw)
         )
         short_from = (a for a, b in pairwise(edges_s) if self.outlook.expected_kw(a, b))
-        told_at = self.told_at(event.opened_at if event else next(short_from, now))
+        told_at = self.told_at(event.opened_at if event else next(short_from, now), now)
         rows = [_standing(pc, state, told_at, now) for pc, state in self._members]
         running, ready_in_s, today_h, year_h, fuel_kwh, cap_kw = np.array(rows).T
         return Job(

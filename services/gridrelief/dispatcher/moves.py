@@ -4,11 +4,15 @@ import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
+import numpy as np
+
 from gridrelief.dispatcher import handover, people
 from gridrelief.dispatcher.changes import Changes, Order
 from gridrelief.dispatcher.orders import Orders
 from gridrelief.dispatcher.targets import Targets, shortage_kw
+from gridrelief.model import Fleet
 from gridrelief.settings import Settings
+from gridrelief.state.feeders import raised_within_feeders
 from gridrelief.state.records import AreaRecord, EventRecord
 from gridrelief.state.to_model import model_pc
 from gridrelief.state.troubles import Member
@@ -56,13 +60,17 @@ class Moves:
             for pc, state, power_kw in self._give(wanted, event, now, changes):
                 state.cost_per_hour = model_pc(pc).cost_per_hour(power_kw) if power_kw else 0.0
 
-    def keep_within_limits(self, now: float, changes: Changes) -> None:
-        """A new fleet may have moved a PC's limits past a setpoint that is being held."""
-        for pc, state in self._members:
-            if state.power_kw and not pc.p_min_kw <= state.power_kw <= pc.p_max_kw:
-                power_kw = min(max(state.power_kw, pc.p_min_kw), pc.p_max_kw)
-                self._orders.give([(pc, state, power_kw)], now, changes)
-                state.cost_per_hour = model_pc(pc).cost_per_hour(power_kw) if power_kw else 0.0
+    def keep_within_limits(self, fleet: Fleet, now: float, changes: Changes) -> None:
+        """A new fleet may have moved a PC's or a feeder's limits past what is being held."""
+        held_kw = np.array([state.power_kw * state.is_running(now) for state in self._states])
+        allowed_kw = held_kw.clip(fleet.p_min_kw, fleet.p_max_kw) * (held_kw > 0)
+        # As many engines as fit keep their minimum, and then share what room is left.
+        least_kw = raised_within_feeders(fleet, 0 * held_kw, np.minimum(allowed_kw, fleet.p_min_kw))
+        allowed_kw = raised_within_feeders(fleet, least_kw, allowed_kw)
+        for place in np.flatnonzero(allowed_kw != held_kw).tolist():
+            (pc, state), power_kw = self._members[place], allowed_kw.item(place)
+            self._orders.give([(pc, state, power_kw)], now, changes)
+            state.cost_per_hour = model_pc(pc).cost_per_hour(power_kw) if power_kw else 0.0
 
     def propose(self, targets: Targets, changes: Changes) -> None:
         """Show the operator what the plan wants, and order none of it."""
@@ -92,8 +100,9 @@ class Moves:
         powers_kw = list(targets.power_kw)
         room_kw: dict[str | None, float] = defaultdict(lambda: math.inf)
         room_kw.update(self._feeder_limits_kw.items())
-        for (pc, _), power_kw in zip(self._members, powers_kw, strict=True):
-            room_kw[pc.feeder] -= power_kw
+        for (pc, state), power_kw in zip(self._members, powers_kw, strict=True):
+            stands = state.unheard_since and state.is_running(now)
+            room_kw[pc.feeder] -= max(power_kw, state.power_kw) if stands else power_kw
         for place in self._people:
             (pc, state), planned_kw = self._members[place], powers_kw[place]
             spare_kw = max(room_kw[pc.feeder], 0.0)

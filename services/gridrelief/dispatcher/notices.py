@@ -97,6 +97,8 @@ class Notices:
                 for (pc, state), old in zip(members, held, strict=True)
             ]
         )
+        # A PC has one notice of a shortage, so asking it for other hours would erase its opt-out.
+        is_asked &= [not (old and old.opted_in is False) for old in held]
         spans: dict[int, tuple[float, float]] = {}
         for begins, ends in pairwise(declaration.turns()):
             if not (step := in_force([declaration], begins)):

@@ -9,7 +9,7 @@ import numpy as np
 
 from gridrelief.dispatcher import people
 from gridrelief.dispatcher.cover import Cover
-from gridrelief.dispatcher.lookahead import DEPARTURE, LookAhead
+from gridrelief.dispatcher.lookahead import DEPARTURE, IDLING, LookAhead
 from gridrelief.model import Conditions, Plan
 from gridrelief.model.vectors import Flags, Floats, clamped
 from gridrelief.settings import Settings
@@ -61,6 +61,12 @@ def _with_reason(plan: Plan, saved_kw: float) -> Plan:
     return replace(plan, unserved_by={why: kw for why, kw in reasons.items() if kw > 1e-6})
 
 
+def _with_no_starts(conditions: Conditions, states: Sequence[PCState], now: float) -> Conditions:
+    is_on = np.array([state.is_running(now) for state in states], bool)
+    cap_kw = np.where(is_on, np.inf if conditions.cap_kw is None else conditions.cap_kw, 0.0)
+    return replace(conditions, cap_kw=cap_kw)
+
+
 class Planner:
     def __init__(
         self,
@@ -78,6 +84,10 @@ class Planner:
         self._lead_s = float(self._start_s.max()) + 1
         self._break_s = np.array([max(pc.start_s + pc.min_off_s, self._lead_s) for pc in pcs])
         """The shortest time for which each can usefully stop."""
+        self._idling_kw = np.array(
+            [IDLING * pc.p_max_kw * bool(pc.min_run_s and not pc.p_min_kw) for pc in pcs]
+        )
+        self._any_idle = bool(self._idling_kw.any())
         self._booked: Flags | None = None
         """Those chosen for a coming rise. They stay chosen while they start one after another."""
 
@@ -92,6 +102,8 @@ class Planner:
         if event.control in ("shadow", "awaiting_approval"):  # Follow on from the last plan.
             planned = [(s.power_kw if s.planned_kw is None else s.planned_kw) > 0 for s in states]
             conditions = replace(conditions, running=np.array(planned, bool))
+        if event.releasing and not ahead:
+            conditions = _with_no_starts(conditions, states, now)
         next_change = self._model.next_change(states, now)
         if self._cover:
             conditions, kept_until = self._cover.with_people_kept(conditions, states, event, now)
@@ -113,6 +125,9 @@ class Planner:
                 plans[0], states, conditions, lambda given: solve(present_kw, given, now), now
             )
             good_until = min(good_until, next_up)
+        if self._any_idle and conditions.must_run is not None:
+            idling_kw = np.where(power_kw > 0, power_kw, self._idling_kw * conditions.must_run)
+            power_kw = raised_within_feeders(self.fleet, power_kw, idling_kw)
         chosen, self._booked = self._booked, None
         for at, kw in ahead:
             running = np.array([state.is_running(now) for state in states], bool)

@@ -124,6 +124,8 @@ class Announced(Struct, frozen=True):
     """Pairs of (time, kW)."""
     release: tuple[float, float] | None = None
     """When a staggered release began, and from how many kW."""
+    is_short_again: bool = False
+    """During that release, though by less than it has still to step down."""
 
 
 class Detection(Struct, frozen=True):

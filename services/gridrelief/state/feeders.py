@@ -3,6 +3,8 @@
 from gridrelief.model import Fleet
 from gridrelief.model.vectors import Floats
 
+ROUNDING_KW = 0.001
+
 
 def raised_within_feeders(fleet: Fleet, from_kw: Floats, to_kw: Floats) -> Floats:
     """Each PC in turn goes up as far as its feeder has room, but never to below its minimum."""
@@ -14,7 +16,7 @@ def raised_within_feeders(fleet: Fleet, from_kw: Floats, to_kw: Floats) -> Float
     for place, pc, feeder in limited:
         if to_kw[place] > from_kw[place]:
             reach_kw = from_kw[place] + max(room_kw[feeder], 0.0)
-            if to_kw[place] > reach_kw * (1 + 1e-9):
+            if to_kw[place] > reach_kw + ROUNDING_KW:
                 power_kw[place] = reach_kw if reach_kw >= pc.p_min_kw else from_kw[place]
             room_kw[feeder] -= power_kw[place] - from_kw[place]
     return power_kw

@@ -38,6 +38,7 @@ class EventRecord(Struct):
     """How far it came back after a fall, and when."""
     peaked_at: float = 0.0
     """When it last rose to a new peak."""
+    releasing: bool = False
 
 
 class PlanRecord(Struct, frozen=True):

@@ -110,7 +110,7 @@ class AreaModel:
                 True
             )
             if self.fleet.feeder_limits_kw:
-                cap_kw = self._beside_the_lost(cap_kw, states, now)
+                cap_kw = self._beside_the_unheard(cap_kw, states, now)
             running &= cap_kw > 0
             locked = np.fromiter([state.unheard_since for state in states], bool, count)
         if self._any_min_run:
@@ -120,16 +120,20 @@ class AreaModel:
             run_hours = np.fromiter([state.run_s for state in states], float, count) / 3600
         return Conditions(cap_kw, running, running & locked, run_hours, keep_kw)
 
-    def _beside_the_lost(self, cap_kw: Floats, states: Sequence[PCState], now: float) -> Floats:
-        """A lost PC is not counted on, yet its order stands, so its feeder keeps room for it."""
+    def _beside_the_unheard(self, cap_kw: Floats, states: Sequence[PCState], now: float) -> Floats:
+        """An unheard PC may run on its last order whatever is planned, so its feeder keeps room."""
+        fleet = self.fleet
         present_kw = np.array([state.power_kw * state.is_running(now) for state in states])
-        is_lost = np.array([state.is_lost(now) for state in states]) & (present_kw > 0)
-        if not is_lost.any():
+        is_unheard = (present_kw > 0) & [
+            bool(state.unheard_since) and pc.feeder in fleet.feeder_limits_kw
+            for pc, state in zip(fleet.pcs, states, strict=True)
+        ]
+        if not is_unheard.any():
             return cap_kw
-        feeders = {self.fleet.pcs[place].feeder for place in np.flatnonzero(is_lost).tolist()}
-        is_beside = np.array([pc.feeder in feeders for pc in self.fleet.pcs]) & ~is_lost
-        wanted_kw = np.where(is_lost, present_kw, np.minimum(cap_kw, self.fleet.p_max_kw))
-        return np.where(is_beside, raised_within_feeders(self.fleet, present_kw, wanted_kw), cap_kw)
+        feeders = {fleet.pcs[place].feeder for place in np.flatnonzero(is_unheard).tolist()}
+        wanted_kw = np.where(is_unheard, present_kw, np.minimum(cap_kw, fleet.p_max_kw))
+        allowed_kw = np.minimum(cap_kw, raised_within_feeders(fleet, present_kw, wanted_kw))
+        return np.where([pc.feeder in feeders for pc in fleet.pcs], allowed_kw, cap_kw)
 
     def next_change(self, states: Sequence[PCState], now: float) -> float:
         """When an engine next becomes free to stop, or to start."""

@@ -2,6 +2,7 @@
 
 import pytest
 
+from gridrelief.state.commands import SetAvailability
 from gridrelief.state.fleet import RegisteredPC
 from gridrelief.state.troubles import evidence_kw
 from tests.support.dispatching import Rehearsal
@@ -63,3 +64,49 @@ def test_a_feeder_keeps_room_for_lost_pcs_whose_orders_stand():
         rehearsal.report(name, "accepted")
     rehearsal.wait(520)
     assert rehearsal.powers() == [100, 100, 100, 50, 250]
+
+
+def test_the_room_that_an_unheard_pc_cannot_be_told_to_give_up_is_not_given_away():
+    feeder = {"feeder": "f", "feeder_limit_kw": 120}
+    mqtt = {"endpoint": "mqtt", "confirms": True}
+    fleet = [pc("a", **mqtt, **feeder), pc("b", **mqtt), pc("c", **mqtt), pc("n", a1=1, **feeder)]
+    rehearsal = Rehearsal(fleet, commit="as-needed")
+    rehearsal.command(SetAvailability(pc_id="n", available=False))
+    rehearsal.short(300)
+    for name in "abc":
+        rehearsal.report(name, "accepted")
+    rehearsal.wait(190)
+    rehearsal.command(SetAvailability(pc_id="n", available=True))
+    rehearsal.short(320)
+    assert rehearsal.powers() == [100, 100, 100, 20]
+
+
+@pytest.mark.parametrize(("limit_kw", "powers_kw"), [(120, [80, 40]), (70, [70, 0])])
+def test_a_hold_obeys_a_new_feeder_limit(limit_kw, powers_kw):
+    def fleet(limit_kw):
+        return [pc(name, p_min_kw=40, feeder="f", feeder_limit_kw=limit_kw) for name in "ab"]
+
+    rehearsal = Rehearsal(fleet(200))
+    rehearsal.short(200)
+    rehearsal.short(200, control="held")
+    rehearsal.load(fleet(limit_kw))
+    assert rehearsal.powers() == powers_kw
+
+
+def test_a_new_limit_does_not_restart_a_lapsed_engine():
+    rehearsal = Rehearsal([pc("a", min_off_s=3600)])
+    rehearsal.short(100)
+    rehearsal.short(100, control="held")
+    rehearsal.now += 400
+    rehearsal.load([pc("a", min_off_s=3600, p_max_kw=80)])
+    assert rehearsal.powers() == [0]
+
+
+def test_an_engine_with_no_minimum_idles_through_its_shortest_run():
+    fleet = [pc("a", p_min_kw=0), pc("b", p_min_kw=0, a1=9, min_run_s=900, min_off_s=1800)]
+    rehearsal, seen = Rehearsal(fleet, commit="as-needed"), []
+    for shortage_kw, wait_s in ((150, 30), (90, 30), (150, 30), (90, 900)):
+        rehearsal.short(shortage_kw)
+        rehearsal.wait(wait_s)
+        seen.append(rehearsal.powers()[1])
+    assert seen == [50, 0.1, 50, 0]

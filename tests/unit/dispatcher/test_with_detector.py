@@ -5,6 +5,7 @@ from datetime import UTC
 
 import pytest
 
+from gridrelief.detector.recall import on_recall
 from gridrelief.epoch import to_time
 from gridrelief.operations.answers import matched
 from gridrelief.operations.pcs import Row
@@ -76,9 +77,7 @@ def test_changing_a_declaration_keeps_the_answers_and_the_notice_given():
 
 def test_a_gap_in_a_profile_that_is_too_short_to_stop_for_is_run_through():
     both = BothRules([pc("a", min_off_s=1800)])
-    profile = (0, 80), (1800, 0), (2100, 60), (2400, 90)
-    terms = {"shortage_kw": 90, "starts_at": to_time(T0 + 100), "hours": 2, "profile": profile}
-    both.detector.command(0, Declare(declaration_id="p", area="default", **terms))
+    declare_profile(both, (0, 80), (1800, 0), (2100, 60), (2400, 90))
     assert [both.powers_at(at_s) for at_s in (200, 2000, 2300)] == [[80], [60], [60]]
 
 
@@ -133,3 +132,102 @@ def test_a_preview_keeps_the_engines_that_the_dispatcher_would():
     previewed = situation(both).plan(99, 1).power_kw.tolist()
     both.detector.read(61, 99)
     assert previewed == both.powers_at(62) == [89, 10]
+
+
+def four(**fields):
+    return [pc(name, a1=10 + place, **fields) for place, name in enumerate("abcd")]
+
+
+def test_an_end_that_steps_down_is_not_run_on_to_the_next_declaration():
+    both = BothRules(four(min_off_s=1800), release_s=300)
+    both.detector.declare(0, 350, hours=4)
+    both.detector.declare(1, 300, starts_s=2400, hours=1)
+    both.detector.end(600)
+    assert sum(both.powers_at(1000)) == 0
+
+
+def test_releasing_a_hold_starts_nobody_for_a_shortage_that_is_over():
+    both = BothRules(four(min_off_s=1800))
+    both.detector.read(0, 80)
+    both.detector.declare(1, 400, starts_s=2000, hours=1)
+    both.detector.command(10, HOLD)
+    both.detector.read(100, 390)
+    both.detector.read(200, 0)
+    both.detector.command(300, SetHold(area="default", held=False))
+    assert sum(both.powers_at(301)) == 0
+
+
+def test_a_step_down_starts_nobody_unless_the_shortage_is_back():
+    both = BothRules([pc("a"), pc("b", a1=20)], release_s=600)
+    both.detector.read(0, 100)
+    both.detector.read(10, 0)
+    both.powers_at(20)
+    both.rehearsal.report("a", "declined")
+    assert both.powers_at(25) == [0, 0]
+    both.detector.read(30, 20)
+    assert both.powers_at(31)[1] >= 20
+
+
+def recall(both, behind):
+    record, detector = both.rehearsal.dispatch.areas["default"].record, both.detector
+    detector.take(on_recall(behind, record, detector.now, detector.settings))
+
+
+def test_a_recalled_declaration_approves_no_detected_shortage():
+    both = BothRules(four(), mode="approval")
+    both.detector.read(0, 390)
+    behind = both.detector.detection
+    both.detector.declare(10, 80, hours=1)
+    both.powers_at(20)
+    recall(both, behind)
+    assert sum(both.powers_at(21)) == 80
+
+
+def declare_profile(both, *profile):
+    peak_kw = max(kw for _, kw in profile)
+    terms = {"shortage_kw": peak_kw, "starts_at": to_time(T0 + 100), "hours": 3}
+    both.detector.command(0, Declare(declaration_id="p", area="default", profile=profile, **terms))
+
+
+def test_a_recalled_profile_keeps_its_steps():
+    both = BothRules(four())
+    declare_profile(both, (0, 100), (3600, 390), (4000, 0), (9000, 50))
+    both.powers_at(3000)
+    behind = both.detector.detection
+    both.powers_at(3800)
+    recall(both, behind)
+    assert [sum(both.powers_at(at_s)) for at_s in (3801, 4200, 10_000)] == [390, 0, 50]
+
+
+def test_a_recalled_step_down_goes_on_down():
+    both = BothRules(four(), release_s=600)
+    both.detector.declare(0, 390, hours=1)
+    behind = both.detector.detection
+    both.detector.end(100)
+    left_kw = sum(both.powers_at(170))
+    recall(both, behind)
+    assert 0 < sum(both.powers_at(500)) < left_kw / 2
+
+
+def test_ending_a_detected_event_keeps_a_profile_that_has_yet_to_rise():
+    both = BothRules(four())
+    declare_profile(both, (0, 0), (7200, 390))
+    both.detector.read(200, 50)
+    both.detector.end(300)
+    assert sum(both.powers_at(7400)) == 390
+
+
+def test_an_opt_out_of_one_slot_outlasts_anothers_opt_out():
+    both = BothRules(four()[:3])
+    declare_profile(both, (0, 80), (3600, 190))
+    for at_s, pc_id in ((10, "b"), (20, "a")):
+        both.powers_at(at_s)
+        answer(both, pc_id, "declined")
+    assert both.powers_at(4000) == [0, 0, 100]
+
+
+def test_notice_that_was_given_counts_though_the_feed_opens_the_event_first():
+    both = BothRules([pc("a", notice_s=3600)])
+    both.detector.declare(0, 80, starts_s=7200, hours=1)
+    both.detector.read(7000, 80)
+    assert both.powers_at(7300) == [80]

@@ -121,7 +121,8 @@ def _differences(
             "wraps, or --rollover 0 if it never does"
         )
     span_kwh = (options.rollover or 0.0) * scales[known[1:]]
-    rises_kwh += span_kwh * ((rises_kwh < 0) & (rises_kwh + span_kwh < span_kwh / 10))
+    stays_down = np.append(rises_kwh[1:], 0.0)[: len(rises_kwh)] < span_kwh / 2
+    rises_kwh += span_kwh * ((rises_kwh < 0) & (rises_kwh + span_kwh < span_kwh / 10) & stays_down)
     marks = np.maximum(marks[:-1], marks[1:])
     for first, last in _around_falls(rises_kwh):
         spoiled = marks[known[first] : known[last + 1]]
@@ -132,11 +133,14 @@ def _differences(
 
 
 def _around_falls(rises_kwh: Floats) -> Iterator[tuple[int, int]]:
-    """The first and last rise that each fall puts in doubt. A register may stick at a false figure,
-    so the doubt runs on to its next move; and back to its last, if that was large enough to have
-    been a jump to a false figure."""
-    moves = np.flatnonzero(rises_kwh).tolist()
-    for place in np.flatnonzero(rises_kwh[moves] < 0).tolist():
-        fall, before = moves[place], moves[max(place - 1, 0)]
-        after = moves[place + 1] if place + 1 < len(moves) else len(rises_kwh) - 1
-        yield before if rises_kwh[before] >= -rises_kwh[fall] else fall, after
+    """The first and last rise that each fall puts in doubt.
+
+    A register that went to a false figure and back has a jump of about the fall's size on one side:
+    the nearer is taken. It may also stick, so the doubt always runs on to its next move.
+    """
+    moves = np.flatnonzero(rises_kwh)
+    for fall in np.flatnonzero(rises_kwh < 0).tolist():
+        next_move = int(moves[moves > fall].min(initial=len(rises_kwh) - 1))
+        away = np.flatnonzero(rises_kwh >= -rises_kwh[fall] / 2) - fall
+        nearest = (fall + away[abs(away) == abs(away).min(initial=len(rises_kwh))]).tolist()
+        yield min([fall, *nearest]), max([next_move, *nearest])

@@ -14,6 +14,7 @@ from gridrelief.files.table.headers import (
     all_of,
     assign_columns,
     bare_name,
+    find_header,
     squash,
 )
 from gridrelief.files.table.units import KW_PER_UNIT, OTHER_POWER_UNITS, power_unit
@@ -46,11 +47,7 @@ FIELDS = (
     Field("multiplier", r"(meter)?(multiplier|mult|constant|factor)|ctratio"),
 )
 _STARTING = re.compile(r"start|begin|(?<![a-z])from(?![a-z])")
-_TIME_WORDS = re.compile(
-    r"(start|begin(n)?|end|from|to|until|he|ing|s|at|of|date|day|time|stamp|hour|interval|period"
-    r"|read|settlement|usage|local|utc|gmt|bst|[ecmp][sd]t|cet)+"
-)
-"""A header of nothing else is a time's, and not a meter's or a reading's."""
+_OPPOSITES = {"start": "end", "begin": "end", "from": "to"}
 _PERIOD = re.compile(r"(?:s?p|h[her]?|hour|period|interval|kwh?)?[_ ]?(\d{1,3})", re.IGNORECASE)
 _BESIDE_A_DATE = {
     "at": Field("at", r"(read|reading|local)?(date|day)"),
@@ -125,9 +122,7 @@ def layout_of(headers: list[str], path: Path, options: MeterOptions, findings: F
 
 def _columns(headers: list[str], options: MeterOptions, findings: Findings) -> dict[str, Column]:
     """Beside a start, an end is not needed. The meter's own name outranks its site's."""
-    timely = {i: x for i, x in enumerate(headers) if _TIME_WORDS.fullmatch(bare_name(x))}
-    has_start = any(_STARTING.search(header.lower()) for header in timely.values())
-    ends = [index for index, header in timely.items() if has_start and says_ending(header)]
+    ends = _ends_beside_a_start(headers, options)
     sought = ["" if index in ends else header for index, header in enumerate(headers)]
     if any(_READING.match(each) and (_READING.unit(each) or "").endswith("h") for each in sought):
         is_power = (_READING.match(x) and _READING.unit(x) in KW_PER_UNIT for x in headers)
@@ -150,6 +145,23 @@ def _columns(headers: list[str], options: MeterOptions, findings: Findings) -> d
     if "site" in columns:
         columns.setdefault("pc_id", columns["site"])
     return columns
+
+
+def _ends_beside_a_start(headers: list[str], options: MeterOptions) -> list[int]:
+    """Only the headers of times count: "West End" may be a meter, and "kWh from grid" a reading."""
+
+    def is_a_time(header: str) -> bool:
+        is_named = any(find_header(options.columns.get(x, ""), [header]) for x in ("at", "time"))
+        return is_named or bool(_BESIDE_A_DATE["time"].match(header))
+
+    starts = [bare_name(x) for x in headers if is_a_time(x) and _STARTING.search(x.lower())]
+    twins = {x.replace(start, end) for x in starts for start, end in _OPPOSITES.items()}
+    return [
+        index
+        for index, header in enumerate(headers if starts else ())
+        if says_ending(header)
+        and (is_a_time(header) or bare_name(header) in {*twins, "to", "until"})
+    ]
 
 
 def _intervals_of_a_day(

@@ -121,10 +121,15 @@ def test_a_register_that_drops_out_gives_no_energy_on_the_way_down_or_back(read)
         ((500, 510, "", 0, 0, "", 560, 570), "10 - - - - - 10"),
         ((500, 510, 900, 900, 540, 550, 560), "10 - - - - 10"),
         ((500, 510, 510, 0, 0), "10 0 - -"),
+        ((500, 510, 0, 1, 2, 550, 560), "10 - - - - 10"),
+        ((500, 510, 900, 901, 540, 550, 560), "10 - - - - 10"),
+        ((500, 0, 520, 530, 540, 0, 560, 570), "- - 10 10 - - 10"),
+        ((500, 510, 0, 10, 20, 30), "10 - - 10 10"),
+        ((9500, 9510, 0, 9530, 9540), "10 - - 10"),
     ],
 )
 def test_a_register_stuck_at_a_false_figure_is_not_taken_for_no_load(read, totals, usable):
-    kwh = read("pc_id,read_at,register_kwh\n" + hours(*totals), multiplier=1, rollover=0)["a"].kwh
+    kwh = read("pc_id,read_at,register_kwh\n" + hours(*totals), multiplier=1, rollover=1e4)["a"].kwh
     assert " ".join(f"{each:g}" for each in kwh).replace("nan", "-") == usable
 
 
@@ -133,6 +138,15 @@ def test_a_meter_whose_intervals_change_length_is_refused_by_its_row(read):
     rows = "".join(f"2026-06-10 {start},2026-06-10 {end},1\n" for start, end in spans)
     with pytest.raises(InputError, match=r"row 5.*does not last 15 min"):
         read("start,end,kwh\n" + rows, timezone="UTC")
+
+
+@pytest.mark.parametrize(
+    "times", ["start_ts,end_ts", "StartTimePHT,EndTimePHT", "From,To", "Reading Start,Reading End"]
+)
+def test_an_end_beside_a_start_gives_the_length(read, times):
+    row = "\n2026-06-10T00:00Z,2026-06-10T00:15Z,1,2"
+    found = read(f"{times},a kWh,c kWh{row}")
+    assert {name: meter.step_s for name, meter in found.items()} == {"a": 900, "c": 900}
 
 
 def test_only_a_times_header_says_start_or_end(read):
