@@ -6,6 +6,7 @@ from playwright.sync_api import expect
 
 from tests.e2e.browsing import PHONE
 from tests.integration.test_people import MAIL, NAME, NUMBER, SECOND, start
+from tests.support.waiting import eventually
 from tests.unit.dispatcher.test_people import gateway, person
 
 pytest_plugins = ["tests.e2e.console_fixtures"]
@@ -59,3 +60,15 @@ def test_an_operator_records_answers_from_the_call_list_which_a_viewer_never_see
     viewer = open_console("viewer").page
     expect(viewer.locator(".promises")).to_be_visible()
     assert NUMBER not in viewer.content()
+
+
+def test_a_double_click_answers_for_one_customer(system, open_console):
+    start(system, [person(), person("ice", contacts=[SECOND])], mail_url=None, sms_url=None)
+    system.read(200)
+    page = open_console().page
+    page.get_by_role("button", name="Accepted").first.click()
+    expect(page.locator(".calls")).to_contain_text("1 unanswered")
+    page.get_by_role("button", name="Accepted").dispatch_event("click", {"detail": 2})
+    page.get_by_role("button", name="Running").click()
+    eventually(lambda: "running" in str(system.api("GET", "/actions").json))
+    expect(page.locator(".calls")).to_contain_text("1 unanswered")

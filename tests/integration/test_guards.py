@@ -201,15 +201,27 @@ def test_an_import_says_who_would_stop_and_a_dry_run_stops_nobody(system):
     system.until_powers(STOPPED)
 
 
-@pytest.mark.parametrize(("typed", "status", "area_after"), [("", 1, "north"), ("y", 0, "NORTH")])
-def test_on_a_terminal_it_asks_first(system, typed, status, area_after):
-    in_capitals(system)
+def on_a_terminal(system, typed, *arguments):
     keyboard, terminal = pty.openpty()
     os.write(keyboard, f"{typed}\n".encode())
-    command = [sys.executable, "-m", "gridrelief", "fleet", "import", "new.csv"]
+    command = [sys.executable, "-m", "gridrelief", *arguments]
     options = {"env": system.environment(), "cwd": system.folder, "capture_output": True}
     done = subprocess.run(command, stdin=terminal, timeout=60, **options)
     os.close(keyboard)
     os.close(terminal)
+    return done
+
+
+def test_on_a_terminal_an_end_with_no_event_asks_before_it_cancels_one(system):
+    system.start(table_one())
+    system.api("POST", "/events", {"shortage_kw": 100, "starts_at": ahead(7200)})
+    assert on_a_terminal(system, "", "end").returncode == 1
+    assert b"Cancelled the event scheduled" in on_a_terminal(system, "y", "end").stdout
+
+
+@pytest.mark.parametrize(("typed", "status", "area_after"), [("", 1, "north"), ("y", 0, "NORTH")])
+def test_on_a_terminal_it_asks_first(system, typed, status, area_after):
+    in_capitals(system)
+    done = on_a_terminal(system, typed, "fleet", "import", "new.csv")
     assert (done.returncode, b"Import it?" in done.stdout) == (status, True)
     eventually(lambda: system.pc("1")["area"] == area_after)

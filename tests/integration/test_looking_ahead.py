@@ -91,6 +91,20 @@ def test_a_pc_with_too_little_for_one_slot_is_named(run):
     )
 
 
+def test_slots_of_uneven_length_must_say_where_they_end(run):
+    day = "at,shortage_kw\n" + "".join(f"2026-04-21T{h:02}:00Z,50\n" for h in (8, 9, 10, 13, 16))
+    with pytest.raises(InputError, match="row 4: this slot is longer than others"):
+        run("schedule", day=day)
+
+
+def test_one_slot_names_the_feeder_that_holds_it_back(run):
+    fleet = "pc_id,p_min_kw,p_max_kw,a1,feeder,feeder_limit_kw\na,0,200,5,f,60\n"
+    day = "at,shortage_kw\n2026-04-21T08:00Z,150\n"
+    assert json.loads(run("schedule", "--json", fleet=fleet, day=day))["binding"] == {
+        "feeder": ["f"]
+    }
+
+
 def test_in_a_replay_people_obey_like_anyone_else(run):
     fleet = "pc_id,p_min_kw,p_max_kw,a1,endpoint,contacts\nmill,0,200,5,people,+15555550100\n"
     found = json.loads(run("replay", "--json", fleet=fleet))

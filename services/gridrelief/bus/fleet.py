@@ -58,6 +58,7 @@ async def revise_fleet(
             leaving = {pc.pc_id: pc.model_dump_json() for pc in old if pc.pc_id not in staying}
             transaction.multi()
             entries = _entries(keys, new)
+            _FLEET.validate_json(entries[1])  # One that could not be read would stop every service.
             source = [] if adjusting else [keys.fleet_source, entries[-1]]
             transaction.execute_command("MSET", *entries, *source)
             if leaving:

@@ -9,14 +9,15 @@ import typer
 from gridrelief.cli.configuration import STORE, with_settings
 from gridrelief.cli.fleet_options import print_warnings
 from gridrelief.cli.operating import Shell, is_applied, operate
+from gridrelief.cli.readings_options import ReadingsOptions, with_readings_options
 from gridrelief.errors import InputError
-from gridrelief.files.options import ReadingsOptions
 from gridrelief.messages.fields import DEFAULT_AREA
 from gridrelief.operations.declarations import overriding
 from gridrelief.settings import Settings
 
 
 @with_settings(*STORE, "timezone")
+@with_readings_options
 def declare(
     shortage_kw: Annotated[
         float | None, typer.Option(metavar="KW", help="How far supply falls short.")
@@ -41,6 +42,7 @@ def declare(
     area: Annotated[str, typer.Option(help="The area that is short.")] = DEFAULT_AREA,
     *,
     settings: Settings,
+    readings_options: ReadingsOptions,
 ) -> None:
     """Declare a shortage, change the one declared, or schedule one ahead."""
     if [shortage_kw, shortage_mw, profile].count(None) != 2:
@@ -55,7 +57,7 @@ def declare(
         if profile:
             from gridrelief.cli.forecast import load_forecast  # It loads numpy.
 
-            slots = load_forecast(profile, ReadingsOptions(), area, shell)
+            slots = load_forecast(profile, readings_options, area, shell)
             outcome = await shell.operator.declare_profile(slots)
         else:
             outcome = await shell.operator.declare(area, short_kw, starts_at, hours)

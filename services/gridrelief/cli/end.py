@@ -1,9 +1,11 @@
+import sys
 from typing import Annotated
 
 import typer
 
 from gridrelief.cli.configuration import STORE, with_settings
 from gridrelief.cli.operating import Area, Shell, is_applied, local_time, operate
+from gridrelief.errors import OperationError
 from gridrelief.settings import Settings
 from gridrelief.state.detection import Detection
 
@@ -27,7 +29,11 @@ def end(
         before = await shell.detection(area)
         name = before.area
         if before.declarations and not before.event:
-            outcome = await shell.operator.cancel(before.declarations[0].declaration_id)
+            coming = before.declarations[0]
+            question = f"No event is open. Cancel that of {shell.time(coming.starts_at)} in {name}?"
+            if sys.stdin.isatty() and not typer.confirm(question):  # It may be a second `end`.
+                raise OperationError("nothing was cancelled")
+            outcome = await shell.operator.cancel(coming.declaration_id)
         else:  # Even with none known: a declaration may be queued.
             outcome = await shell.operator.end(
                 name, before.event.event_id if before.event else None

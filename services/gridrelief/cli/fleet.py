@@ -17,9 +17,12 @@ from gridrelief.cli.fleet_options import (
 from gridrelief.cli.operating import Shell, is_applied, operate
 from gridrelief.cli.tables import print_table
 from gridrelief.errors import InputError, OperationError
+from gridrelief.operations.answers import open_notices
 from gridrelief.operations.fleet_change import fleet_change
+from gridrelief.operations.views import Outcome
 from gridrelief.settings import Settings
 from gridrelief.state.commands import Answer, AnswerWord, SetUsage
+from gridrelief.state.pc import PCState
 
 app = typer.Typer(help="Check, load and adjust the fleet of PCs.", no_args_is_help=True)
 app.command("check")(check)
@@ -94,18 +97,25 @@ def answer(
     answer: Annotated[AnswerWord, typer.Argument(help="To its order, or else to its next notice.")],
     reason: Annotated[str, typer.Option(help="Why it declined or stopped.")] = "",
     kw: Annotated[float | None, typer.Option(help="The reading, for metered.")] = None,
+    notice: Annotated[
+        bool, typer.Option("--notice", help="Answer its next notice, though it has an order.")
+    ] = False,
     *,
     settings: Settings,
 ) -> None:
     """Record an answer or a meter reading that was given by telephone."""
-    outcome = operate(
-        settings,
-        lambda shell: shell.operator.answer(
-            Answer(pc_id=pc_id, answer=answer, reason=reason, power_kw=kw)
-        ),
-        may_start=False,
-    )
-    if is_applied(outcome, "dispatcher"):
+
+    async def act(shell: Shell) -> Outcome:
+        notice_id = None
+        if notice:
+            state = await shell.store.record(shell.store.keys.pc_states, pc_id, PCState)
+            if not (state and (notices := open_notices(state, time.time()))):
+                raise InputError(f"PC {pc_id!r} has no notice to answer")
+            notice_id = notices[0].notice_id
+        given = Answer(pc_id=pc_id, answer=answer, reason=reason, power_kw=kw, notice_id=notice_id)
+        return await shell.operator.answer(given)
+
+    if is_applied(operate(settings, act, may_start=False), "dispatcher"):
         print(f"PC {pc_id}: {answer} is recorded.")
 
 

@@ -48,7 +48,7 @@ def forecast(
 def load_forecast(path: Path, options: ReadingsOptions, area: str | None, shell: Shell) -> Forecast:
     """Times that will start or hold back engines are never guessed to be UTC."""
     day = read_forecast(path, replace(options, timezone=shell.settings.timezone), area)
-    if any("read as UTC" in warning for warning in day.warnings):
+    if day.zone_is_assumed:
         raise InputError(f"{path}: the times have no offset; pass --timezone")
     print_warnings(day.warnings)
     return day.message(day.area or DEFAULT_AREA)

@@ -10,8 +10,7 @@ def hold(area: Area = None, *, settings: Settings) -> None:
     async def act(shell: Shell) -> None:
         name = (await shell.detection(area)).area
         if is_applied(await shell.operator.set_hold(name, held=True), "detector"):
-            print(
-                f"The plan of {name} is held. Nothing starts or stops until `gridrelief release`."
-            )
+            print(f"The plan of {name} is held. Nothing starts until `gridrelief release`.")
+            print("A PC that drops out is stopped, and not replaced.")
 
     operate(settings, act, may_start=False)

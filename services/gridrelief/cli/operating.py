@@ -49,9 +49,16 @@ class Shell:
     def time(self, moment: datetime | float) -> str:
         return local_time(moment, self.settings)
 
-    async def detection(self, area: str | None) -> Detection:
+    async def detection(
+        self, area: str | None, prefers: Callable[[Detection], object] = lambda each: each.event
+    ) -> Detection:
+        """Of the area named, or else the only one that `prefers` picks, or that is busy."""
         detections = await self.store.records(self.store.keys.detections, Detection)
-        name = _chosen_area(area, detections)
+        if area and area not in detections:
+            await (fleet := StoredFleet(self.store)).refresh()
+            if any(pc.area == area for pc in fleet.pcs):
+                return Detection(area)
+        name = _chosen_area(area, detections, prefers)
         return detections.get(name) or Detection(name)
 
     async def event(self, event_id: str | None) -> EventRecord:
@@ -110,13 +117,14 @@ def local_time(moment: datetime | float, settings: Settings) -> str:
     return f"{moment.astimezone(settings.zone):%Y-%m-%d %H:%M:%S %Z}"
 
 
-def _chosen_area(area: str | None, detections: Mapping[str, Detection]) -> str:
-    """The one named, or else the only one that is short, scheduled or held."""
-    busy = [name for name, detection in detections.items() if detection.event]
+def _chosen_area(
+    area: str | None, detections: Mapping[str, Detection], prefers: Callable[[Detection], object]
+) -> str:
+    busy = [name for name, detection in detections.items() if prefers(detection)]
     busy = busy or [
         name
         for name, detection in detections.items()
-        if detection.declarations or detection.held_by is not None
+        if detection.event or detection.declarations or detection.held_by is not None
     ]
     if area and area not in detections and busy:
         raise InputError(f"nothing is known of area {area!r}; did you mean {' or '.join(busy)}?")

@@ -8,7 +8,7 @@ def release(area: Area = None, *, settings: Settings) -> None:
     """Let a held area be dispatched again, for the shortage as it now stands."""
 
     async def act(shell: Shell) -> None:
-        before = await shell.detection(area)
+        before = await shell.detection(area, prefers=lambda each: each.held_by is not None)
         if is_applied(await shell.operator.set_hold(before.area, held=False), "detector"):
             was_held = before.held_by is not None
             print(f"The plan of {before.area} {'is released' if was_held else 'was not held'}.")

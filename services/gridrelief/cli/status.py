@@ -65,7 +65,8 @@ def _print_areas(present: Status, settings: Settings) -> None:
         for each in area.declarations:
             state = "Scheduled" if each.starts_at > present.now else "Declared"
             print(
-                f"{state} in {area.area} by {each.by}: {each.shortage_kw:,.10g} kW from "
+                f"{state} in {area.area} by {each.by}: {'up to ' * each.is_profile}"
+                f"{each.shortage_kw:,.10g} kW from "
                 f"{local_time(each.starts_at, settings)} to {local_time(each.ends_at, settings)} "
                 f"({each.declaration_id})"
             )

@@ -28,7 +28,7 @@ router = APIRouter(prefix="/a", include_in_schema=False)
 _POLICY = "default-src 'self'; script-src 'none'; form-action 'self'; frame-ancestors 'none'"
 _GONE = "<h1>This link is no longer in use</h1><p>See your newest message, or telephone us.</p>"
 _QUEUED = "Your answer is stored, but not yet in effect. Please telephone us too."
-_POWER = re.compile(r"(\d{1,3}(,\d{3})+|\d+)(\.\d+)?")
+_POWER = re.compile(r"([1-9]\d{0,2}(,\d{3})+|\d+)(\.\d+)?")
 
 
 @router.get("/{secret}")

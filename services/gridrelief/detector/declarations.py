@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from gridrelief.state.commands import Declare
-from gridrelief.state.detection import Declaration, Detection, in_force
+from gridrelief.state.detection import Declaration, Detection, declared_kw, in_force
 
 SHORTEST_BREAK_S = 60.0
 _DELIVERY_S = 1.0  # For the announcement to reach the dispatcher.
@@ -35,10 +35,10 @@ def rises(detection: Detection, now: float) -> tuple[tuple[float, float], ...]:
     """The times and sizes of the scheduled rises for which an engine may have to start by now, or
     have to keep running."""
     found = []
-    level_kw = _declared_kw(detection, now)
+    level_kw = declared_kw(detection.declarations, now)
     ahead_s = max(lead_s(detection), detection.restart_s if level_kw else 0.0)
     for at in _turns(detection):
-        if at > now >= at - ahead_s and (kw := _declared_kw(detection, at)) > level_kw:
+        if at > now >= at - ahead_s and (kw := declared_kw(detection.declarations, at)) > level_kw:
             found.append((at, level_kw := kw))
     return tuple(found)
 
@@ -73,8 +73,3 @@ def _break_s(detection: Detection) -> float:
 
 def _turns(detection: Detection) -> list[float]:
     return sorted({at for each in detection.declarations for at in each.turns()})
-
-
-def _declared_kw(detection: Detection, at: float) -> float:
-    declared = in_force(detection.declarations, at)
-    return declared.shortage_kw if declared else 0.0

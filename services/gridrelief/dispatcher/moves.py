@@ -15,7 +15,7 @@ from gridrelief.settings import Settings
 from gridrelief.state.feeders import raised_within_feeders
 from gridrelief.state.records import AreaRecord, EventRecord
 from gridrelief.state.to_model import model_pc
-from gridrelief.state.troubles import Member
+from gridrelief.state.troubles import Member, may_give_kw
 
 
 class Moves:
@@ -101,8 +101,7 @@ class Moves:
         room_kw: dict[str | None, float] = defaultdict(lambda: math.inf)
         room_kw.update(self._feeder_limits_kw.items())
         for (pc, state), power_kw in zip(self._members, powers_kw, strict=True):
-            stands = state.unheard_since and state.is_running(now)
-            room_kw[pc.feeder] -= max(power_kw, state.power_kw) if stands else power_kw
+            room_kw[pc.feeder] -= max(power_kw, state.unheard_since and may_give_kw(state, now))
         for place in self._people:
             (pc, state), planned_kw = self._members[place], powers_kw[place]
             spare_kw = max(room_kw[pc.feeder], 0.0)

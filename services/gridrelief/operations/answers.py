@@ -3,6 +3,7 @@
 from gridrelief.errors import InputError
 from gridrelief.state.commands import Answer
 from gridrelief.state.fleet import RegisteredPC
+from gridrelief.state.notices import NoticeRecord
 from gridrelief.state.pc import PCState
 from gridrelief.state.troubles import owes_stop, why_impossible
 
@@ -11,10 +12,15 @@ class Overtaken(InputError):
     """What it answers no longer stands."""
 
 
+def open_notices(state: PCState, now: float) -> list[NoticeRecord]:
+    """The next to answer comes first."""
+    notices = (each for each in state.notices if each.is_live(now))
+    return sorted(notices, key=lambda each: (each.opted_in is not None, each.starts_at))
+
+
 def matched(answer: Answer, pc: RegisteredPC, state: PCState, now: float) -> Answer:
     """One that names nothing is for the PC's order if it has one, or else for its next notice."""
-    notices = [each for each in state.notices if each.is_live(now)]
-    notices.sort(key=lambda each: (each.opted_in is not None, each.starts_at))
+    notices = open_notices(state, now)
     is_yes_or_no = answer.answer in ("accepted", "declined")
     is_ordered = state.is_running(now) or (owes_stop(state, now) and not notices)
     if answer.notice_id or (is_yes_or_no and answer.sequence is None and not is_ordered):
@@ -27,6 +33,13 @@ def matched(answer: Answer, pc: RegisteredPC, state: PCState, now: float) -> Ans
             raise Overtaken("the notice has changed; read it again")
         return answer.model_copy(
             update={"notice_id": notice.notice_id, "sequence": notice.revision}
+        )
+    is_settled = state.is_running(now) and state.confirmed_sequence == state.sequence
+    is_awaited = any(x.opted_in is None and x.starts_at > now for x in notices)
+    if answer.answer == "declined" and answer.sequence is None and is_settled and is_awaited:
+        raise InputError(
+            f"PC {pc.pc_id!r} is running, and has a notice to answer: name the notice "
+            "(--notice), or answer stopped to end its run"
         )
     if not state.sequence or (answer.answer == "running" and not state.is_running(now)):
         raise Overtaken(f"PC {pc.pc_id!r} has no order to run")

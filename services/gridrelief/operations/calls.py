@@ -91,7 +91,7 @@ async def call_list(store: Store, rows: Sequence[Row], zone: tzinfo, now: float)
     return sorted(found, key=lambda x: (bool(x.answered_at), bool(x.notice_id), x.asked_at))
 
 
-async def notices_of(
+async def promises_of(
     store: Store, rows: Sequence[Row], declarations: Sequence[Declaration], now: float
 ) -> NoticesView:
     records = await store.records(store.keys.calls, CallRecord)

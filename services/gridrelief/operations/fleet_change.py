@@ -30,6 +30,8 @@ class FleetChange(NamedTuple):
     new_areas: list[str]
     off_the_list: list[str]
     """Running PCs that are run by people, and would leave the call list."""
+    rerouted: list[str]
+    """Running PCs whose gateway would get no more orders, not even its stop."""
 
     def warnings(self) -> list[str]:
         found = []
@@ -42,6 +44,11 @@ class FleetChange(NamedTuple):
         if self.off_the_list:
             who = listed(self.off_the_list)
             found.append(f"telephone {who} to stop them: they are running, and leave the call list")
+        if self.rerouted:
+            found.append(
+                f"the endpoint of {listed(self.rerouted)} changes during a run: the old one gets "
+                "no stop, and runs until its lease ends"
+            )
         if self.bare_areas:
             instead = f"; it has {listed(self.new_areas)} instead" if self.new_areas else ""
             found.append(
@@ -93,7 +100,15 @@ async def fleet_change(store: Store, pcs: Sequence[RegisteredPC], now: float) ->
     running = (k for k, row in before.items() if row.pc.is_people and row.state.is_running(now))
     bare_areas = sorted((old_areas & detections.keys()) - areas)
     uncalled = [pc_id for pc_id in running if pc_id not in called]
-    return FleetChange(stops, bare_areas, sorted(areas - old_areas), uncalled)
+    rerouted = [
+        pc.pc_id
+        for pc in pcs
+        if (was := before.get(pc.pc_id))
+        and was.state.is_running(now)
+        and was.pc.transport in ("webhook", "mqtt")
+        and was.pc.endpoint != pc.endpoint
+    ]
+    return FleetChange(stops, bare_areas, sorted(areas - old_areas), uncalled, rerouted)
 
 
 def _in_area(rows: dict[str, Row], area: str) -> set[RegisteredPC]:

@@ -98,17 +98,26 @@ class Operator:
         )
 
     async def declare_profile(self, profile: Forecast) -> Outcome:
+        """Replaces the profiles that it covers from now on, and overrides earlier ones."""
         steps = ForecastRecord.of(profile).steps
         if not (short := [place for place, (_, kw) in enumerate(steps) if kw]):
             raise InputError("the profile has no shortage in any slot")
-        start, end = steps[short[0]][0], steps[short[-1] + 1][0]
-        slots = tuple(
-            (round(at - start, 3), round(kw, 3)) for at, kw in steps[short[0] : short[-1] + 1]
-        )
+        first, last, now = steps[0][0], steps[-1][0], time.time()
+        declared = (await self.detection(profile.area)).declarations
+        overlapped = [x for x in declared if x.steps and x.starts_at < last and first < x.ends_at]
+        covered = [x for x in overlapped if first <= max(x.starts_at, now) and x.ends_at <= last]
+        if overlapped == covered:  # Else its slots of 0 kW have something to override.
+            steps = steps[short[0] : short[-1] + 2]
+        start, end = steps[0][0], steps[-1][0]
+        slots = tuple((round(at - start, 3), round(kw, 3)) for at, kw in steps[:-1])
         peak_kw = max(kw for _, kw in steps)
-        return await self.declare(
+        outcome = await self.declare(
             profile.area, peak_kw, to_time(start), (end - start) / 3600, slots
         )
+        for each in covered:
+            with suppress(NotFound):  # One with the same start is already gone.
+                await self.cancel(each.declaration_id)
+        return outcome
 
     async def post_forecast(self, forecast: Forecast, is_recorded: bool = True) -> None:
         await self._check_area(forecast.area, needs_fleet=True)

@@ -6,6 +6,8 @@ import time
 from collections import defaultdict
 from collections.abc import Sequence
 
+from msgspec.structs import asdict
+
 from gridrelief.bus.fleet import StoredFleet
 from gridrelief.bus.lease import live_copies
 from gridrelief.bus.store import Store
@@ -19,7 +21,7 @@ from gridrelief.operations.views import (
     Status,
 )
 from gridrelief.settings import Settings
-from gridrelief.state.detection import Detection
+from gridrelief.state.detection import Detection, declared_kw
 from gridrelief.state.pc import PCState
 from gridrelief.state.records import AreaRecord, Delivery
 from gridrelief.state.troubles import (
@@ -155,7 +157,10 @@ def _area(record: AreaRecord, detection: Detection, rows: Sequence[Row], now: fl
             "power": record.sample,
             "feed": feed,
             "muted_until": detection.muted_until,
-            "declarations": detection.declarations,
+            "declarations": [
+                {**asdict(each), "present_kw": declared_kw([each], now)}
+                for each in detection.declarations
+            ],
             "weight": record.weight,
             "price_ceiling": record.price_ceiling,
             "pcs": len(rows),

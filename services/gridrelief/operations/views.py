@@ -134,6 +134,8 @@ class DeclarationView(View):
     by: str
     is_profile: bool = Field(validation_alias="steps")
     """If so, `shortage_kw` is its peak."""
+    present_kw: float
+    """What it declares for this moment: 0 before its start, or in a profile's gap."""
 
     @field_validator("is_profile", mode="before")
     @classmethod

@@ -110,6 +110,11 @@ def in_force(declarations: Sequence[Declaration], now: float) -> Declaration | N
     return None
 
 
+def declared_kw(declarations: Sequence[Declaration], now: float) -> float:
+    declared = in_force(declarations, now)
+    return declared.shortage_kw if declared else 0.0
+
+
 class Announced(Struct, frozen=True):
     """The newest revision of the open event."""
 

@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 from msgspec import Struct
 
 from gridrelief.messages.forecast import Forecast
-from gridrelief.state.detection import Declaration, Steps, in_force
+from gridrelief.state.detection import Declaration, Steps, declared_kw
 
 HORIZON_S = 86_400
 MOST_SLOTS = 96
@@ -42,8 +42,7 @@ class Outlook(NamedTuple):
     declarations: Sequence[Declaration] = ()
 
     def declared_kw(self, at: float) -> float:
-        declared = in_force(self.declarations, at)
-        return declared.shortage_kw if declared else 0.0
+        return declared_kw(self.declarations, at)
 
     def expected_kw(self, start: float, end: float) -> float:
         return max(self.forecast.peak_kw(start, end), self.declared_kw((start + end) / 2))

@@ -15,7 +15,7 @@ from gridrelief.state.feeders import raised_within_feeders
 from gridrelief.state.fleet import RegisteredPC
 from gridrelief.state.pc import PCState, are_all_in_order
 from gridrelief.state.records import AreaRecord, EventRecord
-from gridrelief.state.troubles import rested_at
+from gridrelief.state.troubles import may_give_kw, rested_at
 
 MOST_MARGIN = 0.08
 """Of the shortage."""
@@ -121,9 +121,9 @@ class AreaModel:
         return Conditions(cap_kw, running, running & locked, run_hours, keep_kw)
 
     def _beside_the_unheard(self, cap_kw: Floats, states: Sequence[PCState], now: float) -> Floats:
-        """An unheard PC may run on its last order whatever is planned, so its feeder keeps room."""
+        """An unheard PC may be on an old order whatever is planned, so its feeder keeps room."""
         fleet = self.fleet
-        present_kw = np.array([state.power_kw * state.is_running(now) for state in states])
+        present_kw = np.array([may_give_kw(state, now) for state in states])
         is_unheard = (present_kw > 0) & [
             bool(state.unheard_since) and pc.feeder in fleet.feeder_limits_kw
             for pc, state in zip(fleet.pcs, states, strict=True)

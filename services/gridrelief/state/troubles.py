@@ -99,6 +99,12 @@ def confirmed_kw(state: PCState, now: float) -> float:
     return 0.0
 
 
+def may_give_kw(state: PCState, now: float) -> float:
+    """Its order; or, while it is unheard, the last that it confirmed if that was higher."""
+    is_behind = state.unheard_since and state.has_confirmed_run()
+    return max(state.power_kw, state.confirmed_kw if is_behind else 0.0) * state.is_running(now)
+
+
 def evidence_kw(pc: RegisteredPC, state: PCState, now: float) -> float:
     """Its meter; or else what it has confirmed, once its engine has had time to start.
 

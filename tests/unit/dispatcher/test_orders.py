@@ -110,3 +110,18 @@ def test_an_engine_with_no_minimum_idles_through_its_shortest_run():
         rehearsal.wait(wait_s)
         seen.append(rehearsal.powers()[1])
     assert seen == [50, 0.1, 50, 0]
+
+
+def test_a_feeder_keeps_the_room_that_an_unheard_pc_was_told_to_give_up():
+    feeder = {"feeder": "f", "feeder_limit_kw": 120}
+    mqtt = {"endpoint": "mqtt", "confirms": True}
+    fleet = [pc("a", a1=6, **mqtt, **feeder), pc("b", **mqtt), pc("c", **mqtt)]
+    rehearsal = Rehearsal([*fleet, pc("n", a1=9, **feeder)], commit="as-needed")
+    rehearsal.short(300)
+    for name in "abc":
+        rehearsal.report(name, "accepted")
+    rehearsal.wait(170)
+    rehearsal.short(220)
+    assert rehearsal.powers() == [20, 100, 100, 0]
+    rehearsal.wait(200)
+    assert rehearsal.powers()[3] == 20

@@ -8,7 +8,7 @@ from fastapi import APIRouter, Depends
 from gridrelief.console.api.context import Console, SignedInOperator, allow
 from gridrelief.console.api.operator import Order
 from gridrelief.messages.fields import DEFAULT_AREA, Kilowatts, Name, Note, Sequence
-from gridrelief.operations.calls import CallView, NoticesView, call_list, notices_of
+from gridrelief.operations.calls import CallView, NoticesView, call_list, promises_of
 from gridrelief.operations.views import Outcome
 from gridrelief.state.commands import Answer, AnswerWord, Hours
 from gridrelief.state.detection import Detection
@@ -48,7 +48,7 @@ async def get_promises(console: Console, area: str = DEFAULT_AREA) -> NoticesVie
     store, rows = console.store, await console.overview.rows()
     detection = await store.record(store.keys.detections, area, Detection) or Detection(area)
     rows = [row for row in rows if row.pc.area == area]
-    return await notices_of(store, rows, detection.declarations, time.time())
+    return await promises_of(store, rows, detection.declarations, time.time())
 
 
 @router.post("/fleet/answers", tags=["operator"], status_code=202)

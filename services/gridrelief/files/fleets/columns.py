@@ -149,6 +149,7 @@ def check_present(
     absent = [usual_header(f.name) for f in FIELDS if f.name not in (*columns, "out_of_service")]
     for header in unused_headers(headers, columns):
         meant = _OTHER_WORDS.get(squash(header)) or near_miss(header, absent)
+        meant = "energy_kwh" if meant == "fuel_l" and squash(header).endswith("wh") else meant
         if meant and meant in absent and not any(field.match(header) for field in FIELDS):
             findings.warn(
                 f"the column {shown(header)} is ignored; if it means {meant}, rename it or "
@@ -180,7 +181,7 @@ def scales(
             found[name] = 1e3 if column.unit == "mwh" else 1.0
             if column.unit is None:
                 findings.problem("no unit is given; add (kWh) or (MWh) to it", column=column.header)
-        elif name.startswith("fuel") and re.search("gal|gph|kg|m3", squash(column.header)):
+        elif name.startswith("fuel") and re.search("gal|gph|kg|m3|[km]wh$", squash(column.header)):
             findings.problem("fuel must be measured in litres", column=column.header)
     return found | _cost_scales(columns, found, findings)
 

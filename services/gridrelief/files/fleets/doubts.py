@@ -11,6 +11,7 @@ from gridrelief.files.table.headers import Column, words_of
 
 _MATTERS = re.compile(
     r"(cost|price|tariff|heat|effic|derat|avail|outage|limit|capacit|quantit|minim|maxim).*"
+    r"|notice|permit.*|tank|opt(ed|out)|gal(lons)?|day"
     r"|fuel(cost|price).*|p?(min|max)|floor|cap|vom|count|qty|units|share|pu|hr"
 )
 _EQUATION = re.compile(

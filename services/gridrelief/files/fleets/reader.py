@@ -25,7 +25,7 @@ from gridrelief.files.table.headers import Column, assign_columns, unused_header
 from gridrelief.files.table.numbers import decimal_mark
 from gridrelief.files.table.reader import MAX_CLOSING_LINES, read_table
 from gridrelief.files.table.text import MEGABYTE
-from gridrelief.messages.fields import DEFAULT_AREA
+from gridrelief.messages.fields import DEFAULT_AREA, MAX_POWER_KW
 from gridrelief.state.fleet import MAX_AREAS, MAX_FLEET_SIZE, RegisteredPC
 
 __all__ = ["FleetFile", "FleetOptions", "read_fleet"]
@@ -184,6 +184,8 @@ def _feeder_limits(rows: Sequence[FleetRow]) -> dict[str | None, float]:
             where = f"the area {shown(area)} in row {first.number}"
             row.refuse("feeder", f"is in {where}; a feeder lies in one area")
         if limit_kw is not None:
+            if not (row.in_service or 0 <= limit_kw <= MAX_POWER_KW):  # No PC is made of that row.
+                row.refuse("feeder_limit", f"must be from 0 to {MAX_POWER_KW:g} kW")
             stated = limit_rows.setdefault(feeder, row)
             if limit_kw != (stated_kw := stated.values["feeder_limit"]):
                 where = f"the {stated_kw:g} kW in row {stated.number}"

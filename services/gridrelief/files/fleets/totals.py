@@ -32,7 +32,8 @@ def drop_closing_lines(
     def is_closing(cells: list[str]) -> bool:
         first = next(filter(None, cells))
         filled = sum(map(bool, cells))
-        if (filled == 1 and " " in first) or (filled <= 3 and ":" in first):
+        figures = sum(not math.isnan(number(cell)) for cell in cells if cell)
+        if (filled == 1 and " " in first) or (filled <= 3 and ":" in first and figures < 2):
             return True
         unlabelled = "pc_id" in columns and not cells[columns["pc_id"].index]
         if size is None or not (is_totals_line(cells) or unlabelled):

@@ -20,6 +20,7 @@ class ForecastFile:
     shortage_kw: Floats
     zone: tzinfo = UTC
     warnings: tuple[str, ...] = ()
+    zone_is_assumed: bool = False
 
     def message(self, area: str) -> Forecast:
         pairs = zip(self.edges_s.tolist(), self.shortage_kw.tolist(), strict=False)
@@ -46,4 +47,5 @@ def read_forecast(path: Path, options: ReadingsOptions, area: str | None) -> For
         shortage_kw=np.maximum(shortage_kw, 0),
         zone=recording.zone,
         warnings=recording.warnings,
+        zone_is_assumed=recording.zone_is_assumed,
     )

@@ -72,6 +72,8 @@ class ReadingsFile:
     zone: tzinfo
     """For showing times: the one asked for, or else the offset of the earliest reading."""
     warnings: tuple[str, ...]
+    zone_is_assumed: bool = False
+    """The times have no offset, and were taken as UTC."""
 
     @property
     def count(self) -> int:
@@ -113,6 +115,12 @@ def read_readings(
             findings.problem("a forecast needs a figure in every slot", cells.rows[index])
         for index in rows[1:][np.diff(starts_s[rows]) > lengths_s[rows[:-1]] + 1e-3]:
             findings.problem("a slot is missing before this one; add it", cells.rows[index])
+        is_uneven = np.isnan(times.written_s[rows]) & (
+            lengths_s[rows] > 1.5 * lengths_s[rows].min()
+        )
+        for index in rows[is_uneven][:1]:
+            text = "this slot is longer than others; add any that is missing, or a column of ends"
+            findings.problem(text, cells.rows[index])
     if as_slots and repeats.conflict:
         findings.problem(f"{findings.pair(*repeats.conflict)} give different figures for one slot")
     powers_kw = {
@@ -140,6 +148,7 @@ def read_readings(
         has_areas="area" in cells.columns or options.area is not None,
         zone=zone,
         warnings=findings.warnings,
+        zone_is_assumed=times.zone_is_assumed,
     )
 
 

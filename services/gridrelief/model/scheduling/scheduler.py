@@ -64,7 +64,7 @@ def schedule(
     edges_s = starts_at.timestamp() + np.append(0, lengths_s.cumsum())
     if len(lengths_s) == 1 and all(pc.limits == Limits() for pc in fleet.pcs):
         policy = {"weight": weight, "price_ceiling": price_ceiling, "hours": lengths_s[0] / 3600}
-        return _of_plan(solve(fleet, shortages_kw[0], commit=commit, **policy), edges_s)
+        return _of_plan(solve(fleet, shortages_kw[0], commit=commit, **policy), fleet, edges_s)
     ready_in_s, none = (
         np.array([pc.limits.notice_s - ahead_s for pc in fleet.pcs]),
         np.zeros(len(fleet)),
@@ -161,7 +161,12 @@ def _gap(cost: float, least_cost: float) -> float:
     return min(max(cost - least_cost, 0.0) / abs(cost), 1.0) if cost else 0.0
 
 
-def _of_plan(plan: Plan, edges_s: Floats) -> Schedule:
+def _of_plan(plan: Plan, fleet: Fleet, edges_s: Floats) -> Schedule:
+    held = (
+        pc for pc, limit in zip(fleet.pcs, plan.limits, strict=True) if limit in ("feeder", "off")
+    )
+    feeders = {str(pc.feeder) for pc in held if pc.feeder in fleet.feeder_limits_kw}
+    is_binding = feeders and ("feeder" in plan.limits or "feeder" in plan.unserved_by)
     return Schedule(
         edges_s=edges_s,
         shortage_kw=np.array([plan.shortage_kw]),
@@ -173,6 +178,6 @@ def _of_plan(plan: Plan, edges_s: Floats) -> Schedule:
         cost=plan.cost,
         starts=int(np.count_nonzero(plan.power_kw)),
         gap=plan.duality_gap + (plan.commitment_gap or 0.0),
-        binding={},
+        binding={"feeder": tuple(sorted(feeders))} if is_binding else {},
         refuelling=(),
     )

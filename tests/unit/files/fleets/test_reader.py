@@ -295,3 +295,26 @@ def test_a_merged_cell_holds_for_all_its_rows_and_a_merged_title_is_no_header(sa
 def test_a_figure_that_is_not_a_price_of_energy_is_refused(save, header):
     with pytest.raises(InputError, match=r"per kWh or per MWh|cents"):
         read_fleet(save(f"name,size_kw,{header}\nmill,100,9\n"))
+
+
+def test_a_feeders_limit_is_checked_even_on_a_row_that_is_out_of_service(save):
+    text = "pc_id,p_max_kw,a1,feeder,feeder_limit_kw,in_service\na,9,5,f,,yes\nb,9,5,f,-50,no\n"
+    with pytest.raises(InputError, match="row 3, column 'feeder_limit_kw': '-50' must be from 0"):
+        read_fleet(save(text))
+
+
+def test_a_last_pc_with_a_colon_in_its_id_is_no_closing_line(save):
+    found = read_fleet(save("pc_id,p_max_kw,a1\nsite:1,50,9\nsite:3,100,9\nNote: synthetic\n"))
+    assert [pc.pc_id for pc in found.pcs] == ["site:1", "site:3"]
+
+
+@pytest.mark.parametrize(
+    ("header", "advice"),
+    [
+        *((each, "could change a plan") for each in ("Permitted hours", "Opted out", "Tank (gal)")),
+        ("Fuel (kWh)", "if it means energy_kwh"),
+    ],
+)
+def test_a_limit_that_is_not_read_gets_a_warning(save, header, advice):
+    found = read_fleet(save(f"pc_id,p_max_kw,a1,{header}\na,50,9,1\n"))
+    assert advice in " ".join(found.warnings)

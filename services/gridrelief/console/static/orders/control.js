@@ -31,7 +31,7 @@ export function hold(area) {
 }
 
 export function release(area) {
-  const declaredKw = inForce(area).at(-1)?.shortage_kw ?? 0;
+  const declaredKw = inForce(area).at(-1)?.present_kw ?? 0;
   open("Release the plan", area, {
     ...HOLD,
     label: "Release the plan now",

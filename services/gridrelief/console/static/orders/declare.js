@@ -51,6 +51,7 @@ export function changeScheduled(area, scheduled) {
         shortageField(area, scheduled.shortage_kw),
         hoursField({ value: hours, required: true }),
       ),
+      scheduled.is_profile && h("p.aside", {}, "This one figure replaces the whole profile."),
       h("p.aside", {}, "To move its start, cancel it and schedule another."),
     ],
     order: (values) => declaration(area, values, scheduled.starts_at),
@@ -73,9 +74,10 @@ export function changeEvent(area) {
       h(
         "div.field-row",
         {},
-        shortageField(area, declared?.shortage_kw ?? area.announced_kw),
+        shortageField(area, declared?.present_kw || area.announced_kw),
         hoursField(hours),
       ),
+      declared?.is_profile && h("p.aside", {}, "This one figure replaces the rest of the profile."),
       !declared &&
         h("p.aside", {}, "This declares a shortage, which holds even if the feed's ends."),
     ],

@@ -26,6 +26,9 @@ export function endEvent(area) {
           `The feed still shows ${power(feedKw)} short.`,
           "All of that will be unserved, and detection will be muted for a while so that it does not reopen the event.",
         ),
+      area.pcs_running > 0 &&
+        !area.announced.releasing &&
+        h("p.aside", {}, "If a staggered release is set, they stop in steps, and a second End stops the rest."),
       area.declarations.length > inForce(area).length &&
         h("p.aside", {}, "Shortages scheduled for later stay."),
     ],
@@ -39,7 +42,7 @@ export function endEvent(area) {
 export function cancelDeclaration(area, declaration) {
   const { declaration_id, shortage_kw, starts_at, ends_at } = declaration;
   const started = inForce(area).includes(declaration);
-  const leftKw = inForce(area).findLast((each) => each !== declaration)?.shortage_kw ?? 0;
+  const leftKw = inForce(area).findLast((each) => each !== declaration)?.present_kw ?? 0;
   const span = `from ${dayAndTime(starts_at)} to ${when(ends_at, { beside: starts_at })}`;
   const order = {
     label: `Cancel the ${power(shortage_kw)}`,
@@ -51,7 +54,9 @@ export function cancelDeclaration(area, declaration) {
         {},
         started
           ? "Detection carries on. The plan becomes:"
-          : "It has not started, so no setpoint changes.",
+          : area.announced
+            ? "It has not started. Any engine that runs only to be ready for it is stopped."
+            : "It has not started, so no setpoint changes.",
       ),
     ],
     askedKw: leftKw,

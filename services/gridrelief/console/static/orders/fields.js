@@ -18,7 +18,7 @@ export function numberField(name, { label, hint, ...props }) {
   );
 }
 
-const POWER = /^\s*(\d{1,3}(?:,\d{3})+|\d*)(\.\d*)?\s*(kW|MW)?\s*$/i;
+const POWER = /^\s*([1-9]\d{0,2}(?:,\d{3})+|\d*)(\.\d*)?\s*(kW|MW)?\s*$/i;
 const MOST_KW = 1e10;
 
 /** Takes kW, or MW where that is typed after the number. */

@@ -20,7 +20,8 @@ export async function recordAnswer(area, call, answer, label) {
     const outcome = await send(ANSWERS.path, { ...ANSWERS, body });
     recordOutcome({ ...ANSWERS, label: `${pcTitle(call)}: ${label}` }, area.area, outcome);
   } catch (error) {
-    announce("alarm", `Not recorded. ${error.message}`);
+    const refused = error.status >= 400 && error.status < 500;
+    announce("alarm", `${refused ? "Not recorded." : "It may or may not be recorded."} ${error.message}`);
   }
   refreshAll();
 }

@@ -51,8 +51,10 @@ export function callsAndPromises(area, { mayAct, polled }) {
 const item = (area) => (call) => {
   const isRunning = call.about === "run" && call.answered_at;
   const isSettled = call.about === "drill" && call.answered_at;
-  const button = (label, onclick) =>
-    h("button.small", { key: label, onclick, "aria-label": `${label}: ${call.name || call.pc_id}, ${call.about}` }, label);
+  // An answered row moves down, so a double click's second half would land on another customer.
+  const once = (act) => (click) => click.detail > 1 || act();
+  const button = (label, act) =>
+    h("button.small", { key: label, onclick: once(act), "aria-label": `${label}: ${call.name || call.pc_id}, ${call.about}` }, label);
   const answers = Object.entries(isSettled ? {} : BUTTONS[isRunning ? "running" : call.about]);
   return h(
     "li",
