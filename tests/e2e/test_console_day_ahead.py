@@ -37,5 +37,11 @@ def test_the_page_says_how_long_fuel_lasts_and_what_a_refuelling_mends(
     tab.press("Preview", "Set the fuel")
     expect(panel).to_contain_text("Fuel and hours cover it.", timeout=60_000)
 
-    system.api("POST", "/forecasts", slots((0, 150), (1, 200), (2, 0)), role="feed")
-    expect(panel).to_contain_text("only if the forecast is a tenth too high", timeout=60_000)
+
+def test_a_day_that_only_a_lower_forecast_could_cover_is_not_called_covered(system, open_console):
+    system.start(FLEET, commit="as-needed")
+    system.api("POST", "/forecasts", slots((1, 155), (3, 0)), role="feed")
+    panel = open_console().page.locator(".outlook")
+    expect(panel).to_contain_text(
+        "Covered only if the forecast is a tenth too high", timeout=60_000
+    )

@@ -133,7 +133,7 @@ def _stepped_down(last: Announced, wanted: Announced, now: float, settings: Sett
         control=wanted.control,
         rises=wanted.rises,
         release=release,
-        is_short_again=wanted.shortage_kw > 0,
+        is_short_again=wanted.shortage_kw > 0 and wanted.starts_at <= now,
     )
 
 
