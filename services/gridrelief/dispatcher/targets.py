@@ -98,23 +98,9 @@ class Planner:
         ahead = _rises_ahead(event, present_kw, now)
         soon_kw = [kw for at, kw in ahead if at - now <= self._lead_s]
         kept_kw = max([keep_kw(event, now), *soon_kw])
-        conditions = self._model.conditions(states, now, kept_kw)
-        if event.control in ("shadow", "awaiting_approval"):  # Follow on from the last plan.
-            planned = [(s.power_kw if s.planned_kw is None else s.planned_kw) > 0 for s in states]
-            conditions = replace(conditions, running=np.array(planned, bool))
+        conditions, good_until = self._conditions(event, states, kept_kw, now)
         if event.releasing and not ahead:
             conditions = _with_no_starts(conditions, states, now)
-        next_change = self._model.next_change(states, now)
-        if self._cover:
-            conditions, kept_until = self._cover.with_people_kept(conditions, states, event, now)
-            conditions, next_change = self._cover.aside(conditions), min(next_change, kept_until)
-        # However many different times a large fleet has, they cost one plan a second.
-        good_until = max(next_change, now + 1)
-        if kept_kw > 1.001 * event.shortage_kw:
-            good_until = min(good_until, now + SWING_S)
-
-        if self._lookahead:
-            good_until = min(good_until, self._lookahead.next_slot_at(now))
 
         solve = partial(self._solve, hours=hours, policy=policy)
         plans = [solve(present_kw, conditions, now)] if present_kw or not ahead else []
@@ -146,6 +132,26 @@ class Planner:
                 cost_per_hour[place] = self.fleet.pcs[place].cost_per_hour(power_kw[place])
             good_until = min(good_until, next_start)
         return Targets(plans[0], self._rounded(power_kw), cost_per_hour.tolist(), good_until)
+
+    def _conditions(
+        self, event: EventRecord, states: Sequence[PCState], kept_kw: float, now: float
+    ) -> tuple[Conditions, float]:
+        """And until when they will hold, if no message comes."""
+        conditions = self._model.conditions(states, now, kept_kw)
+        if event.control in ("shadow", "awaiting_approval"):  # Follow on from the last plan.
+            planned = [(s.power_kw if s.planned_kw is None else s.planned_kw) > 0 for s in states]
+            conditions = replace(conditions, running=np.array(planned, bool))
+        next_change = self._model.next_change(states, now)
+        if self._cover:
+            conditions, kept_until = self._cover.with_people_kept(conditions, states, event, now)
+            conditions, next_change = self._cover.aside(conditions), min(next_change, kept_until)
+        # However many different times a large fleet has, they cost one plan a second.
+        good_until = max(next_change, now + 1)
+        if kept_kw > 1.001 * event.shortage_kw:
+            good_until = min(good_until, now + SWING_S)
+        if self._lookahead:
+            good_until = min(good_until, self._lookahead.next_slot_at(now))
+        return conditions, good_until
 
     def _solve(
         self, shortage_kw: float, conditions: Conditions, at: float, hours: float, policy: Policy

@@ -47,6 +47,7 @@ FIELDS = (
     Field("multiplier", r"(meter)?(multiplier|mult|constant|factor)|ctratio"),
 )
 _STARTING = re.compile(r"start|begin|(?<![a-z])from(?![a-z])")
+_TIME_OF_DAY = re.compile(r"time|(start|begin|end)(?!.*(date|day))|^at$")
 _OPPOSITES = {"start": "end", "begin": "end", "from": "to"}
 _PERIOD = re.compile(r"(?:s?p|h[her]?|hour|period|interval|kwh?)?[_ ]?(\d{1,3})", re.IGNORECASE)
 _BESIDE_A_DATE = {
@@ -173,8 +174,8 @@ def _intervals_of_a_day(
     clocks = {i: lone_clock(x) for i, x in enumerate(labels) if ":" in x}
     counts = {i: clock[0] for i, clock in clocks.items() if clock}
     numbered = {i: int(found[1]) for i, x in enumerate(labels) if (found := _PERIOD.fullmatch(x))}
-    is_daily = "time" not in columns and _BESIDE_A_DATE["at"].match(columns["at"].header)
-    numbered = numbered if is_daily or "pc_id" in columns else {}
+    is_timed = "time" in columns or _TIME_OF_DAY.search(columns["at"].header.lower())
+    numbered = {} if is_timed and "pc_id" not in columns else numbered
     for marks, unit in ((counts, DAY_S / max(len(counts), 1)), (numbered, 1)):
         if len(marks) in (24, 48, 96):
             places = [mark / unit % len(marks) for mark in marks.values()]
