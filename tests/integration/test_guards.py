@@ -212,9 +212,13 @@ def on_a_terminal(system, typed, *arguments):
     return done
 
 
-def test_on_a_terminal_an_end_with_no_event_asks_before_it_cancels_one(system):
+def test_on_a_terminal_a_second_end_asks_before_it_cancels_the_next_event(system):
     system.start(table_one())
     system.api("POST", "/events", {"shortage_kw": 100, "starts_at": ahead(7200)})
+    system.read(300)
+    system.until_powers(AT_300_KW)
+    assert on_a_terminal(system, "", "end").returncode == 0
+    system.until_powers(STOPPED)
     assert on_a_terminal(system, "", "end").returncode == 1
     assert b"Cancelled the event scheduled" in on_a_terminal(system, "y", "end").stdout
 

@@ -64,6 +64,8 @@ def test_a_revised_profile_leaves_nothing_of_the_old_in_its_slots_of_zero(system
     profile(system, -1, 50, 60, 70)
     profile(system, 0, 0, 10)
     assert expected_kw() == ({0, 50, 10}, 2)
+    profile(system, -3, 0, 0, 0, 25)
+    assert 25 in expected_kw()[0]
 
 
 def test_a_profile_takes_the_readings_flags_and_shows_its_present_step(system):
@@ -71,6 +73,7 @@ def test_a_profile_takes_the_readings_flags_and_shows_its_present_step(system):
     now = datetime.now(UTC).replace(microsecond=0)
     rows = (f"{(now + timedelta(hours=n)).isoformat()},{mw}\n" for n, mw in enumerate((0.1, 0.4)))
     (system.folder / "day.csv").write_text("at,shortage\n" + "".join(rows))
+    assert "only with --profile" in system.cli("declare", "--shortage-kw", 5, "--unit", "MW").stderr
     system.cli("declare", "--profile", "day.csv", "--unit", "MW")
     (found,) = declarations(system)
     assert (found["present_kw"], found["shortage_kw"]) == (100, 400)

@@ -49,6 +49,8 @@ def declare(
         raise InputError("give --shortage-kw or --shortage-mw, or a --profile")
     if profile and (starts or hours):
         raise InputError("a --profile has its own times; leave out --starts and --hours")
+    if not profile and readings_options != ReadingsOptions():
+        raise InputError("flags for reading a file, such as --unit, go only with --profile")
     short_kw = round(1000 * (shortage_mw or 0.0), 6) if shortage_kw is None else shortage_kw
 
     async def act(shell: Shell) -> None:

@@ -1,4 +1,5 @@
 import sys
+from datetime import UTC, datetime, timedelta
 from typing import Annotated
 
 import typer
@@ -6,8 +7,11 @@ import typer
 from gridrelief.cli.configuration import STORE, with_settings
 from gridrelief.cli.operating import Area, Shell, is_applied, local_time, operate
 from gridrelief.errors import OperationError
+from gridrelief.operations import history
 from gridrelief.settings import Settings
 from gridrelief.state.detection import Detection
+
+_JUST_NOW = timedelta(minutes=10)
 
 
 @with_settings(*STORE, "timezone")
@@ -31,7 +35,7 @@ def end(
         if before.declarations and not before.event:
             coming = before.declarations[0]
             question = f"No event is open. Cancel that of {shell.time(coming.starts_at)} in {name}?"
-            if sys.stdin.isatty() and not typer.confirm(question):  # It may be a second `end`.
+            if sys.stdin.isatty() and await _may_be_a_repeat(shell) and not typer.confirm(question):
                 raise OperationError("nothing was cancelled")
             outcome = await shell.operator.cancel(coming.declaration_id)
         else:  # Even with none known: a declaration may be queued.
@@ -42,6 +46,13 @@ def end(
             _tell(before, await shell.operator.detection(name), shell.settings)
 
     operate(settings, act, may_start=False)
+
+
+async def _may_be_a_repeat(shell: Shell) -> bool:
+    """Whether an event has just closed, perhaps by another operator's `end`."""
+    recent = (await history.events(shell.store, None, 10)).items
+    closed = (each.closed_at for each in recent if each.closed_at)
+    return any(datetime.now(UTC) - at < _JUST_NOW for at in closed)
 
 
 def _tell(before: Detection, after: Detection, settings: Settings) -> None:

@@ -82,13 +82,13 @@ def _wanted(
     ends_at = detection.feed.heard_at + settings.hold_s if detection.feed and shortage_kw else now
     starts_at = min(last.starts_at, now) if last else now
     begun = last if last and last.starts_at <= now else None
+    running_kw, may_run_on = (_running_kw(begun), not begun.is_ended) if begun else (0.0, False)
 
     if not (declared or shortage_kw or ending):
-        if begun and _may_run_on(begun) and (following := declarations.resumes(detection, now)):
-            bridge_kw = min(begun.shortage_kw, following.shortage_kw)
-            declared = replace(following, shortage_kw=bridge_kw)
-        elif begun and control == "held":
+        if begun and control == "held":
             shortage_kw, source = begun.shortage_kw, begun.source
+        elif running_kw and may_run_on and (following := declarations.resumes(detection, now)):
+            declared = replace(following, shortage_kw=min(running_kw, following.shortage_kw))
         elif rises:
             starts_at, shortage_kw = rises[0]
             source, ends_at = "declared", declarations.declared_until(detection, starts_at)
@@ -102,38 +102,40 @@ def _wanted(
 
     event_id, revision = (last.event_id, last.revision) if last else ("", 0)
     wanted = Announced(event_id, revision, shortage_kw, source, starts_at, ends_at, control, rises)
-    if begun and settings.release_s and not (ending and begun.release):
-        wanted = _stepped_down(begun, wanted, now, settings)
+    if control == "held":
+        return replace(wanted, held_kw=running_kw) if shortage_kw else None
+    if begun and settings.release_s and control != "shadow" and not (ending and begun.release):
+        wanted = _stepped_down(begun, wanted, now, settings, ending)
     return wanted if wanted.shortage_kw else None
 
 
-def _may_run_on(event: Announced) -> bool:
-    """Whether keeping its figure until the next declaration would start no engine, and would
-    overrule no operator's `end`."""
-    return event.control in ("automatic", "shadow") and event.release is None
+def _running_kw(event: Announced) -> float:
+    """The figure that the engines were last dispatched for. Any higher would start more."""
+    if event.control == "held":
+        return event.held_kw
+    return 0.0 if event.control == "awaiting_approval" else event.shortage_kw
 
 
-def _stepped_down(last: Announced, wanted: Announced, now: float, settings: Settings) -> Announced:
-    """A staggered release, for as long as it asks for more than the shortage does.
-
-    Only an automatic event is known to be running what it announced. Any other's steps could start
-    engines.
-    """
-    release = last.release or (None if wanted.shortage_kw else (now, last.shortage_kw))
-    if release is None or last.control != "automatic":
+def _stepped_down(
+    last: Announced, wanted: Announced, now: float, settings: Settings, ending: bool
+) -> Announced:
+    """A staggered release, for as long as it asks for more than the shortage does."""
+    release = last.release or (None if wanted.shortage_kw else (now, _running_kw(last)))
+    if release is None or last.control in ("shadow", "awaiting_approval"):
         return wanted
     steps = _release_steps(release, settings)
     left_kw = release[1] * sum(at > now for at in steps) / (RELEASE_STEPS + 1)
     if left_kw <= wanted.shortage_kw:
         return wanted
     return replace(
-        last,
+        wanted,
         shortage_kw=left_kw,
+        source=last.source,
+        starts_at=last.starts_at,
         ends_at=max(wanted.ends_at, steps[-1]) if wanted.shortage_kw else steps[-1],
-        control=wanted.control,
-        rises=wanted.rises,
         release=release,
         is_short_again=wanted.shortage_kw > 0 and wanted.starts_at <= now,
+        is_ended=ending or last.is_ended,
     )
 
 

@@ -106,7 +106,8 @@ class Operator:
         declared = (await self.detection(profile.area)).declarations
         overlapped = [x for x in declared if x.steps and x.starts_at < last and first < x.ends_at]
         covered = [x for x in overlapped if first <= max(x.starts_at, now) and x.ends_at <= last]
-        if overlapped == covered:  # Else its slots of 0 kW have something to override.
+        # Its slots of 0 kW are kept only if they have an earlier profile to override.
+        if not any(x.starts_at < first and x not in covered for x in overlapped):
             steps = steps[short[0] : short[-1] + 2]
         start, end = steps[0][0], steps[-1][0]
         slots = tuple((round(at - start, 3), round(kw, 3)) for at, kw in steps[:-1])

@@ -33,6 +33,12 @@ def settle(
     for pc_id in (pc_ids := sorted(listed.keys() | standing.keys())):
         before = standing[pc_id]
         paid = {key for key, line in before.items() if line.status == "payable"}
+        for key in [k for k in sorted(paid) if _is_renumbered(listed[pc_id].get(k), k, before)]:
+            del listed[pc_id][key]
+            notes.append(
+                f"PC {pc_id}, event {key[1]} of {key[0]}, now has the times of another event "
+                "that was paid; both stand as they were issued"
+            )
         calls = {k: x for k, x in before.items() if k in paid or k not in drills[pc_id]}
         for name, event_id in sorted(paid & drills[pc_id].keys()):
             notes.append(f"PC {pc_id}, event {event_id} of {name}, is now a drill, but was paid")
@@ -70,6 +76,12 @@ def _by_pc(
         if found[call.pc_id].setdefault(key, call) is not call:
             raise InputError(f"PC {call.pc_id!r} has two events {key[1]!r} in {key[0]}; rename one")
     return found
+
+
+def _is_renumbered(call: Call | None, key: Key, issued: Mapping[Key, Line]) -> bool:
+    """To take that for a correction would pay for the same hours twice."""
+    others = (line for other, line in issued.items() if other != key and line.status == "payable")
+    return call is not None and any(overlap(call, line) for line in others)
 
 
 def _lines_in(issued: Sequence[Settlement]) -> Iterator[tuple[str, Line]]:

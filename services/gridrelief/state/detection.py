@@ -131,6 +131,10 @@ class Announced(Struct, frozen=True):
     """When a staggered release began, and from how many kW."""
     is_short_again: bool = False
     """During that release, though by less than it has still to step down."""
+    is_ended: bool = False
+    """Whether an operator's `end` began that release."""
+    held_kw: float = 0.0
+    """Under a hold: the figure that was being dispatched when it began."""
 
 
 class Detection(Struct, frozen=True):

@@ -1,16 +1,20 @@
 """Keeping to the feeders' limits where one plan does not decide every engine's power."""
 
-from gridrelief.model import Fleet
+from gridrelief.model import PC, Fleet
 from gridrelief.model.vectors import Floats
 
 ROUNDING_KW = 0.001
 
 
 def raised_within_feeders(fleet: Fleet, from_kw: Floats, to_kw: Floats) -> Floats:
-    """Each PC in turn goes up as far as its feeder has room, but never to below its minimum."""
+    """Each PC in turn goes up as far as its feeder has room, but never to below its minimum.
+
+    Those that already give power come first, and then the cheapest.
+    """
     room_kw: dict[str | None, float] = dict(fleet.feeder_limits_kw.items())
     power_kw = to_kw.copy()
     limited = [(i, pc, pc.feeder) for i, pc in enumerate(fleet.pcs) if pc.feeder in room_kw]
+    limited.sort(key=lambda each: (not from_kw[each[0]], _price(each[1])))
     for place, _, feeder in limited:
         room_kw[feeder] -= min(from_kw[place], to_kw[place])
     for place, pc, feeder in limited:
@@ -20,3 +24,7 @@ def raised_within_feeders(fleet: Fleet, from_kw: Floats, to_kw: Floats) -> Float
                 power_kw[place] = reach_kw if reach_kw >= pc.p_min_kw else from_kw[place]
             room_kw[feeder] -= power_kw[place] - from_kw[place]
     return power_kw
+
+
+def _price(pc: PC) -> float:
+    return pc.cost_per_hour(pc.p_max_kw) / pc.p_max_kw if pc.p_max_kw else 0.0

@@ -57,13 +57,14 @@ def test_an_answer_to_a_stop_does_not_confirm_a_start_of_the_same_moment():
 def test_a_feeder_keeps_room_for_lost_pcs_whose_orders_stand():
     feeder = {"feeder": "f", "feeder_limit_kw": 350}
     lost = [pc(name, a1=1, endpoint="mqtt", confirms=True, **feeder) for name in "abc"]
-    others = [pc("beside", p_max_kw=300, **feeder), pc("elsewhere", a1=9, p_max_kw=300)]
+    others = [pc("dear", a1=50, **feeder), pc("cheap", p_max_kw=300, **feeder)]
+    others.append(pc("elsewhere", a1=9, p_max_kw=300))
     rehearsal = Rehearsal(lost + others, commit="as-needed")
     rehearsal.short(300)
     for name in "abc":
         rehearsal.report(name, "accepted")
     rehearsal.wait(520)
-    assert rehearsal.powers() == [100, 100, 100, 50, 250]
+    assert rehearsal.powers() == [100, 100, 100, 0, 50, 250]
 
 
 def test_the_room_that_an_unheard_pc_cannot_be_told_to_give_up_is_not_given_away():

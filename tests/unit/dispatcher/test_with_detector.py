@@ -38,14 +38,14 @@ def situation(both):
     return Situation(rows, model, policy, both.detector.detection, rehearsal.now, record.event)
 
 
-@pytest.mark.parametrize("mode", ["automatic", "approval"])
-def test_ending_a_held_event_starts_no_engine(mode):
+@pytest.mark.parametrize(("mode", "first_step_kw"), [("automatic", 50 * 10 / 11), ("approval", 0)])
+def test_ending_a_held_event_steps_down_from_what_was_running(mode, first_step_kw):
     both = BothRules([pc("a"), pc("b"), pc("c")], mode=mode, release_s=300)
     both.detector.read(0, 50)
     both.detector.command(10, HOLD)
     both.detector.read(12, 300)
     both.detector.end(20)
-    assert both.powers_at(21) == [0, 0, 0]
+    assert sum(both.powers_at(21)) == pytest.approx(first_step_kw)
 
 
 def test_an_event_that_was_never_approved_is_not_run_on_to_the_next_declaration():
@@ -154,7 +154,7 @@ def test_releasing_a_hold_starts_nobody_for_a_shortage_that_is_over():
     both.detector.read(100, 390)
     both.detector.read(200, 0)
     both.detector.command(300, SetHold(area="default", held=False))
-    assert sum(both.powers_at(301)) == 0
+    assert both.powers_at(301) == [80, 0, 0, 0]
 
 
 def test_a_step_down_starts_nobody_unless_the_shortage_is_back():
@@ -231,3 +231,10 @@ def test_notice_that_was_given_counts_though_the_feed_opens_the_event_first():
     both.detector.declare(0, 80, starts_s=7200, hours=1)
     both.detector.read(7000, 80)
     assert both.powers_at(7300) == [80]
+
+
+def test_a_declaration_made_during_a_step_down_keeps_the_engine_that_would_have_to_rest():
+    both = BothRules([pc("a", min_off_s=1800)], release_s=300)
+    both.detector.declare(0, 70, hours=1)
+    both.detector.declare(3620, 71, starts_s=4400, hours=1)
+    assert both.powers_at(4401) == [71]

@@ -244,3 +244,16 @@ def test_one_id_twice_in_a_month_is_refused():
     calls = (renamed(call(f"06-{day} 13:00"), event_id="1") for day in (10, 11))
     with pytest.raises(InputError, match="two events '1' in 2026-06"):
         lines(meter(), *calls)
+
+
+def test_renumbering_paid_events_moves_no_money():
+    def numbered(*names):
+        days = (call(f"06-{day} 13:00", hours) for day, hours in ((10, 1), (20, 3)))
+        calls = (renamed(x, event_id=name) for x, name in zip(days, names, strict=True) if name)
+        return inputs(meter(), *calls, baseline="generator")
+
+    june = settle("2026-06", numbered("1", "2"))
+    for names in (("", "1"), ("2", "1"), ("2", "3")):
+        july = settle("2026-07", numbered(*names), [june])
+        assert july.statements == ()
+        assert "has the times of another event" in july.notes[0]

@@ -40,6 +40,9 @@ _SECONDS_PER_UNIT = (
     | dict.fromkeys(("min", "mins", "minutes"), 60.0)
     | dict.fromkeys(("h", "hr", "hrs", "hours"), 3600.0)
 )
+_LIMIT_UNITS = dict.fromkeys(("min_off", "notice"), "(s), (min) or (h)") | {
+    "energy": "(kWh) or (MWh)"
+}
 _SUBUNIT = re.compile(
     r"¢|\b(?:cents?|centavos?|pence|mills|paise|sen)\b|\b(?:ct?|p)/", re.IGNORECASE
 )
@@ -163,6 +166,15 @@ def _field_of(header: str) -> str:
     return next(field.name for field in FIELDS if usual_header(field.name) == header)
 
 
+def without_bare_limits(columns: Mapping[str, Column], findings: Findings) -> dict[str, Column]:
+    """With no unit, a header such as "Notice" is as likely a note as a limit."""
+    kept = dict(columns)
+    for name, units in _LIMIT_UNITS.items():
+        if name in kept and kept[name].unit is None:
+            findings.warn(f"not read, as it has no unit; add {units}", column=kept.pop(name).header)
+    return kept
+
+
 def scales(
     columns: Mapping[str, Column], options: FleetOptions, findings: Findings
 ) -> dict[str, float]:
@@ -179,10 +191,10 @@ def scales(
                 )
         elif name == "energy":
             found[name] = 1e3 if column.unit == "mwh" else 1.0
-            if column.unit is None:
-                findings.problem("no unit is given; add (kWh) or (MWh) to it", column=column.header)
-        elif name.startswith("fuel") and re.search("gal|gph|kg|m3|[km]wh$", squash(column.header)):
+        elif name.startswith("fuel") and re.search("gal|gph|kg|m3", squash(column.header)):
             findings.problem("fuel must be measured in litres", column=column.header)
+        elif name == "fuel_l" and squash(column.header).endswith("wh"):
+            findings.problem("this is not in litres; read it as energy", column=column.header)
     return found | _cost_scales(columns, found, findings)
 
 

@@ -14,6 +14,7 @@ from gridrelief.files.fleets.columns import (
     check_present,
     needed_fields,
     scales,
+    without_bare_limits,
 )
 from gridrelief.files.fleets.doubts import refuse_equations, warn_of_doubts
 from gridrelief.files.fleets.row import FleetLayout, FleetRow, offer_numbers
@@ -53,6 +54,7 @@ def read_fleet(path: Path, options: FleetOptions = _NO_OPTIONS) -> FleetFile:
     columns = assign_columns(
         table.headers, needed_fields(table.headers, options), options, findings
     )
+    columns = without_bare_limits(columns, findings)
     columns |= service_columns(table.headers, columns)
     lines = list(islice(table.rows, MAX_FLEET_SIZE + MAX_CLOSING_LINES + 1))
     refuse_equations(table.headers, lines, columns, findings)

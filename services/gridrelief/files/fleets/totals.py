@@ -33,7 +33,8 @@ def drop_closing_lines(
         first = next(filter(None, cells))
         filled = sum(map(bool, cells))
         figures = sum(not math.isnan(number(cell)) for cell in cells if cell)
-        if (filled == 1 and " " in first) or (filled <= 3 and ":" in first and figures < 2):
+        is_label = re.search(r":(\s|$)", first) or (":" in first and figures < 2)
+        if (filled == 1 and " " in first) or (filled <= 3 and is_label):
             return True
         unlabelled = "pc_id" in columns and not cells[columns["pc_id"].index]
         if size is None or not (is_totals_line(cells) or unlabelled):

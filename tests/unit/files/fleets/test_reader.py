@@ -304,7 +304,7 @@ def test_a_feeders_limit_is_checked_even_on_a_row_that_is_out_of_service(save):
 
 
 def test_a_last_pc_with_a_colon_in_its_id_is_no_closing_line(save):
-    found = read_fleet(save("pc_id,p_max_kw,a1\nsite:1,50,9\nsite:3,100,9\nNote: synthetic\n"))
+    found = read_fleet(save("pc_id,p_max_kw,a1\nsite:1,50,9\nsite:3,100,9\nChecked:,12,2026\n"))
     assert [pc.pc_id for pc in found.pcs] == ["site:1", "site:3"]
 
 
@@ -313,6 +313,7 @@ def test_a_last_pc_with_a_colon_in_its_id_is_no_closing_line(save):
     [
         *((each, "could change a plan") for each in ("Permitted hours", "Opted out", "Tank (gal)")),
         ("Fuel (kWh)", "if it means energy_kwh"),
+        ("Notice", "not read, as it has no unit"),
     ],
 )
 def test_a_limit_that_is_not_read_gets_a_warning(save, header, advice):
