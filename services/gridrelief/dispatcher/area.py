@@ -75,7 +75,6 @@ class AreaDispatch:
         self._planner = Planner(pcs, solver, self.lookahead, settings) if pcs else None
         self._solver = solver
         self._people = [state for pc, state in self.members if pc.is_people]
-        self._confirming = {pc.pc_id for pc in pcs if pc.confirms}
         self.notices = Notices(record, self.members, self._plan_ahead)
         self._replan_at = 0.0
         self._replan_by = 0.0
@@ -317,7 +316,7 @@ class AreaDispatch:
     ) -> float:
         """Returns when the relief next changes with no message arriving."""
         sample, changes_at = relief.survey(
-            self.members, self._confirming, shortage_kw, now, self._settings
+            self.members, self.orders.traits, shortage_kw, now, self._settings
         )
         if first_lease_end and sample.dispatched_kw:
             all_stopped_at = self.record.leased_until + self._settings.settling_s

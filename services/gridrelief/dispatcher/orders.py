@@ -28,6 +28,7 @@ class Orders:
         self._gateways = [each for each in members if not each[0].is_people]
         self._confirming = [(pc, state) for pc, state in self._gateways if pc.confirms]
         self._settings = settings
+        self.traits = relief.Traits(members)
 
     def give(self, orders: Sequence[Order], now: float, changes: Changes) -> None:
         """With no open event, or at 0 kW, an order is a stop."""
@@ -36,7 +37,7 @@ class Orders:
         event, full_lease = self._record.event, now + self._settings.lease_s
         lease_ends_at = min(full_lease, event.ends_at) if event else full_lease
         if self._settings.settling_s or self._record.start_s:
-            relief.note_departures(orders, now, self._settings.settling_s)
+            relief.note_departures(orders, self.traits, now, self._settings.settling_s)
         runs = [order for order in orders if order[2]] if event else []
         if len(runs) < len(orders):
             for _, state, _ in [order for order in orders if not (event and order[2])]:

@@ -2,7 +2,7 @@
 
 import random
 import secrets
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 
 from gridrelief.bus.keys import Keys
 from gridrelief.bus.transaction import Transaction, each_to_json, to_json
@@ -21,15 +21,15 @@ LARGE_PLAN = 1000
 
 def publish(
     changes: Changes,
-    fleet: Mapping[str, RegisteredPC],
+    dispatch: FleetDispatch,
     transaction: Transaction,
     keys: Keys,
     settings: Settings,
 ) -> None:
     if changes.ordered:
-        _send_setpoints(changes, fleet, transaction, keys, settings)
+        _send_setpoints(changes, dispatch.unpushed, transaction, keys, settings)
     if changes.noticed:
-        _send_notices(changes, fleet, transaction, keys)
+        _send_notices(changes, dispatch.fleet, transaction, keys)
     transaction.put(keys.pc_states, changes.touched | changes.ordered)
     transaction.put(keys.areas, changes.areas)
     transaction.put(
@@ -75,7 +75,7 @@ def put_back(
     for state in dispatch.states.values():
         if state.tally and not state.power_kw and state.event_id in events:
             changes.tallies.setdefault(state.event_id, {})[state.pc_id] = state.tally
-    publish(changes, dispatch.fleet, transaction, keys, settings)
+    publish(changes, dispatch, transaction, keys, settings)
 
 
 def remind_notifier(dispatch: FleetDispatch, transaction: Transaction, keys: Keys) -> None:
@@ -87,7 +87,7 @@ def remind_notifier(dispatch: FleetDispatch, transaction: Transaction, keys: Key
 
 def _send_setpoints(
     changes: Changes,
-    fleet: Mapping[str, RegisteredPC],
+    unpushed: Container[str],
     transaction: Transaction,
     keys: Keys,
     settings: Settings,
@@ -99,11 +99,7 @@ def _send_setpoints(
     trim = len(pc_ids) < LARGE_PLAN or random.random() < 1 / 8
     keep = settings.setpoint_history if trim else None
     transaction.append_each(list(map(keys.setpoints, pc_ids)), bodies, keep)
-    pushed = [
-        body
-        for pc_id, body in zip(pc_ids, bodies, strict=True)
-        if pc_id not in fleet or fleet[pc_id].is_pushed
-    ]
+    pushed = [body for pc_id, body in zip(pc_ids, bodies, strict=True) if pc_id not in unpushed]
     if pushed:
         transaction.append(keys.outbox, [f"[{','.join(pushed)}]"])
     transaction.run("HSET", keys.dispatch, "sequence", str(changes.sequence))

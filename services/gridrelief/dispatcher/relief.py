@@ -6,7 +6,7 @@ while, so no single figure would be right, and the loop would ring for ever. A r
 """
 
 import math
-from collections.abc import Container, Iterable
+from collections.abc import Iterable, Sequence
 
 from gridrelief.dispatcher.changes import Order
 from gridrelief.dispatcher.feedback import falls_short
@@ -17,10 +17,18 @@ from gridrelief.state.records import Sample
 from gridrelief.state.troubles import Member
 
 
-def note_departures(orders: Iterable[Order], now: float, settle_s: float) -> None:
+class Traits:
+    """What a pass over every PC needs of each, by id. A model's attributes are slow to reach."""
+
+    def __init__(self, members: Sequence[Member]) -> None:
+        self.confirming = {pc.pc_id for pc, _ in members if pc.confirms}
+        self.start_s = {pc.pc_id: pc.start_s for pc, _ in members if pc.start_s}
+
+
+def note_departures(orders: Iterable[Order], traits: Traits, now: float, settle_s: float) -> None:
     """Call before giving orders: notes where each engine is coming from, and for how long."""
     for pc, state, power_kw in orders:
-        start_s = pc.start_s
+        start_s = traits.start_s.get(state.pc_id, 0.0)
         if not (settle_s or start_s):
             continue
         from_kw = state.power_kw if now < state.lease_ends_at else 0.0
@@ -44,15 +52,13 @@ def note_departures(orders: Iterable[Order], now: float, settle_s: float) -> Non
 
 def survey(
     members: Iterable[Member],
-    confirming: Container[str],
+    traits: Traits,
     shortage_kw: float,
     now: float,
     settings: Settings,
 ) -> tuple[Sample, float]:
-    """An area's power now, and the next time at which it changes with no message arriving.
-
-    `confirming` has the ids of those that confirm, which is quicker than asking each PC.
-    """
+    """An area's power now, and the next time at which it changes with no message arriving."""
+    confirming, slow = traits.confirming, traits.start_s
     cost_per_hour = obeyed_kw = ordered_kw = low_kw = relief_kw = high_kw = 0.0
     meters_kw, changes_at = [], {math.inf}
     for pc, state in members:
@@ -62,7 +68,7 @@ def survey(
             obeyed_kw += state.power_kw  # There is nothing to go by but the order.
             continue
         setpoint_kw = least_kw = likely_kw = most_kw = state.power_kw
-        if setpoint_kw and (state.metered_at or pc.confirms or pc.start_s):
+        if setpoint_kw and (state.metered_at or state.pc_id in confirming or state.pc_id in slow):
             least_kw = likely_kw = most_kw = _likely_kw(state, pc, now, settings)
             on_its_way = state.metered_at < state.settles_at
             if on_its_way or falls_short(likely_kw, setpoint_kw, settings):
@@ -79,8 +85,8 @@ def survey(
         relief_kw += likely_kw
         high_kw += most_kw
         changes_at.add(state.settles_at)
-        if pc.start_s:
-            changes_at.add(state.started_at + pc.start_s)
+        if state.pc_id in slow:
+            changes_at.add(state.started_at + slow[state.pc_id])
         if state.metered_at and setpoint_kw and state.is_metered(now):
             meters_kw.append(state.metered_kw)
             changes_at.add(state.metered_at + METER_HOLD_S)

@@ -46,6 +46,8 @@ class FleetDispatch:
         self._solver = solver
         self._listening_since = 0.0
         self.fleet: dict[str, RegisteredPC] = {}
+        self.unpushed: set[str] = set()
+        """The PCs that fetch their own setpoints."""
         self.states = {state.pc_id: state for state in states}
         self.areas = {record.area: self._area(record, []) for record in records}
         self._silence = Silence([], self.areas, settings, 0.0)
@@ -54,6 +56,7 @@ class FleetDispatch:
         """Replace the fleet. A running PC that left it, or left its event's area, is stopped."""
         self._listening_since = self._listening_since or now
         before, self.fleet = self.fleet, {pc.pc_id: _with_its_poll(pc) for pc in pcs}
+        self.unpushed = {pc.pc_id for pc in pcs if not pc.is_pushed}
         members = defaultdict(list)
         for pc_id, member in self.fleet.items():
             members[member.area].append(member)

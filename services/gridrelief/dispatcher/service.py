@@ -166,7 +166,7 @@ class Dispatcher(Service):
         self._last_closed |= {e.area: e for e in changes.events.values() if e.closed_at}
         for name in changes.forgotten_areas:
             self._last_closed.pop(name, None)
-        publish(changes, self._dispatch.fleet, transaction, self.keys, self.settings)
+        publish(changes, self._dispatch, transaction, self.keys, self.settings)
         transaction.afterwards(lambda: self._tell(changes, list(causes.values()), reports))
 
     def _report_in(self, entry: Entry, now: float, changes: Changes) -> Report:
