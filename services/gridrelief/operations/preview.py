@@ -69,10 +69,8 @@ class Situation:
         return replace(self, rows=rows, detection=detection, event=None, starts_at=at)
 
     def plan(self, shortage_kw: float, hours: float) -> Plan:
-        conditions = self._conditions()
-        if self.event:
-            event = structs.replace(self.event, shortage_kw=shortage_kw)
-            conditions = replace(conditions, keep_kw=keep_kw(event, self.now))
+        event = self.event and structs.replace(self.event, shortage_kw=shortage_kw)
+        conditions = self._conditions(keep_kw(event, self.now) if event else 0.0)
         return solve(
             self.model.fleet, shortage_kw, hours=hours, conditions=conditions, **self.policy
         )
@@ -120,9 +118,9 @@ class Situation:
         )
         return [FrontierPoint.model_validate(plan) for plan in plans]
 
-    def _conditions(self) -> Conditions:
+    def _conditions(self, kept_kw: float = 0.0) -> Conditions:
         states = [row.state for row in self.rows]
-        conditions = self.model.conditions(states, self.now)
+        conditions = self.model.conditions(states, self.now, kept_kw)
         return as_answered(conditions, states, self.starts_at) if self.starts_at else conditions
 
 

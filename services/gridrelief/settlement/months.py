@@ -1,7 +1,7 @@
 """A month's statements, with adjustments to the months issued before it."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence, Set
 
 from gridrelief.errors import InputError
 from gridrelief.settlement import payment
@@ -32,19 +32,7 @@ def settle(
     statements, lines, notes = [], [], list[str]()
     for pc_id in (pc_ids := sorted(listed.keys() | standing.keys())):
         before = standing[pc_id]
-        paid = {key for key, line in before.items() if line.status == "payable"}
-        for key in [k for k in sorted(paid) if _is_renumbered(listed[pc_id].get(k), k, before)]:
-            del listed[pc_id][key]
-            notes.append(
-                f"PC {pc_id}, event {key[1]} of {key[0]}, now has the times of another event "
-                "that was paid; both stand as they were issued"
-            )
-        calls = {k: x for k, x in before.items() if k in paid or k not in drills[pc_id]}
-        for name, event_id in sorted(paid & drills[pc_id].keys()):
-            notes.append(f"PC {pc_id}, event {event_id} of {name}, is now a drill, but was paid")
-        in_order = sorted(
-            (calls | listed[pc_id]).items(), key=lambda x: (x[0] not in paid, x[1].starts_at, x[0])
-        )
+        in_order = _in_order(pc_id, before, listed[pc_id], drills[pc_id].keys(), notes)
         pc_lines = PCLines(pc_id, [call for _, call in in_order], inputs)
         by_month: dict[str, dict[Key, Call]] = defaultdict(dict)
         for key, call in in_order:
@@ -78,10 +66,28 @@ def _by_pc(
     return found
 
 
-def _is_renumbered(call: Call | None, key: Key, issued: Mapping[Key, Line]) -> bool:
-    """To take that for a correction would pay for the same hours twice."""
-    others = (line for other, line in issued.items() if other != key and line.status == "payable")
-    return call is not None and any(overlap(call, line) for line in others)
+def _in_order(
+    pc_id: str,
+    issued: Mapping[Key, Line],
+    listed: Mapping[Key, Call],
+    drills: Set[Key],
+    notes: list[str],
+) -> list[tuple[Key, Call]]:
+    """One PC's events, from the ledger and from today's list. Those that were paid come first."""
+    paid = {key: line for key, line in issued.items() if line.status == "payable"}
+    calls: dict[Key, Call] = {k: x for k, x in issued.items() if k in paid or k not in drills}
+    calls |= listed
+    for key in sorted(paid.keys() & listed.keys()):
+        # To take a renumbering for a correction would pay for the same hours twice.
+        if any(overlap(listed[key], line) for other, line in paid.items() if other != key):
+            calls[key] = paid[key]
+            notes.append(
+                f"PC {pc_id}, event {key[1]} of {key[0]}, now has the times of another event "
+                "that was paid; both stand as they were issued"
+            )
+    for name, event_id in sorted(paid.keys() & drills):
+        notes.append(f"PC {pc_id}, event {event_id} of {name}, is now a drill, but was paid")
+    return sorted(calls.items(), key=lambda x: (x[0] not in paid, x[1].starts_at, x[0]))
 
 
 def _lines_in(issued: Sequence[Settlement]) -> Iterator[tuple[str, Line]]:

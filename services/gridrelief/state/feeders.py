@@ -11,18 +11,20 @@ def raised_within_feeders(fleet: Fleet, from_kw: Floats, to_kw: Floats) -> Float
 
     Those that already give power come first, and then the cheapest.
     """
+    if not fleet.feeder_limits_kw:
+        return to_kw
     room_kw: dict[str | None, float] = dict(fleet.feeder_limits_kw.items())
-    power_kw = to_kw.copy()
-    limited = [(i, pc, pc.feeder) for i, pc in enumerate(fleet.pcs) if pc.feeder in room_kw]
-    limited.sort(key=lambda each: (not from_kw[each[0]], _price(each[1])))
-    for place, _, feeder in limited:
-        room_kw[feeder] -= min(from_kw[place], to_kw[place])
-    for place, pc, feeder in limited:
-        if to_kw[place] > from_kw[place]:
-            reach_kw = from_kw[place] + max(room_kw[feeder], 0.0)
-            if to_kw[place] > reach_kw + ROUNDING_KW:
-                power_kw[place] = reach_kw if reach_kw >= pc.p_min_kw else from_kw[place]
-            room_kw[feeder] -= power_kw[place] - from_kw[place]
+    power_kw, rising = to_kw.copy(), []
+    for place, pc in enumerate(fleet.pcs):
+        if pc.feeder in room_kw:
+            room_kw[pc.feeder] -= min(from_kw[place], to_kw[place])
+            if to_kw[place] > from_kw[place]:
+                rising.append((place, pc))
+    for place, pc in sorted(rising, key=lambda each: (not from_kw[each[0]], _price(each[1]))):
+        reach_kw = from_kw[place] + max(room_kw[pc.feeder], 0.0)
+        if to_kw[place] > reach_kw + ROUNDING_KW:
+            power_kw[place] = reach_kw if reach_kw >= pc.p_min_kw else from_kw[place]
+        room_kw[pc.feeder] -= power_kw[place] - from_kw[place]
     return power_kw
 
 

@@ -109,10 +109,10 @@ class AreaModel:
             running[[i for i, s in enumerate(states) if s.notices and s.awaits_its_start(now)]] = (
                 True
             )
-            if self.fleet.feeder_limits_kw:
+            locked = np.fromiter([state.unheard_since for state in states], bool, count)
+            if self.fleet.feeder_limits_kw and locked.any():
                 cap_kw = self._beside_the_unheard(cap_kw, states, now)
             running &= cap_kw > 0
-            locked = np.fromiter([state.unheard_since for state in states], bool, count)
         if self._any_min_run:
             locked |= now < np.array([state.started_at for state in states]) + self._min_run_s
         run_hours = None

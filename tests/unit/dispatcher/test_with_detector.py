@@ -11,17 +11,13 @@ from gridrelief.operations.answers import matched
 from gridrelief.operations.pcs import Row
 from gridrelief.operations.preview import Situation
 from gridrelief.state.commands import Answer, Declare, SetHold
-from gridrelief.state.fleet import RegisteredPC
 from gridrelief.state.records import Delivery
 from gridrelief.state.to_model import AreaModel, model_policy
 from tests.support.dispatching import T0
 from tests.support.rules import BothRules
+from tests.unit.dispatcher.test_orders import pc
 
 HOLD = SetHold(area="default", held=True, by="x")
-
-
-def pc(pc_id, **fields):
-    return RegisteredPC(pc_id=pc_id, **{"p_min_kw": 10, "p_max_kw": 100, "a1": 5} | fields)
 
 
 def answer(both, pc_id, word):

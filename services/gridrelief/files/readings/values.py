@@ -91,12 +91,11 @@ def check_negatives(
         for index in negative:
             is_marker = _MARKER.fullmatch(cell := texts[name][index])
             # A shortage may truly be -9, or far below zero.
-            is_wrong = is_marker or power_kw[index] < -slight_kw
-            if (
-                (is_marker and len(re.split("[.,]", cell)[0]) > 3)
-                if name == "shortage"
-                else is_wrong
-            ):
+            if name == "shortage":
+                is_wrong = bool(is_marker) and len(re.split("[.,]", cell)[0]) > 3
+            else:
+                is_wrong = bool(is_marker) or power_kw[index] < -slight_kw
+            if is_wrong:
                 text = f"{shown(cell)} is negative; leave a missing reading blank"
                 findings.problem(text, rows[index], columns[name].header)
         if negative:

@@ -45,3 +45,6 @@ export async function call(path, { method = "GET", body, as = "json", timeoutMs 
 function sentence(text) {
   return text[0].toUpperCase() + text.slice(1) + (text.endsWith(".") ? "" : ".");
 }
+
+/** If not, a request that failed may still have arrived. */
+export const wasRefused = (error) => error.status >= 400 && error.status < 500;

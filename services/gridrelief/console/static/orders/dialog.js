@@ -1,6 +1,6 @@
 // The steps of every order: fill in, review, confirm. Nothing is sent before the last.
 
-import { call } from "../core/api.js";
+import { call, wasRefused } from "../core/api.js";
 import { now } from "../core/clock.js";
 import { h, patch } from "../core/dom.js";
 import { refreshAll } from "../core/queries.js";
@@ -126,8 +126,7 @@ export function openOrder({ title, subject, fields, order: orderFrom }) {
       dialog.close();
       recordOutcome(review.order, subject, outcome);
     } catch (error) {
-      const refused = error.status >= 400 && error.status < 500;
-      review.failure = refused
+      review.failure = wasRefused(error)
         ? ["Refused.", error.message]
         : [
             "It may or may not have arrived.",

@@ -1,6 +1,6 @@
 // Answers given by telephone, a standby, and a drill.
 
-import { call as send } from "../core/api.js";
+import { call as send, wasRefused } from "../core/api.js";
 import { h } from "../core/dom.js";
 import { count, power } from "../core/quantities.js";
 import { refreshAll } from "../core/queries.js";
@@ -20,8 +20,7 @@ export async function recordAnswer(area, call, answer, label) {
     const outcome = await send(ANSWERS.path, { ...ANSWERS, body });
     recordOutcome({ ...ANSWERS, label: `${pcTitle(call)}: ${label}` }, area.area, outcome);
   } catch (error) {
-    const refused = error.status >= 400 && error.status < 500;
-    announce("alarm", `${refused ? "Not recorded." : "It may or may not be recorded."} ${error.message}`);
+    announce("alarm", `${wasRefused(error) ? "Not recorded." : "It may or may not be recorded."} ${error.message}`);
   }
   refreshAll();
 }
