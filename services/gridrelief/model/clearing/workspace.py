@@ -8,7 +8,6 @@ needs a new factorisation.
 
 import signal
 import threading
-from functools import cache
 
 import numpy as np
 import osqp
@@ -56,8 +55,6 @@ class Workspace:
         self._bounded_for: Roster | None = None
         self._reward = 0.0
         self._solver = osqp.OSQP(algebra="builtin")
-        # Or it would look up its own infinity, at length, in every update.
-        self._solver.constant = cache(self._solver.constant)
         self._solver.setup(
             P=sparse.diags(self._slope * self._span_kw * self._cost_scale, format="csc"),
             q=self._price * self._cost_scale,
@@ -66,6 +63,9 @@ class Workspace:
             u=self._upper,
             **_SETTINGS,
         )
+        # At 100 PCs, OSQP's Python wrapper takes longer over a solve than the C solver that it
+        # wraps. pyproject.toml holds OSQP to the versions in which this is known to be there.
+        self._compiled = self._solver._solver
 
     def solve(self, roster: Roster, shortage_kw: float, ceiling: float) -> Solution:
         """Problem (6), divided by L: minimise cost - ceiling*power, with power <= shortage.
@@ -79,18 +79,21 @@ class Workspace:
             self._set_reward(reward)
             self._set_bounds(roster, roster.most_kw(shortage_kw) - roster.min_kw)
             self._set_duals(roster, price, used_kw)
-            self._solver.warm_start(used_kw / self._span_kw, self._dual)
-            result = self._solver.solve(raise_error=False)
-        if result.info.status_val == _INTERRUPTED:
+            self._compiled.warm_start(used_kw / self._span_kw, self._dual)
+            self._compiled.solve()
+            info = self._compiled.info
+            status = info.status_val
+            if status not in (_SOLVED, _INTERRUPTED):
+                raise Rejected(f"OSQP ended with the status {info.status!r}")
+            # Where OSQP only added rounding noise, the start is the better copy of the same
+            # answer: it has PCs exactly at their limits.
+            if info.iter > 1:
+                found = self._compiled.solution
+                used_kw = (found.x * self._span_kw).clip(0, roster.width_kw)
+                price = reward - float(found.y[-1]) * self._unit_price
+        if status == _INTERRUPTED:
             signal.raise_signal(signal.SIGINT)  # It was meant for the program, not for OSQP.
             return self.solve(roster, shortage_kw, ceiling)
-        if result.info.status_val != _SOLVED:
-            raise Rejected(f"OSQP ended with the status {result.info.status!r}")
-        # Where OSQP only added rounding noise, the start is the better copy of the same answer:
-        # it has PCs exactly at their limits.
-        if result.info.iter > 1:
-            used_kw = (result.x * self._span_kw).clip(0, roster.width_kw)
-            price = reward - float(result.y[-1]) * self._unit_price
         power_kw = roster.setpoints_kw(used_kw, shortage_kw)
         return Solution(power_kw, price, roster.market.feeder_price)
 
@@ -105,7 +108,7 @@ class Workspace:
             self._upper[self._count : -1] = roster.room_kw[:-1] / self._unit_kw
             self._bounded_for = roster
         self._upper[-1] = above_minimums_kw / self._unit_kw
-        self._solver.update(u=self._upper)
+        self._compiled.update_data_vec(None, None, self._upper)
 
     def _set_duals(self, roster: Roster, price: float, start_kw: Floats) -> None:
         """Each limit is worth the difference between the prices on its two sides."""
