@@ -24,7 +24,7 @@ from gridrelief.dispatcher.targets import Planner, Solver, shortage_kw
 from gridrelief.errors import InputError
 from gridrelief.messages.event import Event
 from gridrelief.messages.report import Report
-from gridrelief.model import Conditions, Plan, PlanError, solve
+from gridrelief.model import Conditions, Fleet, Plan, PlanError, solve
 from gridrelief.model.request import checked_request
 from gridrelief.settings import Settings
 from gridrelief.state.fleet import RegisteredPC
@@ -79,8 +79,8 @@ class AreaDispatch:
         self._replan_at = 0.0
         self._replan_by = 0.0
         self._first_lease_end = math.inf
-        limits_kw = self._planner.fleet.feeder_limits_kw if self._planner else {}
-        self._moves = Moves(record, self.members, self.orders, limits_kw, settings)
+        fleet = self._planner.fleet if self._planner else Fleet([])
+        self._moves = Moves(record, self.members, self.orders, fleet, settings)
         record.start_s = max((people.lead_s(pc, settings) for pc in pcs), default=0.0)
         record.restart_s = max(
             (people.lead_s(pc, settings) + pc.min_off_s for pc in pcs), default=0.0
@@ -169,12 +169,12 @@ class AreaDispatch:
             due_at = self._dispatch(event, misleased, now, changes)
         else:
             due_at = self._stand_idle(now, changes)
+        self.due_at = min(due_at, self.allowances.due_at, self.notices.due_at)
         # The metrics are shown at each settling, so there is one whenever that guard may change.
-        calls = (
-            at for s in self._people for at in (unanswered_at(s, now), s.stopped_lease_ends_at)
-        )
-        times = due_at, self.allowances.due_at, self.notices.due_at
-        self.due_at = min(*times, *(at for at in calls if at > now))
+        for state in self._people:
+            for at in (unanswered_at(state, now), state.stopped_lease_ends_at):
+                if now < at < self.due_at:
+                    self.due_at = at
         changes.areas[area.area] = area
         if event:
             changes.events[event.event_id] = event
@@ -225,7 +225,8 @@ class AreaDispatch:
             self._plan(event, now, changes)
         elif event.control == "automatic" and self._replan_at > now + LULL_S:
             self._moves.go_on(event, now, changes)
-        self.orders.repeat((each for each in misleased if each[1].power_kw), now, changes)
+        if misleased:
+            self.orders.repeat((each for each in misleased if each[1].power_kw), now, changes)
         first_lease_end = self._first_lease_end = self.orders.renew(event, now, changes)
         short_kw = shortage_kw(event, now)
         return min(
@@ -302,7 +303,7 @@ class AreaDispatch:
         if event.control == "awaiting_approval":  # What ran for a declaration ends with it.
             self.orders.stop_everyone(now, changes)
         self.orders.stop_those_out(now, changes)
-        self._moves.keep_within_limits(self._planner.fleet, now, changes)
+        self._moves.keep_within_limits(now, changes)
         self._moves.propose(targets, changes)
 
     def _keep(self, plan: PlanRecord, changes: Changes) -> None:

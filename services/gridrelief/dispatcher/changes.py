@@ -1,10 +1,11 @@
 """What one pass of the rules changed: all of it is published together or not at all."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Sequence
 
+from msgspec import Struct
 from msgspec.structs import replace
 
+from gridrelief.settings import Settings
 from gridrelief.state.fleet import RegisteredPC
 from gridrelief.state.guards import TimelineEntry
 from gridrelief.state.outlook import ScheduleRecord
@@ -15,29 +16,28 @@ Order = tuple[RegisteredPC, PCState, float]
 """A PC and the power it is to be told."""
 
 
-@dataclass
-class Changes:
+class Changes(Struct):
     sequence: int
     """Given to every setpoint of this pass. A PC ordered twice in it is sent only the last."""
     keeps_accounts: bool = True
     """If not, only a PC with limits has a tally, by which its fuel and hours are counted."""
-    ordered: dict[str, PCState] = field(default_factory=dict)
-    touched: dict[str, PCState] = field(default_factory=dict)
+    ordered: dict[str, PCState] = {}
+    touched: dict[str, PCState] = {}
     """PCs to store that need no setpoint."""
-    noticed: dict[str, PCState] = field(default_factory=dict)
+    noticed: dict[str, PCState] = {}
     """PCs whose notices have changed."""
-    tallies: dict[str, dict[str, Tally]] = field(default_factory=dict)
+    tallies: dict[str, dict[str, Tally]] = {}
     """Account lines closed by a stop, by event and PC."""
-    areas: dict[str, AreaRecord] = field(default_factory=dict)
-    schedules: dict[str, ScheduleRecord | None] = field(default_factory=dict)
-    forgotten_areas: list[str] = field(default_factory=list)
-    forgotten_pcs: list[str] = field(default_factory=list)
-    events: dict[str, EventRecord] = field(default_factory=dict)
-    plans: list[PlanRecord] = field(default_factory=list)
-    samples: list[tuple[str, Sample]] = field(default_factory=list)
-    timeline: list[tuple[str, TimelineEntry]] = field(default_factory=list)
+    areas: dict[str, AreaRecord] = {}
+    schedules: dict[str, ScheduleRecord | None] = {}
+    forgotten_areas: list[str] = []
+    forgotten_pcs: list[str] = []
+    events: dict[str, EventRecord] = {}
+    plans: list[PlanRecord] = []
+    samples: list[tuple[str, Sample]] = []
+    timeline: list[tuple[str, TimelineEntry]] = []
     """By event."""
-    failures: list[tuple[str, str]] = field(default_factory=list)
+    failures: list[tuple[str, str]] = []
     """Areas for which no plan passed its check, and why. Their last setpoints stand."""
 
     def run(
@@ -51,7 +51,8 @@ class Changes:
                 state.count_to(now)
             if not state.power_kw or now >= state.lease_ends_at:
                 self._open_line(state, event_id, now)
-                _end_run(state, now)
+                if state.power_kw:  # Its lease ran out.
+                    _end_run(state, now)
                 state.started_at, state.started_sequence, state.short_since = now, sequence, 0.0
                 starts.append(order)
             elif state.event_id != event_id:
@@ -63,17 +64,22 @@ class Changes:
             ordered[state.pc_id] = state
         return starts
 
-    def stop(self, state: PCState, now: float, lease_ends_at: float) -> None:
-        """Give a PC a stop, and close its line in the account."""
-        if state.power_kw:
-            state.count_to(now)
-            state.stopped_lease_ends_at = state.lease_ends_at
-            self._close_line(state, now)
-            _end_run(state, now)
-        state.owed_sequence, state.owed_since, state.cost_per_hour = 0, 0.0, 0.0
-        state.sequence, state.power_kw = self.sequence, 0.0
-        state.ordered_at, state.lease_ends_at = now, lease_ends_at
-        self.ordered[state.pc_id] = state
+    def stop(self, states: Iterable[PCState], now: float, settings: Settings) -> None:
+        """Give stops, and close the PCs' lines in the account. They need be in no area."""
+        sequence, ordered = self.sequence, self.ordered
+        lease_ends_at, answer_by = now + settings.lease_s, now + settings.answer_timeout_s
+        for state in states:
+            if state.power_kw:
+                if state.tally:
+                    state.count_to(now)
+                    self._close_line(state, now)
+                state.stopped_lease_ends_at = state.lease_ends_at
+                _end_run(state, now)
+            state.owed_sequence, state.owed_since, state.cost_per_hour = 0, 0.0, 0.0
+            state.sequence, state.power_kw = sequence, 0.0
+            state.ordered_at, state.lease_ends_at = now, lease_ends_at
+            state.answer_by = state.answer_by and answer_by
+            ordered[state.pc_id] = state
 
     def _open_line(self, state: PCState, event_id: str, now: float) -> None:
         if not (self.keeps_accounts or state.usage):
@@ -93,9 +99,8 @@ class Changes:
 
 
 def _end_run(state: PCState, now: float) -> None:
-    if state.power_kw:
-        state.stopped_at = now if now < state.lease_ends_at else state.lease_ends_at
-        state.run_s += state.stopped_at - state.started_at
+    state.stopped_at = now if now < state.lease_ends_at else state.lease_ends_at
+    state.run_s += state.stopped_at - state.started_at
 
 
 def next_sequence(last: int, now: float) -> int:

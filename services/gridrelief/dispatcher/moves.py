@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -13,8 +13,8 @@ from gridrelief.dispatcher.targets import Targets, shortage_kw
 from gridrelief.model import Fleet
 from gridrelief.settings import Settings
 from gridrelief.state.feeders import raised_within_feeders
+from gridrelief.state.pc import PCState
 from gridrelief.state.records import AreaRecord, EventRecord
-from gridrelief.state.to_model import model_pc
 from gridrelief.state.troubles import Member, may_give_kw
 
 
@@ -24,11 +24,12 @@ class Moves:
         record: AreaRecord,
         members: Sequence[Member],
         orders: Orders,
-        feeder_limits_kw: Mapping[str, float],
+        fleet: Fleet,
         settings: Settings,
     ) -> None:
         self._record, self._members, self._orders = record, members, orders
-        self._feeder_limits_kw, self._settings = feeder_limits_kw, settings
+        self._fleet, self._settings = fleet, settings
+        self._models = {pc.pc_id: pc for pc in fleet.pcs}
         self._pcs, self._states = [pc for pc, _ in members], [state for _, state in members]
         self._any_slow = any(pc.start_s or pc.confirms for pc, _ in members)
         self._limited = [state for _, state in members if state.usage]
@@ -57,11 +58,12 @@ class Moves:
             wanted = [
                 each for each in self._unsent if each[1].power_kw and not each[1].unheard_since
             ]
-            for pc, state, power_kw in self._give(wanted, event, now, changes):
-                state.cost_per_hour = model_pc(pc).cost_per_hour(power_kw) if power_kw else 0.0
+            for _, state, _ in self._give(wanted, event, now, changes):
+                state.cost_per_hour = self._cost_per_hour(state)
 
-    def keep_within_limits(self, fleet: Fleet, now: float, changes: Changes) -> None:
+    def keep_within_limits(self, now: float, changes: Changes) -> None:
         """A new fleet may have moved a PC's or a feeder's limits past what is being held."""
+        fleet = self._fleet
         held_kw = np.array([state.power_kw * state.is_running(now) for state in self._states])
         allowed_kw = held_kw.clip(fleet.p_min_kw, fleet.p_max_kw) * (held_kw > 0)
         # As many engines as fit keep their minimum, and then share what room is left.
@@ -70,7 +72,7 @@ class Moves:
         for place in np.flatnonzero(allowed_kw != held_kw).tolist():
             (pc, state), power_kw = self._members[place], allowed_kw.item(place)
             self._orders.give([(pc, state, power_kw)], now, changes)
-            state.cost_per_hour = model_pc(pc).cost_per_hour(power_kw) if power_kw else 0.0
+            state.cost_per_hour = self._cost_per_hour(state)
 
     def propose(self, targets: Targets, changes: Changes) -> None:
         """Show the operator what the plan wants, and order none of it."""
@@ -84,22 +86,25 @@ class Moves:
 
     def _price(self, targets: Targets, now: float, changes: Changes) -> None:
         """Note what each running PC costs at the setpoint that it now has."""
-        planned = zip(self._pcs, self._states, targets.power_kw, targets.cost_per_hour, strict=True)
-        for pc, state, power_kw, cost_per_hour in planned:
+        sequence = changes.sequence
+        planned = zip(self._states, targets.power_kw, targets.cost_per_hour, strict=True)
+        for state, power_kw, cost_per_hour in planned:
             if not state.power_kw:
                 continue
             if state.power_kw != power_kw:
-                cost_per_hour = model_pc(pc).cost_per_hour(state.power_kw)
-            if cost_per_hour != state.cost_per_hour:
-                if state.sequence != changes.sequence:  # The same power at a new price.
-                    state.count_to(now)
-                    changes.touched[state.pc_id] = state
-                state.cost_per_hour = cost_per_hour
+                cost_per_hour = self._cost_per_hour(state)
+            if state.sequence != sequence and cost_per_hour != state.cost_per_hour:
+                state.count_to(now)  # The same power at a new price.
+                changes.touched[state.pc_id] = state
+            state.cost_per_hour = cost_per_hour
+
+    def _cost_per_hour(self, state: PCState) -> float:
+        return self._models[state.pc_id].cost_per_hour(state.power_kw) if state.power_kw else 0.0
 
     def _stepped(self, targets: Targets, event: EventRecord, now: float) -> list[float]:
         powers_kw = list(targets.power_kw)
         room_kw: dict[str | None, float] = defaultdict(lambda: math.inf)
-        room_kw.update(self._feeder_limits_kw.items())
+        room_kw.update(self._fleet.feeder_limits_kw.items())
         for (pc, state), power_kw in zip(self._members, powers_kw, strict=True):
             room_kw[pc.feeder] -= max(power_kw, state.unheard_since and may_give_kw(state, now))
         for place in self._people:
@@ -119,7 +124,7 @@ class Moves:
             possible_kw = area.plan.dispatched_kw + sum(state.power_kw for state in leaving)
             needed_kw = min(shortage_kw(event, now), possible_kw)
             given = handover.paced(
-                wanted, self._members, needed_kw, self._feeder_limits_kw, now, self._settings
+                wanted, self._members, needed_kw, self._fleet.feeder_limits_kw, now, self._settings
             )
         self._orders.give(given, now, changes)
         unsent = [] if given is wanted else [each for each in wanted if each[2] != each[1].power_kw]

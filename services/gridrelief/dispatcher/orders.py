@@ -27,6 +27,7 @@ class Orders:
         self._people = [(pc, state) for pc, state in members if pc.is_people]
         self._gateways = [each for each in members if not each[0].is_people]
         self._confirming = [(pc, state) for pc, state in self._gateways if pc.confirms]
+        self._any_start_cost = any(pc.start_cost for pc, _ in members)
         self._settings = settings
         self.traits = relief.Traits(members)
 
@@ -38,10 +39,10 @@ class Orders:
         lease_ends_at = min(full_lease, event.ends_at) if event else full_lease
         if self._settings.settling_s or self._record.start_s:
             relief.note_departures(orders, self.traits, now, self._settings.settling_s)
-        runs = [order for order in orders if order[2]] if event else []
-        if len(runs) < len(orders):
-            for _, state, _ in [order for order in orders if not (event and order[2])]:
-                stop(state, now, self._settings, changes)
+        runs = orders
+        if stops := [state for _, state, power_kw in orders if not (power_kw and event)]:
+            runs = [order for order in orders if order[2]]
+            changes.stop(stops, now, self._settings)
             self._allowances.look_soon(now)
         if not (event and runs):
             return
@@ -51,8 +52,9 @@ class Orders:
             for pc, state, _ in (runs if self._people else ())
             if pc.is_people
         ]
-        for pc, state, _ in changes.run(runs, event.event_id, now, lease_ends_at):
-            event.starts += 1
+        starts = changes.run(runs, event.event_id, now, lease_ends_at)
+        event.starts += len(starts)
+        for pc, state, _ in starts if self._any_start_cost else ():
             event.cost += pc.start_cost
             if state.tally:
                 state.tally.cost += pc.start_cost
@@ -142,12 +144,6 @@ class Orders:
         pause_s = self._settings.lease_s / 2
         self.give([each for each in silent if now >= each[1].ordered_at + pause_s], now, changes)
         return min(state.ordered_at for _, state, _ in silent) + pause_s
-
-
-def stop(state: PCState, now: float, settings: Settings, changes: Changes) -> None:
-    """For any PC, even one that is no longer in an area."""
-    changes.stop(state, now, now + settings.lease_s)
-    state.answer_by = state.answer_by and now + settings.answer_timeout_s
 
 
 def _may_go_on(pc: RegisteredPC, state: PCState, event: EventRecord, now: float) -> bool:

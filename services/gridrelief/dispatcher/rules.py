@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Container, Iterable, Sequence
 from copy import copy
 
-from gridrelief.dispatcher import allowances, feedback, notices, orders, people, timeline
+from gridrelief.dispatcher import allowances, feedback, notices, people, timeline
 from gridrelief.dispatcher.area import AreaDispatch
 from gridrelief.dispatcher.changes import Changes
 from gridrelief.dispatcher.silence import Silence
@@ -80,7 +80,7 @@ class FleetDispatch:
             pc, was = self.fleet.get(state.pc_id), before.get(state.pc_id)
             in_its_event = pc is not None and open_events.get(state.event_id) == pc.area
             if state.power_kw and not in_its_event:
-                orders.stop(state, now, self._settings, changes)
+                changes.stop([state], now, self._settings)
                 if state.event_id in open_events:
                     entry = TimelineEntry(
                         now, "Stopped: a new fleet has it elsewhere, or not at all", state.pc_id
@@ -185,7 +185,7 @@ class FleetDispatch:
             area.replan_now()
         for state in self.states.values():
             if state.pc_id not in self.fleet and state.sequence:
-                orders.stop(state, now, self._settings, changes)
+                changes.stop([state], now, self._settings)
         self._silence.on_orders(now)
 
     def _on_answer(self, answer: Answer, now: float, changes: Changes) -> None:

@@ -98,7 +98,8 @@ class AreaModel:
     def conditions(self, states: Sequence[PCState], now: float, keep_kw: float = 0.0) -> Conditions:
         """Who is out, derated, resting, running, or bound to keep running."""
         count = len(states)
-        running = np.fromiter([s.power_kw and now < s.lease_ends_at for s in states], bool, count)
+        is_on = [s.power_kw > 0.0 and now < s.lease_ends_at for s in states]
+        running = np.fromiter(is_on, bool, count)
         cap_kw, locked = None, np.zeros(count, bool)
         if self._resting or not are_all_in_order(states):
             cap_kw = np.fromiter([state.ceiling_kw(now) for state in states], float, count)
