@@ -102,7 +102,9 @@ class Planner:
         if event.releasing and not ahead:
             conditions = _with_no_starts(conditions, states, now)
 
-        solve = partial(self._solve, hours=hours, policy=policy)
+        def solve(kw: float, given: Conditions, at: float) -> Plan:
+            return self._solve(kw, given, at, hours, policy)
+
         plans = [solve(present_kw, conditions, now)] if present_kw or not ahead else []
         power_kw = plans[0].power_kw if plans else np.zeros(len(states))
         cost_per_hour = plans[0].cost_per_hour if plans else power_kw
@@ -157,10 +159,12 @@ class Planner:
         self, shortage_kw: float, conditions: Conditions, at: float, hours: float, policy: Policy
     ) -> Plan:
         """Fuel that was being saved is spent after all if load would go dark that was not to."""
-        solve = partial(self._solver, self.fleet, shortage_kw, hours=hours, **policy)
         guidance = self._lookahead and self._lookahead.guided(conditions, shortage_kw, at)
         if not guidance:
-            return solve(conditions=conditions)
+            return self._solver(
+                self.fleet, shortage_kw, hours=hours, conditions=conditions, **policy
+            )
+        solve = partial(self._solver, self.fleet, shortage_kw, hours=hours, **policy)
         plan = solve(conditions=guidance.conditions, commit="as-needed")
         lacking_kw = plan.unserved_kw - plan.unserved_by.get("price_ceiling", 0.0)
         if lacking_kw <= (guidance.unserved_kw and guidance.unserved_kw + DEPARTURE * shortage_kw):

@@ -167,7 +167,7 @@ class PCArrays:
         """The most that these PCs can give within the feeders' limits."""
         return self.total_kw(self.p_max_kw, on)
 
-    def total_kw(self, power_kw: Floats, on: Flags) -> float:
+    def total_kw(self, power_kw: Floats, on: Flags | Floats) -> float:
         """As much of these PCs' powers as the feeders can carry."""
         if not self.has_feeders:
             return dot(power_kw, on)

@@ -23,25 +23,14 @@ class Roster:
     def __init__(self, arrays: PCArrays, on: Flags) -> None:
         self.arrays = arrays
         self.on = on
-        self.low_kw = arrays.p_min_kw * on
+        runs = on.astype(np.float64)  # Or numpy would convert the flags at each use.
+        self.low_kw, self.high_kw = arrays.p_min_kw * runs, arrays.p_max_kw * runs
+        self.min_cost = arrays.min_cost * runs + 0.0  # Never -0.0.
+        self.width_kw = arrays.segments.width_kw * arrays.segments.spread(runs)
         self.min_kw = total(self.low_kw)
-        self.reach_kw = arrays.reach_kw(on)
-
-    @cached_property
-    def high_kw(self) -> Floats:
-        return self.arrays.p_max_kw * self.on
-
-    @cached_property
-    def min_cost(self) -> Floats:
-        return self.arrays.min_cost * self.on + 0.0  # Never -0.0.
-
-    @cached_property
-    def width_kw(self) -> Floats:
-        return self.arrays.segments.width_kw * self.arrays.segments.spread(self.on)
-
-    @cached_property
-    def room_kw(self) -> Floats:
-        return self.arrays.room_kw(self.on)
+        self.reach_kw = arrays.total_kw(arrays.p_max_kw, runs)
+        self.room_kw = arrays.room_kw(on)
+        self._nearly_high_kw = self.high_kw * (1 - 1e-14)
 
     @cached_property
     def market(self) -> Market:
@@ -73,7 +62,3 @@ class Roster:
         power_kw = self.low_kw + self.arrays.segments.gather(used_kw)
         np.putmask(power_kw, power_kw > self._nearly_high_kw, self.high_kw)
         return power_kw
-
-    @cached_property
-    def _nearly_high_kw(self) -> Floats:
-        return self.high_kw * (1 - 1e-14)

@@ -128,8 +128,9 @@ class SteadyChoice:
         arrays, envelope = self._arrays, self._chooser.envelope
         dearest = self._in_order(on & ~held, envelope.average)[::-1]
         low_kw = arrays.p_min_kw[dearest]
-        # Each PC's turn comes with this much above the shortage, at everyone's minimum.
-        surplus_kw = dot(arrays.p_min_kw, on) - (low_kw.cumsum() - low_kw) - self._shortage_kw
+        # The first so many have their turn while the minimums are still above the shortage.
+        surplus_kw = dot(arrays.p_min_kw, on) - self._shortage_kw * (1 + ROUNDING)
+        in_surplus = int((np.add.accumulate(low_kw) - low_kw).searchsorted(surplus_kw))
 
         def without(count: int) -> Flags:
             rest = on.copy()
@@ -137,22 +138,22 @@ class SteadyChoice:
             return rest
 
         def must_stay(place: int) -> bool:
-            in_surplus = surplus_kw[place] > ROUNDING * self._shortage_kw
-            if only_surplus and not in_surplus:
-                return True
-            rest, pc = without(place + 1), dearest[place]
+            rest = without(place + 1)
             if self._reach_kw(rest) < keep_kw * (1 - ROUNDING):
                 return True
-            if in_surplus:
+            if place < in_surplus:
                 return False
             # The rest make up its share at a rising price. Stopping it pays if the price half way
             # through is within its own average cost.
+            pc = dearest.item(place)
             offered_kw = arrays.total_kw(arrays.worth_kw(envelope.average.item(pc)), rest)
-            return bool(offered_kw + envelope.block_kw[pc] / 2 < self._shortage_kw)
+            return offered_kw + envelope.block_kw.item(pc) / 2 < self._shortage_kw
 
-        if not len(dearest) or must_stay(0):
-            return on
-        return without(bisect_left(range(len(dearest)), True, 1, key=must_stay))
+        # Usually those in surplus can all go, and few others: so look there first.
+        first, end = max(in_surplus - 1, 0), in_surplus if only_surplus else len(dearest)
+        if first == end or must_stay(first):
+            return without(bisect_left(range(first), True, key=must_stay)) if first else on
+        return without(bisect_left(range(end), True, first + 1, key=must_stay))
 
     def _within_feeders(self, on: Flags) -> Flags:
         """A feeder's limit outranks all else. It can be lowered while engines run."""
