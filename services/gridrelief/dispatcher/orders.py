@@ -29,6 +29,8 @@ class Orders:
         self._confirming = [(pc, state) for pc, state in self._gateways if pc.confirms]
         self._any_start_cost = any(pc.start_cost for pc, _ in members)
         self._settings = settings
+        self._all_end_at: float | None = None
+        """The event's end, while every lease is known to run to it and so needs no renewing."""
         self.traits = relief.Traits(members)
 
     def give(self, orders: Sequence[Order], now: float, changes: Changes) -> None:
@@ -47,6 +49,8 @@ class Orders:
         if not (event and runs):
             return
         self._record.leased_until = lease_ends_at
+        if lease_ends_at != self._all_end_at or self._allowances.members:
+            self._all_end_at = None
         stated = [
             (state, people.stated_end(state, event, now, self._settings))
             for pc, state, _ in (runs if self._people else ())
@@ -99,7 +103,10 @@ class Orders:
         lease_s = self._settings.lease_s
         half_way, latest = now + lease_s / 2, min(now + lease_s, event.ends_at)
         final = latest if latest == event.ends_at else None
+        if final and final == self._all_end_at:
+            return math.inf
         leased = [(pc, s) for pc, s in self._gateways if s.lease_ends_at != final and s.power_kw]
+        self._all_end_at = None if leased else final
         if self._allowances.members:
             leased = [(pc, state) for pc, state in leased if not state.ends_at_limit()]
         if not leased:

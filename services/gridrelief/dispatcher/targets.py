@@ -67,6 +67,11 @@ def _with_no_starts(conditions: Conditions, states: Sequence[PCState], now: floa
     return replace(conditions, cap_kw=cap_kw)
 
 
+def _to_milliwatts(power_kw: Floats) -> Floats:
+    rounded_kw: Floats = np.rint(power_kw * _MILLIWATTS) / _MILLIWATTS
+    return rounded_kw
+
+
 class Planner:
     def __init__(
         self,
@@ -88,6 +93,8 @@ class Planner:
             [IDLING * pc.p_max_kw * bool(pc.min_run_s and not pc.p_min_kw) for pc in pcs]
         )
         self._any_idle = bool(self._idling_kw.any())
+        limits_kw = np.concatenate((self.fleet.p_min_kw, self.fleet.p_max_kw))
+        self._has_finer_limits = bool((_to_milliwatts(limits_kw) != limits_kw).any())
         self._booked: Flags | None = None
         """Those chosen for a coming rise. They stay chosen while they start one after another."""
 
@@ -191,7 +198,8 @@ class Planner:
 
     def _rounded(self, power_kw: Floats) -> list[float]:
         """Rounding must not carry a setpoint past a limit."""
-        rounded_kw = np.rint(power_kw * _MILLIWATTS) / _MILLIWATTS
-        least_kw = self.fleet.p_min_kw * np.sign(power_kw)
-        listed: list[float] = clamped(rounded_kw, self.fleet.p_max_kw, low=least_kw).tolist()
+        rounded_kw = _to_milliwatts(power_kw)
+        if self._has_finer_limits:
+            clamped(rounded_kw, self.fleet.p_max_kw, low=self.fleet.p_min_kw * np.sign(power_kw))
+        listed: list[float] = rounded_kw.tolist()
         return listed
