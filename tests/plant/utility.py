@@ -127,7 +127,7 @@ class Utility:
         assert not changes.failures
         self._sequence = changes.sequence
         self._relief.extend(sample for _, sample in changes.samples)
-        for pc_id, state in changes.ordered.items():
+        for pc_id, state in changes.to_send().items():
             self.newest[pc_id] = state.sequence, state.power_kw, state.lease_ends_at - T0
             if recipient := self._recipients.get(pc_id):
                 recipient.offer(setpoint_of(state))

@@ -18,10 +18,11 @@ Order = tuple[RegisteredPC, PCState, float]
 
 class Changes(Struct):
     sequence: int
-    """Given to every setpoint of this pass. A PC ordered twice in it is sent only the last."""
+    """Given to every setpoint of this pass."""
     keeps_accounts: bool = True
     """If not, only a PC with limits has a tally, by which its fuel and hours are counted."""
-    ordered: dict[str, PCState] = {}
+    ordered: list[PCState] = []
+    """A PC for each order given."""
     touched: dict[str, PCState] = {}
     """PCs to store that need no setpoint."""
     noticed: dict[str, PCState] = {}
@@ -39,6 +40,10 @@ class Changes(Struct):
     """By event."""
     failures: list[tuple[str, str]] = []
     """Areas for which no plan passed its check, and why. Their last setpoints stand."""
+
+    def to_send(self) -> dict[str, PCState]:
+        """A PC that was ordered twice is sent only the last."""
+        return {state.pc_id: state for state in self.ordered}
 
     def run(
         self, orders: Sequence[Order], event_id: str, now: float, lease_ends_at: float
@@ -61,7 +66,7 @@ class Changes(Struct):
             state.power_kw = power_kw
             state.ordered_at = now
             state.lease_ends_at = lease_ends_at
-            ordered[state.pc_id] = state
+            ordered.append(state)
         return starts
 
     def stop(self, states: Iterable[PCState], now: float, settings: Settings) -> None:
@@ -79,7 +84,7 @@ class Changes(Struct):
             state.sequence, state.power_kw = sequence, 0.0
             state.ordered_at, state.lease_ends_at = now, lease_ends_at
             state.answer_by = state.answer_by and answer_by
-            ordered[state.pc_id] = state
+            ordered.append(state)
 
     def _open_line(self, state: PCState, event_id: str, now: float) -> None:
         if not (self.keeps_accounts or state.usage):

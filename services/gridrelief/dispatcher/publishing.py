@@ -11,6 +11,7 @@ from gridrelief.dispatcher.rules import FleetDispatch
 from gridrelief.settings import Settings
 from gridrelief.state.fleet import RegisteredPC
 from gridrelief.state.guards import TIMELINE_ENTRIES
+from gridrelief.state.pc import PCState
 from gridrelief.state.records import EventRecord
 from gridrelief.state.setpoint import notices_of, setpoint_of
 
@@ -26,11 +27,12 @@ def publish(
     keys: Keys,
     settings: Settings,
 ) -> None:
-    if changes.ordered:
-        _send_setpoints(changes, dispatch.unpushed, transaction, keys, settings)
+    if ordered := changes.to_send():
+        _send_setpoints(ordered, dispatch.unpushed, transaction, keys, settings)
+        transaction.run("HSET", keys.dispatch, "sequence", str(changes.sequence))
     if changes.noticed:
         _send_notices(changes, dispatch.fleet, transaction, keys)
-    transaction.put(keys.pc_states, changes.touched | changes.ordered)
+    transaction.put(keys.pc_states, changes.touched | ordered)
     transaction.put(keys.areas, changes.areas)
     transaction.put(
         keys.schedules, {name: each for name, each in changes.schedules.items() if each}
@@ -86,15 +88,15 @@ def remind_notifier(dispatch: FleetDispatch, transaction: Transaction, keys: Key
 
 
 def _send_setpoints(
-    changes: Changes,
+    ordered: Mapping[str, PCState],
     unpushed: Container[str],
     transaction: Transaction,
     keys: Keys,
     settings: Settings,
 ) -> None:
     """The outbox spares the notifier from watching a stream for each PC."""
-    pc_ids = list(changes.ordered)
-    bodies = each_to_json(map(setpoint_of, changes.ordered.values()))
+    pc_ids = list(ordered)
+    bodies = each_to_json(map(setpoint_of, ordered.values()))
     # Redis trims a stream only in blocks of about 16 setpoints, but each asking costs time.
     trim = len(pc_ids) < LARGE_PLAN or random.random() < 1 / 8
     keep = settings.setpoint_history if trim else None
@@ -102,7 +104,6 @@ def _send_setpoints(
     pushed = [body for pc_id, body in zip(pc_ids, bodies, strict=True) if pc_id not in unpushed]
     if pushed:
         transaction.append(keys.outbox, [f"[{','.join(pushed)}]"])
-    transaction.run("HSET", keys.dispatch, "sequence", str(changes.sequence))
 
 
 def _send_notices(

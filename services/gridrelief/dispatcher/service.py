@@ -206,9 +206,10 @@ class Dispatcher(Service):
             for event in causes:
                 if event.caused_at:
                     metrics.LATENCY.observe(max(now - event.caused_at.timestamp(), 0.0))
-            runs = sum(1 for state in changes.ordered.values() if state.power_kw)
+            sent = changes.to_send().values()
+            runs = sum(1 for state in sent if state.power_kw)
             metrics.SETPOINTS.labels("run").inc(runs)
-            metrics.SETPOINTS.labels("stop").inc(len(changes.ordered) - runs)
+            metrics.SETPOINTS.labels("stop").inc(len(sent) - runs)
         for status, count in reports.items():
             metrics.REPORTS.labels(status).inc(count)
         for name in changes.areas:

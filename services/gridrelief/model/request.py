@@ -1,6 +1,7 @@
 """Checking the arguments of a solve."""
 
 import math
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from gridrelief.model.pc import LARGEST
 from gridrelief.model.plan import Conditions
 
 _NO_CONDITIONS = Conditions()
+_ARRAYS = ("cap_kw", np.float64), ("running", bool), ("must_run", bool), ("run_hours", np.float64)
 
 
 class Request(NamedTuple):
@@ -42,24 +44,19 @@ def checked_conditions(conditions: Conditions | None, pc_count: int) -> Conditio
     if conditions is None:
         return _NO_CONDITIONS
 
-    def array(name: str, kind: type) -> Any:
+    converted: dict[str, Any] = {}
+    for name, kind in _ARRAYS:
         if (given := getattr(conditions, name)) is None:
-            return None
-        values: Any = np.asarray(given, kind)
+            continue
+        values = np.asarray(given, kind)
         if values.shape != (pc_count,):
             size = values.size
             raise InputError(f"{name} needs one value for each of {pc_count} PCs, not {size}")
-        return values
-
+        if values is not given:
+            converted[name] = values
     if not conditions.keep_kw >= 0:
         raise InputError(f"keep_kw must be 0 or more, not {conditions.keep_kw}")
-    return Conditions(
-        array("cap_kw", np.float64),
-        array("running", bool),
-        array("must_run", bool),
-        array("run_hours", np.float64),
-        conditions.keep_kw,
-    )
+    return replace(conditions, **converted) if converted else conditions
 
 
 def _weighing(weight: float | None, price_ceiling: float | None) -> tuple[float, float]:

@@ -172,7 +172,7 @@ class Playback:
         for area, reason in changes.failures:
             raise OperationError(f"no plan for area {area!r} at {to_time(now)}: {reason}")
         self.events |= changes.events
-        for pc_id, state in changes.ordered.items() if self._keeps_orders else ():
+        for pc_id, state in changes.to_send().items() if self._keeps_orders else ():
             if state.power_kw != self._told_kw.get(pc_id, 0.0):
                 self._told_kw[pc_id] = state.power_kw
                 self.orders.append((now, pc_id, state.power_kw))
