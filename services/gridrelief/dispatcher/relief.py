@@ -23,6 +23,7 @@ class Traits:
     def __init__(self, members: Sequence[Member]) -> None:
         self.confirming = {pc.pc_id for pc, _ in members if pc.confirms}
         self.start_s = {pc.pc_id: pc.start_s for pc, _ in members if pc.start_s}
+        self.poll_s = {pc.pc_id: pc.poll_s for pc, _ in members if pc.start_s}
 
 
 def note_departures(orders: Iterable[Order], traits: Traits, now: float, settle_s: float) -> None:
@@ -41,8 +42,8 @@ def note_departures(orders: Iterable[Order], traits: Traits, now: float, settle_
         elif from_kw > state.from_high_kw:
             state.from_high_kw = from_kw
         ready_at = (state.started_at if from_kw else now) + start_s
-        if start_s and ready_at < now + pc.poll_s:
-            ready_at = now + pc.poll_s
+        if start_s and ready_at < (polled_at := now + traits.poll_s[state.pc_id]):
+            ready_at = polled_at
         if not power_kw and (
             pc.is_people or state.unreachable or state.unheard_since or state.fault == "silent"
         ):
@@ -63,8 +64,9 @@ def survey(
     meters_kw, changes_at = [], {math.inf}
     for pc, state in members:
         cost_per_hour += state.cost_per_hour
-        is_heard_of = state.metered_at or state.unheard_since or state.pc_id in confirming
-        if not is_heard_of and now >= state.settles_at:
+        if now >= state.settles_at and not (
+            state.metered_at or state.unheard_since or (confirming and state.pc_id in confirming)
+        ):
             obeyed_kw += state.power_kw  # There is nothing to go by but the order.
             continue
         setpoint_kw = least_kw = likely_kw = most_kw = state.power_kw
@@ -102,7 +104,7 @@ def survey(
         relief_high_kw=round(obeyed_kw + high_kw, 3),
         cost_per_hour=cost_per_hour,
     )
-    return sample, min(time for time in changes_at if time > now)
+    return sample, min([time for time in changes_at if time > now])
 
 
 def _likely_kw(state: PCState, pc: RegisteredPC, now: float, settings: Settings) -> float:

@@ -64,19 +64,12 @@ class SupplyCurve:
         return dot(self._ramps.fill_at(price), self.width_kw)
 
     def _interpolate(self, index: int, wanted_kw: float) -> tuple[float, Floats, float]:
-        """Between two neighbouring prices every fill is linear in the total.
-
-        Also returns how far `wanted_kw` lies outside what those two prices bring out.
-        """
-        low, high = self._prices[index - 1 : index + 1].tolist()
-        fill, above = self._ramps.fill_at(low), self._ramps.fill_at(high)
-        low_kw, high_kw = dot(fill, self.width_kw), dot(above, self.width_kw)
-        if wanted_kw <= low_kw:
-            return low, fill, low_kw - wanted_kw
-        if wanted_kw >= high_kw:
-            return high, above, wanted_kw - high_kw
-        share = (wanted_kw - low_kw) / (high_kw - low_kw)
-        above -= fill
-        above *= share
-        fill += above
-        return low + share * (high - low), fill, 0.0
+        """Also returns how far `wanted_kw` lies outside what this stretch brings out."""
+        low, high, fill, gain = self._ramps.stretch(index)
+        above_kw, gain_kw = wanted_kw - dot(fill, self.width_kw), dot(gain, self.width_kw)
+        if above_kw <= 0:
+            return low, fill.copy(), -above_kw
+        if above_kw >= gain_kw:
+            return high, fill + gain, above_kw - gain_kw
+        share = above_kw / gain_kw
+        return low + share * (high - low), fill + share * gain, 0.0

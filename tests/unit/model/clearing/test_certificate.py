@@ -118,7 +118,7 @@ def test_the_fallback_copes_with_a_vast_pc_behind_a_feeder_or_a_ceiling(limit_kw
 
 def test_when_neither_solver_passes_there_is_no_plan():
     fleet = Fleet(TABLE_I)
-    prepared(fleet).arrays.min_cost[0] = math.nan
+    prepared(fleet).chooser().everyone.min_cost[0] = math.nan
     with pytest.raises(PlanError, match=r"OSQP: .* cvxpy: "):
         solve(fleet, 300)
 
