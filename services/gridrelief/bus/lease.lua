@@ -6,6 +6,11 @@
 -- Returns granted, the version, and marks of the caller's last visit and of this one.
 -- To 'look', granted means that it could be taken.
 
+-- transaction.lua leaves a large plan's garbage behind, where it would slow the next plan.
+if collectgarbage('count') > 4096 then
+  collectgarbage()
+end
+
 local holder, lease_ms, mode = ARGV[1], ARGV[2], ARGV[3]
 local fence = redis.call('HMGET', KEYS[2], 'holder', 'version')
 local version = fence[2] or '0'
