@@ -91,7 +91,9 @@ def main():
                     flush=True,
                 )
                 if profile == "always":
-                    ratio = wall_s / measure(readings, fleet, released_code(folder))[1]
+                    # Ours is run before and after the release, since the machine's speed drifts.
+                    released_s = measure(readings, fleet, released_code(folder))[1]
+                    ratio = (wall_s + measure(readings, fleet)[1]) / 2 / released_s
                     print(f"{ratio:.2f} times as long as {RELEASE}; the target is 0.5.")
 
 

@@ -7,6 +7,9 @@ import pytest
 
 from gridrelief.bus.capacity import BYTES_BESIDES, bytes_per_pc
 from gridrelief.bus.connection import connect
+from gridrelief.bus.lease import Lease
+from gridrelief.bus.store import open_store
+from gridrelief.bus.transaction import Transaction
 from gridrelief.settings import Settings
 from gridrelief.state.fleet import RegisteredPC
 from tests.support.compose import DEPLOY
@@ -74,6 +77,17 @@ def test_the_stated_memory_is_enough_and_a_server_that_fills_still_sends_the_sto
         assert (
             "can come to need 256 MB of Redis" in system.cli("fleet", "import", "fleet.csv").stderr
         )
+
+
+async def test_the_lua_garbage_of_a_large_transaction_is_gone_after_the_next_renewal(tmp_path):
+    with RedisServer(tmp_path, "--appendonly", "no") as server:
+        async with open_store(server.url, "gridrelief") as store:
+            lease, transaction = Lease(store, "dispatcher", 60), Transaction(store.keys)
+            await lease.take()
+            transaction.put(store.keys.pc_states, {str(n): str(n) * 100 for n in range(10_000)})
+            await lease.apply(transaction)
+            await lease.renew()
+            assert (await store.redis.info("memory"))["used_memory_vm_eval"] < 1e6
 
 
 def test_the_shipped_server_has_room_for_the_largest_fleet():

@@ -5,7 +5,7 @@ import pytest
 from gridrelief.state.commands import SetAvailability
 from gridrelief.state.fleet import RegisteredPC
 from gridrelief.state.troubles import evidence_kw
-from tests.support.dispatching import Rehearsal
+from tests.support.dispatching import T0, Rehearsal
 
 
 def pc(pc_id, **fields):
@@ -126,3 +126,30 @@ def test_a_feeder_keeps_the_room_that_an_unheard_pc_was_told_to_give_up():
     assert rehearsal.powers() == [20, 100, 100, 0]
     rehearsal.wait(200)
     assert rehearsal.powers()[3] == 20
+
+
+@pytest.mark.parametrize("later_s", [30, 100, 1000])
+def test_leases_that_ran_to_the_events_end_follow_it_when_it_moves(later_s):
+    rehearsal = Rehearsal([pc("a"), pc("b")])
+    rehearsal.short(150, lasts_s=60)
+    rehearsal.short(160, lasts_s=60)
+    rehearsal.short(160, lasts_s=later_s)
+    rehearsal.wait(later_s - 1)
+    assert all(rehearsal.state(name).is_running(rehearsal.now) for name in "ab")
+    assert {rehearsal.state(name).lease_ends_at for name in "ab"} == {T0 + later_s}
+
+
+def test_a_pc_ordered_twice_in_one_step_is_sent_only_the_last():
+    rehearsal = Rehearsal([pc("a")])
+    rehearsal.short(50)
+    rehearsal.sent.clear()
+    rehearsal.dispatch.areas["default"].record.weight = 1.0
+    rehearsal.step(lambda _, now, changes: rehearsal.dispatch.send_again(now, changes), None)
+    assert [each.power_kw for each in rehearsal.sent] == [10]
+
+
+@pytest.mark.parametrize(("shortage_kw", "power_kw"), [(1, 100 / 3), (500, 200 / 3)])
+def test_rounding_carries_no_setpoint_past_a_limit(shortage_kw, power_kw):
+    rehearsal = Rehearsal([pc("a", p_min_kw=100 / 3, p_max_kw=200 / 3)])
+    rehearsal.short(shortage_kw)
+    assert rehearsal.powers() == [power_kw]
