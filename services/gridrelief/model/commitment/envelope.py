@@ -30,7 +30,10 @@ class Envelope:
         self.costless = (arrays.p_min_kw == 0) & (self.min_cost <= 0)
         """PCs that nothing is gained by leaving off."""
         segments = arrays.segments
-        self.average = average = _best_average_cost(arrays, self.min_cost)
+        first = segments.owner.searchsorted(np.arange(segments.pc_count))
+        best = _best_average_cost(arrays, self.min_cost, first)
+        self.average = average = np.where(self.costless, segments.price[first], best)
+        """The least cost per kWh at which each PC can give power."""
         threshold = segments.spread(average)
         below_kw = ((threshold - segments.price) * segments.kw_per_price).clip(0, segments.width_kw)
         self.block_kw = arrays.p_min_kw + segments.gather(below_kw)
@@ -72,20 +75,18 @@ class Relaxation:
         )
 
 
-def _best_average_cost(arrays: PCArrays, min_cost: Floats) -> Floats:
-    """The least cost per kWh at which each PC can run."""
+def _best_average_cost(arrays: PCArrays, min_cost: Floats, first: Indices) -> Floats:
+    """`first` is each PC's first segment. It means nothing for a PC that is free at 0 kW."""
     segments = arrays.segments
     start_kw, start_cost = segments.start_kw, segments.spread(min_cost)
-    first = None
     if len(segments.owner) > segments.pc_count:
-        first = segments.owner.searchsorted(np.arange(segments.pc_count))
         start_cost = start_cost + _sum_before(segments.cost(segments.width_kw), segments.owner)
     # On a segment the cost is slope/2*P^2 + b*P + fixed, so cost/P is least at sqrt(2*fixed/slope).
     fixed = start_cost - start_kw * (segments.price - 0.5 * segments.slope * start_kw)
     best_kw = np.sqrt(2 * np.maximum(fixed, 0.0) * segments.kw_per_price)
     used_kw = (best_kw - start_kw).clip(0.0, segments.width_kw)
     average = (start_cost + segments.cost(used_kw)) / np.maximum(start_kw + used_kw, 1e-30)
-    return average if first is None else np.minimum.reduceat(average, first)
+    return np.minimum.reduceat(average, first)
 
 
 def _sum_before(values: Floats, owner: Indices) -> Floats:

@@ -50,6 +50,22 @@ def test_the_dearest_stops_once_the_rest_could_give_keep_kw():
     assert steady(fleet, 195, running, keep_kw=205).power_kw.tolist() == [100] * 3
 
 
+@pytest.mark.parametrize(("shortage_kw", "small_ones"), [(950, 0), (1150, 2), (1300, 9)])
+def test_cheaper_engines_stop_beside_a_dear_one_only_for_a_great_surplus(shortage_kw, small_ones):
+    plan = steady(on_or_off((1000, 20), *[(100, 10)] * 9), shortage_kw, [True] * 10)
+    assert plan.dispatched_kw == 1000 + 100 * small_ones
+
+
+@pytest.mark.parametrize("a0", [0, -1])
+@pytest.mark.parametrize(
+    "cost", [{"a1": 20}, {"a1": 20, "a2": 0.1}, {"offer": ((50, 20), (100, 30))}]
+)
+def test_a_pc_that_is_free_at_0_kw_takes_its_turn_by_its_price(cost, a0):
+    fleet = Fleet([PC("dear", 0, 100, a0=a0, **cost), PC("cheap", 100, 100, a1=10)])
+    assert steady(fleet, 100).power_kw.tolist() == [0, 100]
+    assert steady(fleet, 100, [True, True]).power_kw.tolist() == [0, 100]
+
+
 def test_under_a_ceiling_a_surplus_must_pay_for_itself():
     fleet = on_or_off((100, 10))
     assert steady(fleet, 60, price_ceiling=15).unserved_by == {"price_ceiling": 60}
