@@ -78,13 +78,20 @@ def _in_order(
     calls: dict[Key, Call] = {k: x for k, x in issued.items() if k in paid or k not in drills}
     calls |= listed
     for key in sorted(paid.keys() & listed.keys()):
-        # To take a renumbering for a correction would pay for the same hours twice.
+        # To take a renumbering for a correction would pay the same hours twice, or take them back.
         if any(overlap(listed[key], line) for other, line in paid.items() if other != key):
-            calls[key] = paid[key]
-            notes.append(
-                f"PC {pc_id}, event {key[1]} of {key[0]}, now has the times of another event "
-                "that was paid; both stand as they were issued"
+            why = "now has the times of another event that was paid; both stand as they were issued"
+        elif not overlap(listed[key], paid[key]) and any(
+            overlap(call, paid[key]) for call in listed.values()
+        ):
+            why = (
+                "was paid for times that now have another id, and stands as it was issued; "
+                "to settle its new times, give them an unused id"
             )
+        else:
+            continue
+        calls[key] = paid[key]
+        notes.append(f"PC {pc_id}, event {key[1]} of {key[0]}, {why}")
     for name, event_id in sorted(paid.keys() & drills):
         notes.append(f"PC {pc_id}, event {event_id} of {name}, is now a drill, but was paid")
     return sorted(calls.items(), key=lambda x: (x[0] not in paid, x[1].starts_at, x[0]))

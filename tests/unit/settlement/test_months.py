@@ -246,6 +246,18 @@ def test_one_id_twice_in_a_month_is_refused():
         lines(meter(), *calls)
 
 
+def test_an_event_inserted_under_a_paid_id_takes_nothing_back():
+    def numbered(**days):
+        calls = (renamed(call(f"06-{day} 13:00", 2), event_id=name) for name, day in days.items())
+        return inputs(meter(), *calls, baseline="generator")
+
+    june = settle("2026-06", numbered(e1=10, e2=20))
+    july = settle("2026-07", numbered(e1="05", e2=10, e3=20), [june])
+    assert july.statements == ()
+    assert "give them an unused id" in july.notes[0]
+    assert settle("2026-07", numbered(e0="05", e1=10, e2=20), [june]).total == june.total / 2
+
+
 def test_renumbering_paid_events_moves_no_money():
     def numbered(*names):
         days = (call(f"06-{day} 13:00", hours) for day, hours in ((10, 1), (20, 3)))
