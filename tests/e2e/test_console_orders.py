@@ -195,6 +195,17 @@ def test_an_order_that_is_lost_or_only_queued_is_not_called_done(system, open_co
     expect(tab.notices).not_to_contain_text("Queued")
 
 
+def test_a_break_that_engines_run_through_is_not_shown_as_a_shortage(system, open_console):
+    system.start(table_one(min_off_s=1800))
+    later = (datetime.now(UTC) + timedelta(minutes=20)).isoformat()
+    system.api("POST", "/events", {"shortage_kw": 450, "hours": 1, "starts_at": later})
+    system.read(300)
+    system.until_powers(AT_300_KW)
+    system.read(0)
+    expect(open_console().headline).to_have_text("No shortage now: engines run on")
+    assert all(system.powers())
+
+
 def test_an_event_is_approved_held_and_released_and_its_timeline_is_kept(system, open_console):
     system.start(mode="approval")
     system.read(300)

@@ -7,6 +7,7 @@ import sys
 
 import pytest
 
+from gridrelief.cli.configuration import load_settings
 from tests.support.compose import (
     DEPLOY,
     PASSWORDS,
@@ -18,6 +19,10 @@ from tests.support.compose import (
 from tests.support.servers import need
 
 VARIANTS = [("compose.yaml",), ("compose.yaml", "compose.sentinel.yaml")]
+
+
+def test_the_shipped_settings_start_only_the_engines_that_are_needed():
+    assert load_settings({}, DEPLOY / "gridrelief.toml").commit == "as-needed"
 
 
 @pytest.mark.parametrize("files", VARIANTS, ids=lambda files: files[-1])

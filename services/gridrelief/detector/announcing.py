@@ -73,7 +73,11 @@ def _wanted(
     if not (last or detection.detected_kw or detection.declarations):
         return None
     declared = in_force(detection.declarations, now)
-    rises = declarations.rises(detection, now) if detection.declarations and not ending else ()
+    begun = last if last and last.starts_at <= now else None
+    running_kw = _running_kw(begun) if begun else 0.0
+    may_run_on = bool(begun and running_kw and not begun.is_ended and now < begun.ends_at)
+    is_scheduled = detection.declarations and not ending
+    rises = declarations.rises(detection, now, may_run_on) if is_scheduled else ()
     may_detect = mode != "approval" or detection.is_approved
     shortage_kw = detection.detected_kw if may_detect or not (declared or rises) else 0.0
     source: Source = "detected"
@@ -81,14 +85,14 @@ def _wanted(
     control = "shadow" if mode == "shadow" else control if detection.held_by is None else "held"
     ends_at = detection.feed.heard_at + settings.hold_s if detection.feed and shortage_kw else now
     starts_at = min(last.starts_at, now) if last else now
-    begun = last if last and last.starts_at <= now else None
-    running_kw, may_run_on = (_running_kw(begun), not begun.is_ended) if begun else (0.0, False)
 
+    runs_on = False
     if not (declared or shortage_kw or ending):
-        if begun and control == "held":
-            shortage_kw, source = begun.shortage_kw, begun.source
-        elif running_kw and may_run_on and (following := declarations.resumes(detection, now)):
+        if last and control == "held" and (begun or not rises):
+            starts_at, shortage_kw, source = last.starts_at, last.shortage_kw, last.source
+        elif may_run_on and (following := declarations.resumes(detection, now)):
             declared = replace(following, shortage_kw=min(running_kw, following.shortage_kw))
+            runs_on = True
         elif rises:
             starts_at, shortage_kw = rises[0]
             source, ends_at = "declared", declarations.declared_until(detection, starts_at)
@@ -102,9 +106,13 @@ def _wanted(
 
     event_id, revision = (last.event_id, last.revision) if last else ("", 0)
     wanted = Announced(event_id, revision, shortage_kw, source, starts_at, ends_at, control, rises)
-    if control == "held":
-        return replace(wanted, held_kw=running_kw) if shortage_kw else None
-    if begun and settings.release_s and control != "shadow" and not (ending and begun.release):
+    if runs_on:
+        wanted = replace(wanted, runs_on=True)
+    if last and control == "held":
+        wanted = replace(wanted, held_kw=_running_kw(last), is_ended=last.is_ended)
+    elif begun and settings.release_s and control != "shadow":
+        if not may_detect:  # Or the steps would pass for a detected shortage that was approved.
+            begun = replace(begun, source="declared")
         wanted = _stepped_down(begun, wanted, now, settings, ending)
     return wanted if wanted.shortage_kw else None
 
@@ -121,7 +129,8 @@ def _stepped_down(
 ) -> Announced:
     """A staggered release, for as long as it asks for more than the shortage does."""
     release = last.release or (None if wanted.shortage_kw else (now, _running_kw(last)))
-    if release is None or last.control in ("shadow", "awaiting_approval"):
+    is_cut_short = ending and (last.release or last.is_ended)
+    if release is None or is_cut_short or last.control in ("shadow", "awaiting_approval"):
         return wanted
     steps = _release_steps(release, settings)
     left_kw = release[1] * sum(at > now for at in steps) / (RELEASE_STEPS + 1)
@@ -170,7 +179,7 @@ def _publish(detection: Detection, announced: Announced, status: EventStatus, no
         caused_at=to_time(now),
         control=announced.control,
         rises=tuple(ScheduledRise(at=to_time(at), shortage_kw=kw) for at, kw in announced.rises),
-        releasing=announced.release is not None and not announced.is_short_again,
+        releasing=announced.runs_on or bool(announced.release and not announced.is_short_again),
     )
     still_open = None if status == "closed" else announced
     return replace(detection, event=still_open, announced_at=now), event

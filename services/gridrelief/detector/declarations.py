@@ -31,12 +31,12 @@ def with_declared(
     return tuple(sorted([*kept, new], key=lambda each: each.starts_at))
 
 
-def rises(detection: Detection, now: float) -> tuple[tuple[float, float], ...]:
+def rises(detection: Detection, now: float, engines_run: bool) -> tuple[tuple[float, float], ...]:
     """The times and sizes of the scheduled rises for which an engine may have to start by now, or
     have to keep running."""
     found = []
     level_kw = declared_kw(detection.declarations, now)
-    ahead_s = max(lead_s(detection), detection.restart_s if level_kw else 0.0)
+    ahead_s = max(lead_s(detection), detection.restart_s if level_kw or engines_run else 0.0)
     for at in _turns(detection):
         if at > now >= at - ahead_s and (kw := declared_kw(detection.declarations, at)) > level_kw:
             found.append((at, level_kw := kw))

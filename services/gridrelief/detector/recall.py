@@ -27,15 +27,17 @@ def on_recall(detection: Detection, recalled: AreaRecord, now: float, settings: 
     ours, theirs = detection.event, recalled.event
     if ours and ours.event_id in recalled.finished:
         ours = None
-    if theirs and (ours is None or ours.event_id == theirs.event_id):
+    is_ours = ours and theirs and ours.event_id == theirs.event_id
+    if theirs and (ours is None or (is_ours and ours.revision < theirs.revision)):
         ours = Announced(
             theirs.event_id,
-            max(theirs.revision, ours.revision if ours else 0),
+            theirs.revision,
             theirs.shortage_kw,
             theirs.source,
             theirs.opened_at,
             theirs.ends_at,
             theirs.control,
+            held_kw=recalled.sample.dispatched_kw if theirs.control == "held" else 0.0,
         )
     detection, event = rules.on_time(replace(detection, event=ours), now, settings)
     return (detection, event) if event else announce_again(detection, now)

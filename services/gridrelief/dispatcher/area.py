@@ -20,7 +20,8 @@ from gridrelief.dispatcher.lookahead import LookAhead
 from gridrelief.dispatcher.moves import Moves
 from gridrelief.dispatcher.notices import Notices
 from gridrelief.dispatcher.orders import Orders
-from gridrelief.dispatcher.targets import Planner, Solver, shortage_kw
+from gridrelief.dispatcher.rises import is_releasing, shortage_kw
+from gridrelief.dispatcher.targets import Planner, Solver
 from gridrelief.errors import InputError
 from gridrelief.messages.event import Event
 from gridrelief.messages.report import Report
@@ -319,6 +320,8 @@ class AreaDispatch:
         sample, changes_at = relief.survey(
             self.members, self.orders.traits, shortage_kw, now, self._settings
         )
+        if sample.unserved_kw and self.record.event and is_releasing(self.record.event, now):
+            sample = replace(sample, shortage_kw=sample.dispatched_kw, unserved_kw=0.0)
         if first_lease_end and sample.dispatched_kw:
             all_stopped_at = self.record.leased_until + self._settings.settling_s
             sample = replace(sample, lapses_between=(first_lease_end, all_stopped_at))

@@ -9,7 +9,8 @@ import numpy as np
 from gridrelief.dispatcher import handover, people
 from gridrelief.dispatcher.changes import Changes, Order
 from gridrelief.dispatcher.orders import Orders
-from gridrelief.dispatcher.targets import Targets, shortage_kw
+from gridrelief.dispatcher.rises import shortage_kw
+from gridrelief.dispatcher.targets import Targets
 from gridrelief.model import Fleet
 from gridrelief.settings import Settings
 from gridrelief.state.feeders import raised_within_feeders

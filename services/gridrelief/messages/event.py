@@ -39,4 +39,5 @@ class Event(Message):
     rises: tuple[ScheduledRise, ...] = ()
     """Scheduled rises that are near enough for engines to be started for them."""
     releasing: bool = False
-    """The shortage is over, and shortage_kw is stepping down so that the load returns gradually."""
+    """The shortage is over, and no engine starts for shortage_kw. It steps down so that the load
+    returns gradually, or keeps engines on through a short break before a scheduled shortage."""

@@ -162,6 +162,8 @@ class AnnouncedView(View):
     shortage_kw: float
     control: Control
     releasing: bool = Field(validation_alias="release")
+    runs_on: bool
+    """There is no shortage, but the break before the next is too short to stop for."""
 
     @field_validator("releasing", mode="before")
     @classmethod

@@ -135,6 +135,8 @@ class Announced(Struct, frozen=True):
     """Whether an operator's `end` began that release."""
     held_kw: float = 0.0
     """Under a hold: the figure that was being dispatched when it began."""
+    runs_on: bool = False
+    """There is no shortage, but the break before the next is too short to stop for."""
 
 
 class Detection(Struct, frozen=True):

@@ -95,8 +95,17 @@ class AreaModel:
         self._min_run_s = np.array([pc.min_run_s for pc in pcs])
         self._any_min_run = bool(self._min_run_s.any())
 
-    def conditions(self, states: Sequence[PCState], now: float, keep_kw: float = 0.0) -> Conditions:
-        """Who is out, derated, resting, running, or bound to keep running."""
+    def conditions(
+        self,
+        states: Sequence[PCState],
+        now: float,
+        keep_kw: float = 0.0,
+        closes_at: float = math.inf,
+    ) -> Conditions:
+        """Who is out, derated, resting, running, or bound to keep running.
+
+        A minimum run that `closes_at` will cut short binds nobody, or all would stop together then.
+        """
         count = len(states)
         is_on = [s.power_kw > 0.0 and now < s.lease_ends_at for s in states]
         running = np.fromiter(is_on, bool, count)
@@ -115,7 +124,8 @@ class AreaModel:
                 cap_kw = self._beside_the_unheard(cap_kw, states, now)
             running &= cap_kw > 0
         if self._any_min_run:
-            locked |= now < np.array([state.started_at for state in states]) + self._min_run_s
+            free_at = np.array([state.started_at for state in states]) + self._min_run_s
+            locked |= (now < free_at) & (free_at <= closes_at)
         run_hours = None
         if self._takes_turns:
             run_hours = np.fromiter([state.run_s for state in states], float, count) / 3600

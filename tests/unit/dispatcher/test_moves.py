@@ -190,12 +190,16 @@ def test_equal_pcs_share_the_running_hours_from_event_to_event():
     assert [rehearsal.state(name).run_s for name in "abcdef"] == [3 * 3600] * 6
 
 
-def test_noise_around_an_engines_threshold_restarts_it_once_at_most():
-    rehearsal = Rehearsal([pc(str(n), 100, 100, 10 + n) for n in range(20)], commit="as-needed")
+@pytest.mark.parametrize("p_min_kw", [100, 30, 0])
+def test_noise_around_an_engines_threshold_restarts_it_once_at_most(p_min_kw):
+    fleet = [pc(str(n), p_min_kw, 100, 10 + n) for n in range(20)]
+    rehearsal = Rehearsal(fleet, commit="as-needed")
     for shortage_kw in [1020, 980] * 20:
         rehearsal.short(shortage_kw)
         rehearsal.wait(60)
     assert rehearsal.events["e"].starts == 12
+    rehearsal.wait(3 * 3600)
+    assert rehearsal.powers()[10:] == [0] * 10
 
 
 def test_under_a_hold_leases_are_renewed_and_only_a_pc_that_is_out_moves():

@@ -18,6 +18,7 @@ from tests.support.rules import BothRules
 from tests.unit.dispatcher.test_orders import pc
 
 HOLD = SetHold(area="default", held=True, by="x")
+RELEASE = SetHold(area="default", held=False)
 
 
 def answer(both, pc_id, word):
@@ -149,7 +150,7 @@ def test_releasing_a_hold_starts_nobody_for_a_shortage_that_is_over():
     both.detector.command(10, HOLD)
     both.detector.read(100, 390)
     both.detector.read(200, 0)
-    both.detector.command(300, SetHold(area="default", held=False))
+    both.detector.command(300, RELEASE)
     assert both.powers_at(301) == [80, 0, 0, 0]
 
 
@@ -234,3 +235,78 @@ def test_a_declaration_made_during_a_step_down_keeps_the_engine_that_would_have_
     both.detector.declare(0, 70, hours=1)
     both.detector.declare(3620, 71, starts_s=4400, hours=1)
     assert both.powers_at(4401) == [71]
+
+
+def test_the_steps_down_from_a_held_declaration_approve_no_detected_shortage():
+    both = BothRules(four(), mode="approval", release_s=600)
+    both.detector.declare(0, 80, hours=1)
+    both.detector.command(100, HOLD)
+    both.detector.read(3700, 300)
+    both.detector.read(3800, 0)
+    both.detector.command(3900, RELEASE)
+    both.detector.read(4000, 390)
+    assert sum(both.powers_at(4001)) == 0
+    assert both.detector.detection.event.control == "awaiting_approval"
+
+
+@pytest.mark.parametrize("between", ["hold", "recall"])
+def test_an_end_is_not_forgotten_while_it_steps_down(between):
+    both = BothRules(four(min_off_s=1800), release_s=300)
+    both.detector.declare(0, 350, hours=4)
+    both.detector.declare(1, 300, starts_s=2400, hours=1)
+    both.detector.end(600)
+    both.powers_at(640)
+    if between == "hold":
+        both.detector.command(641, HOLD)
+        both.detector.command(650, RELEASE)
+    else:
+        recall(both, both.detector.detection)
+    assert sum(both.powers_at(1000)) == 0
+
+
+def test_a_second_end_stops_the_rest_though_a_hold_came_between():
+    both = BothRules(four(), release_s=600)
+    both.detector.declare(0, 350, hours=4)
+    both.detector.end(600)
+    both.detector.command(640, HOLD)
+    both.detector.end(650)
+    assert sum(both.powers_at(651)) == 0
+
+
+def held_while_starting(**settings):
+    both = BothRules(four(start_s=300), **settings)
+    both.detector.declare(0, 350, starts_s=1000, hours=1)
+    both.detector.command(800, HOLD)
+    return both
+
+
+def test_a_hold_placed_while_engines_start_early_is_ended_in_steps():
+    both = held_while_starting(release_s=600)
+    both.detector.end(2000)
+    assert sum(both.powers_at(2001)) == pytest.approx(350 * 10 / 11)
+
+
+def test_a_hold_placed_while_engines_start_early_outlasts_their_declaration():
+    both = held_while_starting()
+    both.detector.end(900, declaration_id="d350")
+    assert sum(both.powers_at(1500)) == 350
+    both.detector.command(1600, RELEASE)
+    assert sum(both.powers_at(1601)) == 0
+
+
+def test_a_hold_that_only_the_dispatcher_remembers_is_ended_in_steps():
+    both = BothRules(four(), release_s=600)
+    both.detector.declare(0, 350, hours=4)
+    behind = both.detector.detection
+    both.detector.command(10, HOLD)
+    both.powers_at(20)
+    recall(both, behind)
+    both.detector.end(30)
+    assert sum(both.powers_at(31)) == pytest.approx(350 * 10 / 11)
+
+
+def test_an_event_that_has_stepped_all_the_way_down_closes():
+    both = BothRules(four(), release_s=600)
+    both.detector.declare(0, 350, hours=1)
+    both.detector.declare(1, 300, starts_s=4230, hours=1)
+    assert (sum(both.powers_at(4201)), both.detector.detection.event) == (0, None)

@@ -37,7 +37,7 @@ function assess(area, down) {
 }
 
 function duringEvent(area, unservedKw, doubts) {
-  const { source, starts_at, ends_at, control, releasing, shortage_kw } = area.announced;
+  const { source, starts_at, ends_at, control, releasing, runs_on, shortage_kw } = area.announced;
   const verdict = (tone, headline, detail) => ({ tone, headline, detail });
   const short = power(shortage_kw);
   const origin =
@@ -56,6 +56,10 @@ function duringEvent(area, unservedKw, doubts) {
   if (!area.announced_kw) {
     const detail = "Each engine is ordered in time to give power by then.";
     return verdict("warn", `Starting engines for ${short} at ${when(starts_at)}`, detail);
+  }
+  if (runs_on) {
+    const detail = "The break before the next scheduled shortage is too short to stop for.";
+    return verdict("warn", "No shortage now: engines run on", detail);
   }
   if (releasing) {
     return verdict("warn", "Releasing engines", `They stop in steps until ${when(ends_at)}.`);
