@@ -11,7 +11,7 @@ from gridrelief.dispatcher import people
 from gridrelief.model import Conditions, Fleet, Plan
 from gridrelief.model.vectors import Flags, Floats
 from gridrelief.settings import Settings
-from gridrelief.state.feeders import raised_within_feeders
+from gridrelief.state.feeders import caps_beside, raised_within_feeders
 from gridrelief.state.fleet import RegisteredPC
 from gridrelief.state.pc import PCState
 from gridrelief.state.records import EventRecord
@@ -66,6 +66,8 @@ class EarlyStarts:
         self._booked: dict[Rise, Flags] = {}
         """Those chosen for each rise. They start one after another, so a fresh choice could come
         too late for a slow engine."""
+        self._only_for_a_rise: Flags | bool = False
+        """Those that the last plan had on, though the present shortage did not need them."""
 
     def for_the_present(
         self,
@@ -81,7 +83,10 @@ class EarlyStarts:
             if kw <= present_kw and abs(now - at) <= self.longest_lead_s:
                 assert conditions.running is not None
                 conditions = replace(conditions, running=conditions.running | booked)
-        return self._ready_before(ahead[0][0], conditions, states, now) if ahead else conditions
+        if ahead:
+            return self._ready_before(ahead[0][0], conditions, states, now)
+        self._only_for_a_rise = False
+        return conditions
 
     def added(
         self,
@@ -97,7 +102,7 @@ class EarlyStarts:
         nothing = np.zeros(len(states))
         plan, power_kw, cost_per_hour, good_until = present or (None, nothing, nothing, math.inf)
         running = np.array([state.is_running(now) for state in states], bool)
-        chosen = power_kw > 0
+        chosen = is_wanted_now = power_kw > 0
         for place, (at, kw) in enumerate(ahead):
             given = replace(conditions, running=running | chosen | booked.get((at, kw), False))
             for next_at, _ in ahead[place + 1 : place + 2]:
@@ -115,16 +120,24 @@ class EarlyStarts:
                 cost_per_hour[lowered] = fleet.pcs[lowered].cost_per_hour(power_kw[lowered])
             good_until = min(good_until, next_start)
         assert plan
+        self._only_for_a_rise = (power_kw > 0) & ~is_wanted_now
         return Wanted(plan, power_kw, cost_per_hour, good_until)
 
     def _ready_before(
         self, at: float, conditions: Conditions, states: Sequence[PCState], now: float
     ) -> Conditions:
-        """For a plan that lasts until `at`: an engine that gives nothing by then is no help."""
-        started_at = [state.started_at if state.is_running(now) else now for state in states]
-        ready_at = started_at + self._start_s
+        """For a plan that lasts until `at`: an engine that gives nothing by then is no help.
+
+        One that is starting keeps its feeder's room, and its place too if the present needs it.
+        """
+        running = np.array([state.is_running(now) for state in states], bool)
+        ready_at = np.where(running, [state.started_at for state in states], now) + self._start_s
         is_late = (ready_at > now) & (ready_at >= at - 2 * _TOGETHER_S)
-        cap_kw = math.inf if conditions.cap_kw is None else conditions.cap_kw
+        is_late &= self._only_for_a_rise | ~running
+        cap_kw = np.full(len(states), np.inf) if conditions.cap_kw is None else conditions.cap_kw
+        if self._fleet.feeder_limits_kw:
+            present_kw = running * [state.power_kw for state in states]
+            cap_kw = caps_beside(self._fleet, cap_kw, present_kw, is_late)
         return replace(conditions, cap_kw=np.where(is_late, 0.0, cap_kw))
 
     def _early(

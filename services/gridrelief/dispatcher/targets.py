@@ -93,7 +93,7 @@ class Planner:
         wanted = None
         if present_kw or not ahead:
             present = self._early.for_the_present(conditions, present_kw, ahead, states, now)
-            if is_releasing(event, now):
+            if is_releasing(event, now) and event.control != "shadow":
                 present = _with_no_starts(present, states, now)
             plan = solve(present_kw, present, now)
             wanted = Wanted(plan, plan.power_kw, plan.cost_per_hour)

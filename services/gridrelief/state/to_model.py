@@ -11,7 +11,7 @@ from gridrelief.model import PC, Conditions, Fleet, Limits, has_ties
 from gridrelief.model.pc import NO_LIMITS
 from gridrelief.model.vectors import Floats
 from gridrelief.settings import Settings
-from gridrelief.state.feeders import raised_within_feeders
+from gridrelief.state.feeders import caps_beside
 from gridrelief.state.fleet import RegisteredPC
 from gridrelief.state.pc import PCState, are_all_in_order
 from gridrelief.state.records import AreaRecord, EventRecord
@@ -133,18 +133,9 @@ class AreaModel:
 
     def _beside_the_unheard(self, cap_kw: Floats, states: Sequence[PCState], now: float) -> Floats:
         """An unheard PC may be on an old order whatever is planned, so its feeder keeps room."""
-        fleet = self.fleet
         present_kw = np.array([may_give_kw(state, now) for state in states])
-        is_unheard = (present_kw > 0) & [
-            bool(state.unheard_since) and pc.feeder in fleet.feeder_limits_kw
-            for pc, state in zip(fleet.pcs, states, strict=True)
-        ]
-        if not is_unheard.any():
-            return cap_kw
-        feeders = {fleet.pcs[place].feeder for place in np.flatnonzero(is_unheard).tolist()}
-        wanted_kw = np.where(is_unheard, present_kw, np.minimum(cap_kw, fleet.p_max_kw))
-        allowed_kw = np.minimum(cap_kw, raised_within_feeders(fleet, present_kw, wanted_kw))
-        return np.where([pc.feeder in feeders for pc in fleet.pcs], allowed_kw, cap_kw)
+        is_unheard = np.array([state.unheard_since for state in states], bool)
+        return caps_beside(self.fleet, cap_kw, present_kw, is_unheard)
 
     def next_change(self, states: Sequence[PCState], now: float) -> float:
         """When an engine next becomes free to stop, or to start."""

@@ -55,6 +55,30 @@ def test_an_engine_starting_for_a_later_rise_is_not_counted_on_before_it():
     assert [delivered_at(both, at_s) for at_s in (1001, 1231)] == [66, 217]
 
 
+def test_an_engine_starting_for_the_present_shortage_is_not_stopped_by_a_rise_at_short_notice():
+    feeder = {"feeder": "f", "feeder_limit_kw": 100}
+    fleet = [pc("a", 100, 100), pc("b", 100, 100, 11, start_s=300, **feeder)]
+    both = BothRules([*fleet, pc("c", 50, 50, 12, **feeder)])
+    both.detector.read(0, 150)
+    both.detector.declare(50, 170, starts_s=150, hours=1)
+    assert (delivered_at(both, 301), starts(both)) == (200, 2)
+
+
+def test_an_engine_starting_for_a_rise_keeps_its_feeders_room():
+    feeder = {"feeder": "f", "feeder_limit_kw": 100}
+    fleet = [pc("slow", 100, 100, start_s=300, **feeder), pc("beside", 50, 50, 11, **feeder)]
+    both = declared([*fleet, pc("elsewhere", 50, 50, 12)], (100, 1000, 2000))
+    both.detector.read(800, 50)
+    assert both.powers_at(801) == [100, 0, 50]
+    assert (delivered_at(both, 1001) >= 100, starts(both)) == (True, 2)
+
+
+def test_a_shadow_plan_runs_on_through_a_break_as_a_live_one_would():
+    both = declared(resting_pair(), (200, 100, 1000), (199, 1500, 3000), mode="shadow")
+    both.powers_at(1200)
+    assert [both.rehearsal.state(name).planned_kw for name in "ab"] == [100, 100]
+
+
 def test_an_engine_that_drops_out_in_a_break_is_replaced_in_time_and_no_sooner():
     fleet = [pc("a", 100, 100, min_off_s=1800), pc("b", 100, 100, 11, start_s=120)]
     both = declared(fleet, (100, 200, 1000), (99, 2500, 4000))

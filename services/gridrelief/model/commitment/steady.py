@@ -16,9 +16,6 @@ from gridrelief.model.vectors import Flags, Floats, Indices, dot, rounded
 CROSSING = 0.25
 """Under `commit="all"`, a shortage within this share of the summed minimums is still crossing
 them, and moves only the engines that it must."""
-GREAT_SURPLUS = 0.5
-"""Of the shortage. Above this, cheaper engines stop though a large, dear one must stay. Below it,
-stopping them costs more than it saves, since the dear one must then stay for longer."""
 
 
 class SteadyChoice:
@@ -54,11 +51,7 @@ class SteadyChoice:
         if self._reach_kw(on) < coverable_kw * (1 - ROUNDING):
             on = self._with_more(on)
         elif keep_kw < math.inf:
-            keep_kw = max(keep_kw, shortage_kw)
-            on = self._with_fewer(on, held, keep_kw, crossing)
-            if dot(self._arrays.p_min_kw, on) > (1 + GREAT_SURPLUS) * shortage_kw:
-                dearest = self._in_order(on & ~held, chooser.envelope.average)[::-1]
-                on = self._without_spare(on, dearest.tolist(), keep_kw)
+            on = self._with_fewer(on, held, max(keep_kw, shortage_kw), crossing)
         roster = chooser.roster_of(on)
         if self._ceiling == math.inf:
             coverable_kw = min(shortage_kw, roster.reach_kw)
@@ -90,7 +83,7 @@ class SteadyChoice:
                 continue
             if gain_kw >= missing_kw - ROUNDING * self._shortage_kw:
                 chosen[self._finishers(chosen, merit, missing_kw)[:1]] = True
-                return self._without_spare(chosen, added[::-1], self._shortage_kw)
+                return self._without_spare(chosen, added[::-1])
             chosen[pc] = True
             added.append(pc)
             missing_kw -= gain_kw
@@ -101,7 +94,7 @@ class SteadyChoice:
             packed, _ = chooser.first_cover(on, free, chooser.reach_kw)
             if packed.reach_kw > self._reach_kw(chosen):
                 newcomers = merit[packed.on[merit]][::-1].tolist()
-                return self._without_spare(packed.on.copy(), newcomers, self._shortage_kw)
+                return self._without_spare(packed.on.copy(), newcomers)
         return chosen
 
     def _finishers(self, on: Flags, merit: Indices, missing_kw: float) -> Indices:
@@ -121,10 +114,10 @@ class SteadyChoice:
         modest = able[arrays.p_min_kw[able] <= missing_kw + self._shortage_kw]
         return modest if len(modest) else able[rounded(cost[able]).argsort(kind="stable")]
 
-    def _without_spare(self, on: Flags, candidates: list[int], needed_kw: float) -> Flags:
-        """A large PC can make smaller, cheaper ones needless."""
-        spare_kw = self._reach_kw(on) - needed_kw
-        for pc in candidates:
+    def _without_spare(self, on: Flags, newcomers: list[int]) -> Flags:
+        """A large last PC can make small ones before it needless."""
+        spare_kw = self._reach_kw(on) - self._shortage_kw
+        for pc in newcomers:
             if self._top_kw[pc] <= spare_kw:
                 on[pc] = False
                 spare_kw -= self._top_kw[pc]

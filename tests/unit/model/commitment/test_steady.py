@@ -50,10 +50,9 @@ def test_the_dearest_stops_once_the_rest_could_give_keep_kw():
     assert steady(fleet, 195, running, keep_kw=205).power_kw.tolist() == [100] * 3
 
 
-@pytest.mark.parametrize(("shortage_kw", "small_ones"), [(950, 0), (1150, 2), (1300, 9)])
-def test_cheaper_engines_stop_beside_a_dear_one_only_for_a_great_surplus(shortage_kw, small_ones):
-    plan = steady(on_or_off((1000, 20), *[(100, 10)] * 9), shortage_kw, [True] * 10)
-    assert plan.dispatched_kw == 1000 + 100 * small_ones
+def test_cheaper_engines_stay_on_while_a_dearer_one_must():
+    plan = steady(on_or_off((1000, 20), *[(100, 10)] * 9), 950, [True] * 10)
+    assert plan.surplus_kw == 950
 
 
 @pytest.mark.parametrize("a0", [0, -1])
