@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -19,10 +20,13 @@ from gridrelief.state.to_model import as_answered
 
 Rise = tuple[float, float]
 """A time, and the shortage from then on."""
+Solve = Callable[[float, Conditions, float, bool], Plan]
+"""For a shortage, under conditions, at a time, and whether as needed whatever `commit` says."""
 
 EARLY_S = 0.05
 """A time this near has come: it was rounded on its way here."""
 _TOGETHER_S = 0.5  # Engines due this soon are started with those that are due now.
+_SLACK_S = 2.0  # An order meant for a rise can be given this much early or late.
 
 
 def shortage_kw(event: EventRecord, now: float) -> float:
@@ -69,24 +73,45 @@ class EarlyStarts:
         self._only_for_a_rise: Flags | bool = False
         """Those that the last plan had on, though the present shortage did not need them."""
 
-    def for_the_present(
-        self,
-        conditions: Conditions,
-        present_kw: float,
-        ahead: Sequence[Rise],
-        states: Sequence[PCState],
-        now: float,
+    def with_booked(
+        self, conditions: Conditions, present_kw: float, ahead: Sequence[Rise], now: float
     ) -> Conditions:
-        """With those booked for a rise that has come, and none that starts for one still ahead."""
+        """Those booked for a rise that has come count as running."""
         for at, kw in [rise for rise in self._booked if rise not in ahead]:
             booked = self._booked.pop((at, kw))
             if kw <= present_kw and abs(now - at) <= self.longest_lead_s:
                 assert conditions.running is not None
                 conditions = replace(conditions, running=conditions.running | booked)
-        if ahead:
-            return self._ready_before(ahead[0][0], conditions, states, now)
-        self._only_for_a_rise = False
+        if not ahead:
+            self._only_for_a_rise = False
         return conditions
+
+    def plan(
+        self,
+        step: Rise,
+        until: float,
+        conditions: Conditions,
+        states: Sequence[PCState],
+        solve: Solve,
+        now: float,
+    ) -> Plan:
+        """For a shortage from one time until the next rise, with engines that can be ready."""
+        at, kw = step
+        plan = solve(kw, conditions, at, False)
+        running = _running(states, now)
+        ready_at = np.where(running, [state.started_at for state in states], now) + self._start_s
+        # One that is starting for the present shortage keeps its place.
+        is_free = (self._only_for_a_rise | ~running) & (ready_at > now)
+        is_no_help = is_free & (ready_at >= until - _SLACK_S)
+        is_late = is_no_help | (~running & (at > now) & (ready_at > at + _SLACK_S))
+        if not plan.power_kw[is_late].any():
+            return plan
+        present_kw = running * [state.power_kw for state in states]
+        plan = solve(kw, self._without(is_late, conditions, present_kw), at, True)
+        if not plan.unserved_kw or (is_late == is_no_help).all():
+            return plan
+        conditions = replace(conditions, running=running | (plan.power_kw > 0))
+        return solve(kw, self._without(is_no_help, conditions, present_kw), at, True)
 
     def added(
         self,
@@ -94,20 +119,18 @@ class EarlyStarts:
         conditions: Conditions,
         ahead: Sequence[Rise],
         states: Sequence[PCState],
-        solve: Callable[[float, Conditions, float], Plan],
+        solve: Solve,
         now: float,
     ) -> Wanted:
         """The present powers, with the engines that must be starting, or had better not stop."""
         fleet, booked, self._booked = self._fleet, self._booked, {}
         nothing = np.zeros(len(states))
         plan, power_kw, cost_per_hour, good_until = present or (None, nothing, nothing, math.inf)
-        running = np.array([state.is_running(now) for state in states], bool)
+        running = _running(states, now)
         chosen = is_wanted_now = power_kw > 0
-        for place, (at, kw) in enumerate(ahead):
+        for (at, kw), (until, _) in pairwise([*ahead, (math.inf, 0.0)]):
             given = replace(conditions, running=running | chosen | booked.get((at, kw), False))
-            for next_at, _ in ahead[place + 1 : place + 2]:
-                given = self._ready_before(next_at, given, states, now)
-            later = solve(kw, as_answered(given, states, at), at)
+            later = self.plan((at, kw), until, as_answered(given, states, at), states, solve, now)
             plan, chosen = plan or later, later.power_kw > 0
             self._booked[at, kw] = chosen
             is_early, next_start = self._early(at, states, running, chosen, now)
@@ -123,22 +146,11 @@ class EarlyStarts:
         self._only_for_a_rise = (power_kw > 0) & ~is_wanted_now
         return Wanted(plan, power_kw, cost_per_hour, good_until)
 
-    def _ready_before(
-        self, at: float, conditions: Conditions, states: Sequence[PCState], now: float
-    ) -> Conditions:
-        """For a plan that lasts until `at`: an engine that gives nothing by then is no help.
-
-        One that is starting keeps its feeder's room, and its place too if the present needs it.
-        """
-        running = np.array([state.is_running(now) for state in states], bool)
-        ready_at = np.where(running, [state.started_at for state in states], now) + self._start_s
-        is_late = (ready_at > now) & (ready_at >= at - 2 * _TOGETHER_S)
-        is_late &= self._only_for_a_rise | ~running
-        cap_kw = np.full(len(states), np.inf) if conditions.cap_kw is None else conditions.cap_kw
-        if self._fleet.feeder_limits_kw:
-            present_kw = running * [state.power_kw for state in states]
-            cap_kw = caps_beside(self._fleet, cap_kw, present_kw, is_late)
-        return replace(conditions, cap_kw=np.where(is_late, 0.0, cap_kw))
+    def _without(self, these: Flags, conditions: Conditions, present_kw: Floats) -> Conditions:
+        """Any of them that is starting keeps its feeder's room."""
+        cap_kw = np.full(len(these), np.inf) if conditions.cap_kw is None else conditions.cap_kw
+        cap_kw = caps_beside(self._fleet, cap_kw, present_kw, these)
+        return replace(conditions, cap_kw=np.where(these, 0.0, cap_kw))
 
     def _early(
         self, at: float, states: Sequence[PCState], running: Flags, chosen: Flags, now: float
@@ -149,3 +161,7 @@ class EarlyStarts:
         is_starting = now < np.array([state.started_at for state in states]) + self._lead_s
         next_start = float(due_at[chosen & ~running & ~is_due].min(initial=at))
         return np.where(running, is_starting, is_due), next_start
+
+
+def _running(states: Sequence[PCState], now: float) -> Flags:
+    return np.array([state.is_running(now) for state in states], bool)

@@ -87,15 +87,19 @@ class Planner:
         ahead = rises_ahead(event, present_kw, now)
         conditions, good_until = self._conditions(event, ahead, states, now)
 
-        def solve(kw: float, given: Conditions, at: float) -> Plan:
-            return self._solve(kw, given, at, hours, policy)
+        def solve(kw: float, given: Conditions, at: float, as_needed: bool = False) -> Plan:
+            chosen: Policy = {**policy, "commit": "as-needed"} if as_needed else policy
+            return self._solve(kw, given, at, hours, chosen)
 
         wanted = None
         if present_kw or not ahead:
-            present = self._early.for_the_present(conditions, present_kw, ahead, states, now)
+            present = self._early.with_booked(conditions, present_kw, ahead, now)
             if is_releasing(event, now) and event.control != "shadow":
                 present = _with_no_starts(present, states, now)
-            plan = solve(present_kw, present, now)
+            if ahead:
+                plan = self._early.plan((now, present_kw), ahead[0][0], present, states, solve, now)
+            else:
+                plan = solve(present_kw, present, now)
             wanted = Wanted(plan, plan.power_kw, plan.cost_per_hour)
             if self._cover and present_kw and event.control == "automatic":
                 covered = self._cover.added(

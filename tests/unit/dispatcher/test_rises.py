@@ -73,6 +73,23 @@ def test_an_engine_starting_for_a_rise_keeps_its_feeders_room():
     assert (delivered_at(both, 1001) >= 100, starts(both)) == (True, 2)
 
 
+@pytest.mark.parametrize(
+    ("notice_s", "kw", "power_kw"),
+    [(700, 100, [100, 0]), (100, 100, [0, 100]), (100, 200, [100, 100])],
+)
+def test_at_short_notice_a_dearer_engine_that_can_be_ready_comes_first(notice_s, kw, power_kw):
+    fleet = [pc("slow", 100, 100, start_s=600), pc("quick", 100, 100, 12, start_s=60)]
+    both = declared(fleet, (kw, notice_s, 4000))
+    assert delivered_at(both, notice_s + 0.1) == 100
+    assert both.powers_at(3000) == power_kw
+
+
+def test_under_commit_all_a_coming_rise_starts_nobody_for_the_present():
+    fleet = [pc("a", 30, 100), pc("b", 15, 50, 11), pc("slow", 200, 200, 12, start_s=600)]
+    both = declared(fleet, (90, 1000, 2000), (95, 2000, 3000), commit="all")
+    assert (both.powers_at(1999), starts(both)) == ([90, 0, 0], 1)
+
+
 def test_a_shadow_plan_runs_on_through_a_break_as_a_live_one_would():
     both = declared(resting_pair(), (200, 100, 1000), (199, 1500, 3000), mode="shadow")
     both.powers_at(1200)
