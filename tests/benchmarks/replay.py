@@ -94,7 +94,7 @@ def main():
                     # Ours is run before and after the release, since the machine's speed drifts.
                     released_s = measure(readings, fleet, released_code(folder))[1]
                     ratio = (wall_s + measure(readings, fleet)[1]) / 2 / released_s
-                    print(f"{ratio:.2f} times as long as {RELEASE}; the target is 0.5.")
+                    print(f"{ratio:.2f} of the {released_s:.0f} s of {RELEASE}; the target is 0.5.")
 
 
 if __name__ == "__main__":

@@ -273,7 +273,7 @@ class AreaDispatch:
     def _end_rests(self, now: float, changes: Changes) -> float:
         """Returns when the next ends."""
         next_end = math.inf
-        for state in [each for each in self.states if each.rests_until]:
+        for state in [each for each in self.states if each.rests_until > 0.0]:
             if now < state.rests_until:
                 next_end = min(next_end, state.rests_until)
                 continue

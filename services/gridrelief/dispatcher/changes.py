@@ -52,9 +52,9 @@ class Changes(Struct):
         sequence, ordered, starts = self.sequence, self.ordered, []
         for order in orders:
             _, state, power_kw = order
-            if state.tally:
+            if state.tally is not None:
                 state.count_to(now)
-            if not state.power_kw or now >= state.lease_ends_at:
+            if state.power_kw == 0.0 or now >= state.lease_ends_at:
                 self._open_line(state, event_id, now)
                 if state.power_kw:  # Its lease ran out.
                     _end_run(state, now)

@@ -26,7 +26,8 @@ def follow(area: AreaRecord, event: Event, now: float) -> EventRecord:
     )
     record.revision, record.source, record.control = event.revision, event.source, event.control
     record.releasing = event.releasing
-    record.rises = tuple([(each.at.timestamp(), each.shortage_kw) for each in event.rises])
+    if event.rises or record.rises:
+        record.rises = tuple((each.at.timestamp(), each.shortage_kw) for each in event.rises)
     _note_swing(record, event.shortage_kw, now)
     record.opened_at, record.ends_at = starts_at, ends_at
     record.shortage_kw = event.shortage_kw

@@ -48,7 +48,12 @@ class Moves:
                 kw != state.power_kw
                 or (kw and (now >= state.lease_ends_at or state.event_id != event_id))
             )
-            and (kw or not state.unheard_since or state.is_out(now) or state.event_id != event_id)
+            and (
+                kw > 0.0
+                or not state.unheard_since
+                or state.is_out(now)
+                or state.event_id != event_id
+            )
         ]
         self._give(wanted, event, now, changes)
         self._price(targets, now, changes)
@@ -90,7 +95,7 @@ class Moves:
         sequence = changes.sequence
         planned = zip(self._states, targets.power_kw, targets.cost_per_hour, strict=True)
         for state, power_kw, cost_per_hour in planned:
-            if not state.power_kw:
+            if state.power_kw == 0.0:
                 continue
             if state.power_kw != power_kw:
                 cost_per_hour = self._cost_per_hour(state)

@@ -42,7 +42,7 @@ class Orders:
         if self._settings.settling_s or self._record.start_s:
             relief.note_departures(orders, self.traits, now, self._settings.settling_s)
         runs = orders
-        if stops := [state for _, state, power_kw in orders if not (power_kw and event)]:
+        if stops := [state for _, state, power_kw in orders if power_kw == 0.0 or event is None]:
             runs = [order for order in orders if order[2]]
             changes.stop(stops, now, self._settings)
             self._allowances.look_soon(now)

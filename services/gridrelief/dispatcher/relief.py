@@ -65,7 +65,9 @@ def survey(
     for pc, state in members:
         cost_per_hour += state.cost_per_hour
         if now >= state.settles_at and not (
-            state.metered_at or state.unheard_since or (confirming and state.pc_id in confirming)
+            state.metered_at > 0.0
+            or state.unheard_since > 0.0
+            or (confirming and state.pc_id in confirming)
         ):
             obeyed_kw += state.power_kw  # There is nothing to go by but the order.
             continue

@@ -4,9 +4,10 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
+from msgspec import Struct
+from msgspec.structs import astuple
 
 from gridrelief.dispatcher import people
 from gridrelief.model import Conditions, Fleet, Plan
@@ -51,7 +52,7 @@ def is_releasing(event: EventRecord, now: float) -> bool:
     return event.releasing and all(at - EARLY_S > now for at, _ in event.rises)
 
 
-class Wanted(NamedTuple):
+class Wanted(Struct):
     plan: Plan
     """For the present shortage; or, ahead of an event's start, for its first."""
     power_kw: Floats
@@ -77,7 +78,7 @@ class EarlyStarts:
         self, conditions: Conditions, present_kw: float, ahead: Sequence[Rise], now: float
     ) -> Conditions:
         """Those booked for a rise that has come count as running."""
-        for at, kw in [rise for rise in self._booked if rise not in ahead]:
+        for at, kw in self._booked.keys() - ahead if self._booked else ():
             booked = self._booked.pop((at, kw))
             if kw <= present_kw and abs(now - at) <= self.longest_lead_s:
                 assert conditions.running is not None
@@ -125,7 +126,9 @@ class EarlyStarts:
         """The present powers, with the engines that must be starting, or had better not stop."""
         fleet, booked, self._booked = self._fleet, self._booked, {}
         nothing = np.zeros(len(states))
-        plan, power_kw, cost_per_hour, good_until = present or (None, nothing, nothing, math.inf)
+        plan, power_kw, cost_per_hour, good_until = (
+            astuple(present) if present else (None, nothing, nothing, math.inf)
+        )
         running = _running(states, now)
         chosen = is_wanted_now = power_kw > 0
         for (at, kw), (until, _) in pairwise([*ahead, (math.inf, 0.0)]):

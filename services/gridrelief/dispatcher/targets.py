@@ -4,9 +4,9 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
+from msgspec import Struct, structs
 
 from gridrelief.dispatcher.cover import Cover
 from gridrelief.dispatcher.lookahead import DEPARTURE, IDLING, LookAhead
@@ -33,7 +33,7 @@ Solver = Callable[..., Plan]
 _MILLIWATTS = np.array(1e6)
 
 
-class Targets(NamedTuple):
+class Targets(Struct):
     plan: Plan
     power_kw: list[float]
     cost_per_hour: list[float]
@@ -123,7 +123,9 @@ class Planner:
         if dot(np.minimum(self.fleet.p_max_kw, cap_kw), power_kw > 0) < conditions.keep_kw:
             stays = stays | (conditions.running & roster_of(wanted.plan).on)
         idling_kw = np.where(power_kw > 0, power_kw, self._idling_kw * stays)
-        return wanted._replace(power_kw=raised_within_feeders(self.fleet, power_kw, idling_kw))
+        return structs.replace(
+            wanted, power_kw=raised_within_feeders(self.fleet, power_kw, idling_kw)
+        )
 
     def _conditions(
         self, event: EventRecord, ahead: Sequence[Rise], states: Sequence[PCState], now: float

@@ -214,9 +214,9 @@ def are_all_in_order(states: Iterable[PCState]) -> bool:
         if s.unavailable
         or s.unreachable
         or s.fault
-        or s.rests_until
-        or s.unheard_since
+        or s.rests_until > 0.0
+        or s.unheard_since > 0.0
         or s.cap_kw is not None
-        or s.usage
+        or s.usage is not None
         or s.notices
     ]

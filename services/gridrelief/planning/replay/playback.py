@@ -2,10 +2,13 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import make_dataclass
 from datetime import tzinfo
+from inspect import isfunction
 from typing import NamedTuple
 
 import numpy as np
+from msgspec import structs
 
 from gridrelief.detector.sources import gap_kw
 from gridrelief.dispatcher import allowances
@@ -36,6 +39,14 @@ HOLD_STEPS = 2.5
 
 _BATCH = 200
 _FOREVER_S = 1000 * 365 * 86_400.0
+
+_UnstoredState: type[PCState] = make_dataclass(
+    "UnstoredState",
+    [(each.name, each.type, each.default) for each in structs.fields(PCState)],
+    namespace={name: each for name, each in vars(PCState).items() if isfunction(each)},
+    slots=True,
+)
+"""`PCState` as a plain class. Its fields are much quicker to set, and a replay stores none."""
 
 
 def holds_s(series: Series, settings: Settings) -> Floats:
@@ -105,7 +116,7 @@ class Playback:
         self._settings = settings
         # Nobody answers in a replay, and silence would take a confirming PC out.
         trusted = [pc.model_copy(update={"confirms": False, "endpoint": None}) for pc in pcs]
-        states = [PCState(pc.pc_id) for pc in trusted]
+        states = [_UnstoredState(pc.pc_id) for pc in trusted]
         for pc, state in zip(trusted, states, strict=True):
             allowances.follow_fleet(state, pc, 0.0)
         self._dispatch = AreaDispatch(AreaRecord(area), trusted, states, settings, zone=zone)
