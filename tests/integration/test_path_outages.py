@@ -46,6 +46,7 @@ class Plant:
         eventually(
             lambda: [each.engine.target_kw for each in self.controllers] == [100] * 5 + [0] * 3
         )
+        eventually(lambda: self._accepted() >= set(IDS[:5]))  # An unconfirmed start is not held.
         system.until_handled()
         server.kill()
         system.redis.set(
@@ -67,6 +68,10 @@ class Plant:
         assert sorted(set(self.moves)) == [(pc_id, 100) for pc_id in IDS[:5]]
         for pc_id in IDS[:5]:
             assert {each["action"] for each in system.messages(f"setpoints:{pc_id}")} == {"run"}
+
+    def _accepted(self):
+        reports = self.system.messages("reports")
+        return {each["pc_id"] for each in reports if each["status"] == "accepted"}
 
     def _note(self, setpoint, power_kw, _):
         if power_kw or any(pc_id == setpoint.pc_id for pc_id, _ in self.moves):
