@@ -20,6 +20,8 @@ class Outlook(NamedTuple):
     """The shortage that the feed shows, unless the open event is for that one."""
     is_in_doubt: bool = False
     """Whether the open event's figure is an old one, kept while the feed is bad or has jumped."""
+    awaits_approval: bool = False
+    """Whether the shortage that the feed shows may start nothing yet."""
 
     @classmethod
     def of(cls, detection: Detection, forecast: ForecastRecord = NO_FORECAST) -> Self:
@@ -29,7 +31,9 @@ class Outlook(NamedTuple):
             detection.feed and not detection.feed.stands
         )
         is_in_doubt = bool(is_announced and is_doubted)
-        return cls(forecast, detection.declarations, detected_kw * (not is_announced), is_in_doubt)
+        awaits_approval = any(each.guard == "awaiting_approval" for each in detection.alarms)
+        other_kw = detected_kw * (not is_announced)
+        return cls(forecast, detection.declarations, other_kw, is_in_doubt, awaits_approval)
 
     def declared_kw(self, at: float) -> float:
         return declared_kw(self.declarations, at)

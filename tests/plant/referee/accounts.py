@@ -20,7 +20,7 @@ class Account:
         """Each run order that it may be following: the last that it confirmed, and all since."""
         self.started_s = self.stopped_s = self.accepted_s = self.said_running_s = NEVER
         self.ordered_s = self.changed_s = self.metered_s = self.kept_s = self.opted_out_s = NEVER
-        self.owed_s = None
+        self.owed_s, self.refused_s = None, NEVER
         self.starts_s, self.notices, self.words = [], (), {}
         self.metered_kw, self.standing, self.troubled_s = 0, "ok", NEVER
         self.is_marked_out = self.has_declined = self.has_declined_more = False
@@ -176,7 +176,7 @@ class Account:
         if word == "declined" and is_change and asks_more:
             self.has_declined_more, self.kept_s = True, now_s
         else:
-            self.has_declined = True
+            self.has_declined, self.refused_s = True, now_s
         if self.site.is_people and order in self.unconfirmed and order != agreed:
             self.unconfirmed.remove(order)
         if self.site.is_people and order not in self.unconfirmed:

@@ -21,7 +21,8 @@ def nobody_is_told_the_same_thing_twice(books, message):
     books.risk(8, last)
     if last is None or (not message.power_kw and account.said_running_s >= at_s):
         return
-    is_same_run = not message.notice_id and at_s >= max(account.started_s, account.changed_s)
+    changed_s = max(account.started_s, account.changed_s, account.refused_s)
+    is_same_run = not message.notice_id and at_s >= changed_s
     if last.sequence == message.sequence or (last.words == message.words and is_same_run):
         yield f'{message.pc_id} is told again: "{message.words}"'
 
@@ -30,6 +31,7 @@ def nobody_is_told_the_same_thing_twice(books, message):
 def people_who_are_running_are_not_told_to_start(books, message):
     account = books.everyone[message.pc_id]
     is_running = account.has_accepted and account.started_s < account.ordered_s == books.now_s
+    is_running &= account.refused_s < account.accepted_s
     if is_running and message.words.startswith("START"):
         yield f'{message.pc_id} is running, and is told: "{message.words}"'
 

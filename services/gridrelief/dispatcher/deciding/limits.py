@@ -122,7 +122,7 @@ def notice(engine: Engine, moment: Moment) -> Limit | None:
 def fuel(engine: Engine, moment: Moment) -> Limit | None:
     """An idle engine is taken to burn at full load, and a running one at its order or meter."""
     state = engine.state
-    if state.usage is None or (moment.is_afresh and engine.told_kw):
+    if state.usage is None or _runs_for_another(engine, moment):
         return None
     from_at, fuel_kwh, power_kw = _counts_from(engine, moment), state.usage.fuel_kwh, engine.told_kw
     if engine.told_kw:
@@ -266,6 +266,14 @@ def _is_on(engine: Engine, moment: Moment) -> bool:
     return bool(engine.told_kw) and not moment.is_afresh
 
 
+def _runs_for_another(engine: Engine, moment: Moment) -> bool:
+    """Whether it is running for an earlier shortage than the one that is asked about.
+
+    If so, nobody knows what fuel and hours it will have left.
+    """
+    return moment.is_afresh and bool(engine.told_kw) and engine.state.role != "ahead"
+
+
 def _ordered_at(engine: Engine, moment: Moment) -> float:
     """When an engine must be ordered, to give power at this moment.
 
@@ -289,7 +297,7 @@ def _hours(
     most_h: float,
     end_of: Callable[..., float],
 ) -> Limit | None:
-    if moment.is_afresh and engine.told_kw:
+    if _runs_for_another(engine, moment):
         return None
     from_at = _counts_from(engine, moment)
     if not _is_on(engine, moment) and from_at < period.ends_at <= moment.at:

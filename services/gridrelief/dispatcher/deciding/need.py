@@ -161,6 +161,7 @@ def _expected_kw(need: Need, event: EventRecord, outlook: Outlook, at: float, no
     if at > event.ends_at - SHORTEST_RUN_S:
         return 0.0
     if event.source == "declared" and in_force(outlook.declarations, max(now, event.opened_at)):
-        return min(outlook.declared_kw(at), outlook.declared_kw(at + SHORTEST_RUN_S))
+        declared_kw = min(outlook.declared_kw(at), outlook.declared_kw(at + SHORTEST_RUN_S))
+        return max(declared_kw, 0.0 if outlook.awaits_approval else outlook.detected_kw)
     risen_kw = (step.power_kw for step in need.ahead if step.at <= at)
     return max([0.0 if need.is_winding_down else need.present_kw, *risen_kw])

@@ -54,7 +54,8 @@ class Savings(NamedTuple):
         """PCs whose fuel is needed later keep it back, start last and stop first.
 
         Each schedule shares the saving out a little differently. So that this moves no engine to
-        and fro, one that has just started stays on, and so does the replacement for a near loss.
+        and fro, one that has just started keeps its power, and the replacement for a near loss
+        stays on.
         """
         now, event = moment.now, moment.event
         if (cap_kw := self._caps_kw(engines, at, now)) is None:
@@ -69,9 +70,9 @@ class Savings(NamedTuple):
         if not self.is_trusted:
             field.kept_cap_kw = np.maximum(cap_kw, [engine.told_kw for engine in engines])
         since = max(now - SHORTEST_SPAN_S, event.eased_at)
-        field.must_run |= field.incumbent & [
-            bool(e.told_kw) and e.state.called_at > since for e in engines
-        ]
+        new_kw = np.array([e.told_kw * (e.state.called_at > since) for e in engines])
+        field.must_run |= field.incumbent & (new_kw > 0)
+        field.saved_cap_kw = np.maximum(cap_kw, new_kw * field.incumbent)
         leaving = (e for e in engines if e.limit.runs_until < now + SHORTEST_SPAN_S)
         field.keep_kw += sum(engine.told_kw for engine in leaving) * (at <= now)
 
