@@ -1,4 +1,4 @@
-"""Eighteen shifts that once broke a rule, each played under the referee."""
+"""Shifts that once broke a rule, each played under the referee."""
 
 import csv
 import math
@@ -183,3 +183,20 @@ def test_declining_an_extension_keeps_the_end_that_was_agreed():
     )
     shift = Shift([people(0, 5, habits=("once",))], *actions, answer_timeout_s=60)
     assert shift.orders("pc0") == [(60, 100), (HOUR + 60, 0)]
+
+
+@pytest.mark.parametrize("tank", [{}, {"energy_kwh": 52}])
+def test_an_engine_that_was_started_ahead_is_not_swapped_as_the_event_opens(tank):
+    hours = {"p_min_kw": 30, "max_run_h_per_day": 1} | tank
+    slow = gateway(1, 18, transport="openadr", confirms=True, **hours)
+    sites = [gateway(0, 12), slow, people(2, 20, **hours)]
+    shift = Shift(sites, (60, "schedule", 142, 2, 1500), answer_timeout_s=900, release_s=600)
+    assert shift.orders("pc2")[0][0] > 60 + 1500 + 900
+    assert "reserve" not in " ".join(shift.texts("pc2"))
+
+
+def test_a_replacement_is_ordered_ahead_for_a_shortage_that_outlasts_its_declaration():
+    sites = [people(0, 5, habits=("once",)), people(1, 6, start_s=60)]
+    terms = {"feed": lambda at_s: 100 if at_s > 600 else -1, "answer_timeout_s": 60}
+    shift = Shift(sites, (60, "declare", 100, 1), hours=2, release_s=600, **terms)
+    assert shift.orders("pc1")[0] == (HOUR + 60 + 600 - 120, 100)

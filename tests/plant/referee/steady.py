@@ -21,8 +21,8 @@ def nobody_is_told_the_same_thing_twice(books, message):
     books.risk(8, last)
     if last is None or (not message.power_kw and account.said_running_s >= at_s):
         return
-    changed_s = max(account.started_s, account.changed_s, account.refused_s)
-    is_same_run = not message.notice_id and at_s >= changed_s
+    is_same_run = not message.notice_id and at_s >= max(account.started_s, account.changed_s)
+    is_same_run &= at_s > account.refused_s  # People who have stopped must be told to start again.
     if last.sequence == message.sequence or (last.words == message.words and is_same_run):
         yield f'{message.pc_id} is told again: "{message.words}"'
 

@@ -94,7 +94,7 @@ def a_foreseen_loss_has_its_replacement_ordered_ahead(books, step):
             if any(0 <= at_s - ends_s <= 61 for at_s in books.turns_s):
                 continue
             if "detector" in books.down and any(due_s < at_s <= ends_s for at_s in books.turns_s):
-                continue  # The event was to change by then, and nobody could know that it would not.
+                continue  # The event was due to change by then.
             stay_kw = sum(each.site.p_max_kw for each, at_s in ends.items() if at_s > ends_s)
             is_needed = stay_kw < books.need_kw(now_s) - NEAR_KW
             books.risk(10, is_needed)
