@@ -34,7 +34,7 @@ class Pollers:
     """Each asks until it has a setpoint, waiting as it is told."""
 
     def __init__(self, system, url, tokens, tls=True):
-        self.statuses = Counter()
+        self.statuses, self.pauses_s = Counter(), set()
         allow_many_sockets()
         system.keep(Background(self._run(f"{url}/api/v1/gateway/setpoint?wait_s=60", tokens, tls)))
         eventually(lambda: self._all_have_asked(system, len(tokens)), timeout_s=60)
@@ -50,6 +50,7 @@ class Pollers:
                 with suppress(aiohttp.ClientError):
                     async with session.get(url, headers=headers) as reply:
                         status, pause_s = reply.status, int(reply.headers.get("Retry-After", 0))
+                        self.pauses_s.add(pause_s)
                         await reply.read()
                 self.statuses[status] += 1
                 await asyncio.sleep(pause_s)
@@ -122,7 +123,7 @@ def test_behind_the_shipped_site_long_polls_lock_out_neither_the_feed_nor_each_o
     feed = ["-H", f"Authorization: Bearer {system.token('feed')}", "-d", '{"shortage_kw": 20000}']
     assert curl("/api/v1/readings", *feed) == "202"
     eventually(lambda: pollers.statuses[200] == 450, timeout_s=60)
-    assert pollers.statuses[503]
+    assert pollers.pauses_s == {0, 1, 2, 3, 4}
 
 
 def test_the_shipped_site_logs_no_answer_link_while_the_console_is_down(system):

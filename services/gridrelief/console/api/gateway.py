@@ -1,5 +1,6 @@
 """For gateways. The token says which PC is asking, so none can name another."""
 
+import random
 from collections.abc import Callable, Coroutine
 from typing import Annotated, Any
 
@@ -23,7 +24,8 @@ from gridrelief.state.commands import Answer, ReportRefused
 from gridrelief.state.pc import PCState
 from gridrelief.state.setpoint import notices_of
 
-NO_ROOM_RETRY_S = 2
+NO_ROOM_RETRY_S = 1, 2, 3, 4
+"""Each refusal draws one, so that gateways refused together do not come back together."""
 
 
 class _CountingRefusals(APIRoute):
@@ -78,7 +80,7 @@ async def get_setpoint(
     if polls.has_room(grant.name) and request.headers.get("Prefer") != "wait=0":
         return Later(polls.wait(grant, after, wait_s), _reply)
     metrics.NO_ROOM.inc()
-    headers = {"Retry-After": str(NO_ROOM_RETRY_S), "Connection": "close"}
+    headers = {"Retry-After": str(random.choice(NO_ROOM_RETRY_S)), "Connection": "close"}
     return problem(503, "there is no newer setpoint, and no room to wait for one", headers)
 
 
