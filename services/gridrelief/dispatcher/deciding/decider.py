@@ -55,7 +55,7 @@ class Decider:
         self.planner = Planner(engines, solver)
         self.longest_lead_s = self.planner.longest_lead_s
         self.basis = standing.Basis(engines)
-        self._reconciler = Reconciler(engines, self.planner.fleet, settings)
+        self._reconciler = Reconciler(engines, self.planner.fleet, self.longest_lead_s, settings)
         self._gate = Gate(record, engines, self.planner.fleet, settings)
 
     def decide(self, now: float, repeats: Container[str], changes: Changes) -> tuple[Need, float]:

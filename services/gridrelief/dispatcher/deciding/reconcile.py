@@ -24,12 +24,13 @@ _DRIFT_S = 1.0  # A limit that has moved by less than this is no reason for an o
 
 
 class Reconciler:
-    def __init__(self, engines: Sequence[Engine], fleet: Fleet, settings: Settings) -> None:
+    def __init__(
+        self, engines: Sequence[Engine], fleet: Fleet, longest_lead_s: float, settings: Settings
+    ) -> None:
         self._engines, self._lease_s = engines, settings.lease_s
         self._feeders = Feeders(engines, fleet)
         self._people = [place for place, engine in enumerate(engines) if engine.is_people]
-        self._any_slow = any(engine.lead_s for engine in engines)
-        longest_lead_s = max((engine.lead_s for engine in engines), default=0.0)
+        self._any_slow = longest_lead_s > 0
         self._asking_s = settings.answer_timeout_s + longest_lead_s
         """People are asked to run on early enough for their replacement to start in time."""
 
