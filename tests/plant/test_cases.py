@@ -200,3 +200,11 @@ def test_a_replacement_is_ordered_ahead_for_a_shortage_that_outlasts_its_declara
     terms = {"feed": lambda at_s: 100 if at_s > 600 else -1, "answer_timeout_s": 60}
     shift = Shift(sites, (60, "declare", 100, 1), hours=2, release_s=600, **terms)
     assert shift.orders("pc1")[0] == (HOUR + 60 + 600 - 120, 100)
+
+
+def test_nobody_slower_is_called_to_fill_in_for_engines_that_are_on_their_way():
+    sites = [people(0, 17), people(1, 19, start_s=300), people(2, 14, 200, start_s=120)]
+    sites += [gateway(3, 11, start_s=120), people(4, 18, start_s=900)]
+    actions = (60, "schedule", 494, 1, 100), (67, "declare", 247, 1)
+    shift = Shift(sites, *actions, hours=2, answer_timeout_s=60)
+    assert (shift.orders("pc1"), shift.headlines("pc4").count("START")) == ([], 1)

@@ -20,6 +20,14 @@ def _is_people(books, pc_id):
     return books.accounts[pc_id].site.is_people
 
 
+def _has_notice(account, at_s):
+    return any(
+        x.kind == "shortage" and x.power_kw and x.starts_s - 0.01 < at_s < x.ends_s
+        for x in account.notices
+        if not x.cancelled and x.opted_in is not False
+    )
+
+
 @rule(12, "settled")
 def those_given_notice_are_those_ordered(books):
     event = books.event
@@ -30,13 +38,7 @@ def those_given_notice_are_those_ordered(books):
     ):
         return
     books.judged_start, accounts = event.event_id, books.accounts.values()
-    told = {
-        each.site.pc_id
-        for each in accounts
-        for x in each.notices
-        if x.kind == "shortage" and x.power_kw and x.starts_s - 0.01 < event.starts_s < x.ends_s
-        if not x.cancelled and x.opted_in is not False
-    }
+    told = {each.site.pc_id for each in accounts if _has_notice(each, event.starts_s)}
     is_quiet = books.disturbed_s <= max(books.opened_s, 0) and not books.up_s(books.told_s())[1]
     is_fresh = all(
         each.standing == "ok" and max(each.stopped_s, each.troubled_s) < books.opened_s - 3600
@@ -61,6 +63,8 @@ def those_given_notice_are_those_ordered(books):
         left_out, extra = _unforeseen(books, told)
         # Opting out leaves an order that was given before.
         extra = [pc_id for pc_id in extra if not books.accounts[pc_id].has_opted_out(books.now_s)]
+        # An event that opens late may open at a later step of its profile.
+        extra = [pc_id for pc_id in extra if not _has_notice(books.accounts[pc_id], books.opened_s)]
         yield from (f"{pc_id} was given notice, and is not ordered" for pc_id in left_out)
         yield from (f"{pc_id} is ordered, and was given no notice" for pc_id in extra)
 

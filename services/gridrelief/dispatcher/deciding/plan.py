@@ -137,6 +137,8 @@ class Planner:
                     found = replace(found, counted_until=math.inf)
                 self._enter(field, place, found, step, need, terms)
                 promised += [place] * self._is_promised(engine, step, terms)
+        if is_present and need.ahead:
+            field = self._without_the_slower(field, step, need)
         if promised:
             self._keep_promises(field, promised, step)
         if promised and is_present and self._is_any_late(now):
@@ -165,8 +167,7 @@ class Planner:
         most_kw = top_kw(engine, found, is_on)
         if is_on and max(step.at, step.through) >= found.counted_until:
             most_kw = 0.0
-        is_for_later = is_on and state.role == "ahead" and state.booked_at > step.at + _DRIFT_S
-        is_for_later = is_for_later and any(x.at >= state.booked_at - _DRIFT_S for x in need.ahead)
+        is_for_later = is_on and _is_for_later(engine, step, need)
         if is_for_later and engine.ready_at(now) > step.at + SLACK_S:
             most_kw, field.is_partial = 0.0, True
         if most_kw < engine.p_max_kw:
@@ -194,6 +195,17 @@ class Planner:
             if claimed_kw := self._claim_kw(engine, found, most_kw, is_later, now):
                 field.claimed_kw = np.zeros(count) if field.claimed_kw is None else field.claimed_kw
                 field.claimed_kw[place] = claimed_kw
+
+    def _without_the_slower(self, field: Field, step: Step, need: Need) -> Field:
+        """Others fill in until the engines that were started for a later step have arrived. An
+        idle engine that would arrive after them is left for that step to choose."""
+        engines, now = self.engines, step.at
+        coming = (e for e in engines if e.told_kw and e.ready_at(now) > now + SLACK_S)
+        times = [e.state.booked_at for e in coming if _is_for_later(e, step, need)]
+        if not times:
+            return field
+        is_slower = [not e.told_kw and e.ready_at(now) >= max(times) for e in engines]
+        return self.chooser.capped(field, np.where(is_slower, 0.0, np.inf))
 
     def _claim_kw(
         self, engine: Engine, found: Limit, most_kw: float, is_later: bool, now: float
@@ -320,6 +332,13 @@ def lingering_kw(engine: Engine, now: float) -> float:
     """What it may go on giving for minutes, above its order."""
     earlier_kw = engine.earlier_kw(now) if engine.is_slow_to_hear() else 0.0
     return earlier_kw if earlier_kw > engine.told_kw else 0.0
+
+
+def _is_for_later(engine: Engine, step: Step, need: Need) -> bool:
+    """Whether it is booked for a step that is still expected after this one."""
+    state = engine.state
+    is_later = state.role == "ahead" and state.booked_at > step.at + _DRIFT_S
+    return is_later and any(each.at >= state.booked_at - _DRIFT_S for each in need.ahead)
 
 
 def _is_promised_any(engine: Engine, now: float) -> bool:

@@ -54,8 +54,9 @@ class Savings(NamedTuple):
         """PCs whose fuel is needed later keep it back, start last and stop first.
 
         Each schedule shares the saving out a little differently. So that this moves no engine to
-        and fro, one that has just started stays on, and is not lowered to start another whose
-        fuel is needed too. The replacement for a near loss also stays on.
+        and fro, one that has just started stays on, and so does the replacement for a near loss.
+        One that has just started as its notice said also keeps its power, or PCs with no notice
+        would be called in its place.
         """
         now, event = moment.now, moment.event
         if (cap_kw := self._caps_kw(engines, at, now)) is None:
@@ -67,14 +68,17 @@ class Savings(NamedTuple):
         if moment.is_afresh or event is None or event.releasing:
             return
         field.first_to_stop = is_saved
+        if not self.is_trusted:
+            field.kept_cap_kw = np.maximum(cap_kw, [engine.told_kw for engine in engines])
         since = max(now - SHORTEST_SPAN_S, event.eased_at)
-        told_kw = np.array([engine.told_kw for engine in engines])
-        new_kw = told_kw * [engine.state.called_at > since for engine in engines]
-        field.must_run |= field.incumbent & (new_kw > 0)
-        field.kept_cap_kw = np.maximum(cap_kw, new_kw if self.is_trusted else told_kw)
-        # An engine with no tank saves only hours, and giving less saves it none.
-        has_tank = np.array([engine.pc.tank_kwh is not None for engine in engines])
-        field.saved_cap_kw = np.where(field.must_run & ~has_tank, np.inf, cap_kw)
+        is_new = field.incumbent & [bool(e.told_kw) and e.state.called_at > since for e in engines]
+        field.must_run |= is_new
+        for place in np.flatnonzero(field.must_run).tolist():
+            engine = engines[place]
+            if engine.pc.tank_kwh is None:  # It saves only hours, and giving less saves it none.
+                cap_kw[place] = math.inf
+            elif is_new[place] and any(each.asks_for(at) for each in engine.state.notices):
+                cap_kw[place] = max(cap_kw[place], engine.told_kw)
         leaving = (e for e in engines if e.limit.runs_until < now + SHORTEST_SPAN_S)
         field.keep_kw += sum(engine.told_kw for engine in leaving) * (at <= now)
 
