@@ -138,7 +138,7 @@ class Planner:
                 self._enter(field, place, found, step, need, terms)
                 promised += [place] * self._is_promised(engine, step, terms)
         if is_present and need.ahead:
-            field = self._without_the_slower(field, step, need)
+            field = self._without_the_slower(field, step, need, moment)
         if promised:
             self._keep_promises(field, promised, step)
         if promised and is_present and self._is_any_late(now):
@@ -183,8 +183,10 @@ class Planner:
             )
 
         is_cover = is_on and state.role == "cover"
-        if is_cover:  # An engine that only covers has no claim to keep running.
-            field.incumbent[place] = False
+        if is_cover:
+            # An engine that only covers has no claim to keep running. If it will still be on at a
+            # later step all the same, it can make a booking for that step needless.
+            field.incumbent[place] &= step.at > now and not found.may_stop
         elif is_on and most_kw and not is_for_later:
             field.must_run[place] = not found.may_stop or state.called_at == now
         if (rank := self._rank(engine, found, step, need, terms)) != USUAL:
@@ -196,15 +198,19 @@ class Planner:
                 field.claimed_kw = np.zeros(count) if field.claimed_kw is None else field.claimed_kw
                 field.claimed_kw[place] = claimed_kw
 
-    def _without_the_slower(self, field: Field, step: Step, need: Need) -> Field:
+    def _without_the_slower(self, field: Field, step: Step, need: Need, moment: Moment) -> Field:
         """Others fill in until the engines that were started for a later step have arrived. An
-        idle engine that would arrive after them is left for that step to choose."""
+        idle engine that would arrive after them is left for that step to choose, if it can be."""
         engines, now = self.engines, step.at
         coming = (e for e in engines if e.told_kw and e.ready_at(now) > now + SLACK_S)
         times = [e.state.booked_at for e in coming if _is_for_later(e, step, need)]
         if not times:
             return field
-        is_slower = [not e.told_kw and e.ready_at(now) >= max(times) for e in engines]
+        then = moment._replace(at=max(times))
+        is_slower = [
+            not e.told_kw and e.ready_at(now) >= then.at and limit_of(e, then).may_start
+            for e in engines
+        ]
         return self.chooser.capped(field, np.where(is_slower, 0.0, np.inf))
 
     def _claim_kw(
@@ -212,7 +218,9 @@ class Planner:
     ) -> float:
         """The room on its feeder that a plan may not give to another PC."""
         told_kw, is_cover = engine.told_kw, engine.state.role == "cover"
-        if is_later or engine.is_slow_to_hear() or (is_cover and not found.may_stop):
+        if engine.state.dropped_sequence == engine.state.sequence:
+            kept_kw = 0.0  # It has said that it is not following its order.
+        elif is_later or engine.is_slow_to_hear() or (is_cover and not found.may_stop):
             kept_kw = told_kw  # It would still be running when the other started.
         elif engine.feeder in self._peoples_feeders and not is_cover:
             kept_kw = min(told_kw, most_kw)  # The room would be empty until people had started.

@@ -57,6 +57,7 @@ class Reconciler:
             is_instant = not (self._any_slow or any(e.state.metered_at for e in engines))
             if permit.follows_plan and not is_instant:
                 handover.pace(engines, powers_kw, needed_kw, crowded, now)
+                self._feeders.fit(powers_kw, now)  # A fall that has been put off makes no room.
         return self._due(powers_kw, moment, repeats)
 
     def due_at(self, now: float) -> float:
