@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from datetime import UTC, tzinfo
 from typing import NamedTuple, Self
@@ -15,7 +16,7 @@ from gridrelief.dispatcher.deciding.limits import apply_limits, engines_of
 from gridrelief.dispatcher.deciding.need import Need, Step, moment_of, need_of
 from gridrelief.dispatcher.deciding.observe import observe
 from gridrelief.dispatcher.deciding.plan import Planner, Terms
-from gridrelief.dispatcher.deciding.savings import savings_of
+from gridrelief.dispatcher.deciding.savings import doubt_forecast, savings_of
 from gridrelief.model import Plan, frontier
 from gridrelief.operations.declarations import overriding
 from gridrelief.operations.operator import NotFound
@@ -24,7 +25,7 @@ from gridrelief.operations.views import FrontierPoint, Preview, PreviewLine
 from gridrelief.policy.outlook import Outlook
 from gridrelief.policy.to_model import model_policy
 from gridrelief.settings import Settings
-from gridrelief.state.detection import Detection
+from gridrelief.state.detection import Declaration, Detection
 from gridrelief.state.fleet import Member, RegisteredPC
 from gridrelief.state.outlook import NO_FORECAST, ForecastRecord, ScheduleRecord
 from gridrelief.state.records import AreaRecord, EventRecord
@@ -145,6 +146,10 @@ class Situation:
             told_at = min(declared, default=now) if self.starts_at else -math.inf
             moment = moment._replace(event=None, told_at=told_at, is_afresh=True)
             need = Need(0.0, hours=hours, ends_at=at + 3600 * hours)
+        elif self.schedule:  # This shortage may be the one that proves the forecast wrong.
+            declared = Declaration("", shortage_kw, now, now + 3600 * hours)
+            record, then = copy(record), outlook._replace(declarations=(declared,))
+            doubt_forecast(record, self.schedule, then, shortage_kw, now)
         savings = savings_of(record, self.schedule, outlook)
         terms = Terms(moment, model_policy(record, self.settings), savings, record.planned_at)
         return planner, planner.field(Step(at, shortage_kw), need, terms, is_on), terms

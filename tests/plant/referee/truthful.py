@@ -45,10 +45,11 @@ def those_given_notice_are_those_ordered(books):
         for each in accounts
     )
     is_fresh &= all(each.started_s >= books.opened_s for each in books.running())
-    # A notice is not made again once its shortage has begun, so it may not know of a limit, or of
-    # another declaration.
+    # A notice is not made again once its shortage has begun, so it may not know of a limit, of
+    # another declaration, or of a new price or fleet.
     is_fresh &= not any(
-        (each.is_limited or books.declarations[1:]) and x.starts_s < event.starts_s - 1 < x.ends_s
+        (each.is_limited or books.declarations[1:] or books.eased_s >= x.starts_s)
+        and x.starts_s < event.starts_s - 1 < x.ends_s
         for each in accounts
         for x in each.notices
     )

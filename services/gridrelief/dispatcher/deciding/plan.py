@@ -218,8 +218,8 @@ class Planner:
     ) -> float:
         """The room on its feeder that a plan may not give to another PC."""
         told_kw, is_cover = engine.told_kw, engine.state.role == "cover"
-        if engine.state.dropped_sequence == engine.state.sequence:
-            kept_kw = 0.0  # It has said that it is not following its order.
+        if told_kw and engine.state.dropped_sequence == engine.state.sequence:
+            kept_kw = engine.earlier_kw(now)  # Its people have declined its present order.
         elif is_later or engine.is_slow_to_hear() or (is_cover and not found.may_stop):
             kept_kw = told_kw  # It would still be running when the other started.
         elif engine.feeder in self._peoples_feeders and not is_cover:
@@ -343,10 +343,10 @@ def lingering_kw(engine: Engine, now: float) -> float:
 
 
 def _is_for_later(engine: Engine, step: Step, need: Need) -> bool:
-    """Whether it is booked for a step that is still expected after this one."""
-    state = engine.state
-    is_later = state.role == "ahead" and state.booked_at > step.at + _DRIFT_S
-    return is_later and any(each.at >= state.booked_at - _DRIFT_S for each in need.ahead)
+    """Whether it is booked for a step after this one, and there still is one that it can serve."""
+    from_at, until = engine.state.booked_at - _DRIFT_S, engine.limit.runs_until - SLACK_S
+    is_later = engine.state.role == "ahead" and from_at > step.at
+    return is_later and any(from_at <= each.at < until for each in need.ahead)
 
 
 def _is_promised_any(engine: Engine, now: float) -> bool:
