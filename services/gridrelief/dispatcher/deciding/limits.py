@@ -285,8 +285,10 @@ def _ordered_at(engine: Engine, moment: Moment) -> float:
 
 def _counts_from(engine: Engine, moment: Moment) -> float:
     """The time from which its stored fuel and hours are used up."""
-    tally = engine.state.tally
-    return tally.counted_to if tally and _is_on(engine, moment) else _ordered_at(engine, moment)
+    tally, ordered_at = engine.state.tally, _ordered_at(engine, moment)
+    if not (tally and engine.told_kw):
+        return ordered_at
+    return max(tally.counted_to, ordered_at) if moment.is_afresh else tally.counted_to
 
 
 def _hours(
