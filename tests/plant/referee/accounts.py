@@ -76,7 +76,7 @@ class Account:
         """The most that there could be evidence for."""
         order_kw = self.ordered_kw(at_s) if order_kw is None else order_kw
         metered_kw = self.metered_kw * (self.metered_s >= self.started_s)
-        return max(order_kw, metered_kw) if order_kw and self.is_up(at_s) else 0
+        return order_kw and max(order_kw * self.is_up(at_s), metered_kw)
 
     def least_kw(self, at_s):
         """What there is surely evidence for."""

@@ -31,7 +31,9 @@ def _could_add(books, account, short_kw):
             return False
         if any(a.is_known_to_run and not a.ordered_kw(now_s) for a in rest):
             return False
-        if sum(a.possible_kw(now_s) for a in rest) + site.p_max_kw > site.feeder_limit_kw:
+        counted_kw = {a: _counted_kw(books, a) for a in rest if a.ordered_kw(now_s)}
+        taken_kw = sum(max(a.possible_kw(now_s), counted_kw.get(a, 0)) for a in rest)
+        if taken_kw + site.p_max_kw > site.feeder_limit_kw:
             return False
     if not account.ordered_kw(now_s):
         return books.is_free(account, now_s - SETTLED_S)

@@ -13,7 +13,9 @@ def _unforeseen(books, expected):
     is_relieving = any(books.is_leaving(books.accounts[pc_id]) for pc_id in expected)
     extra = {pc_id for pc_id in ordered - expected if _is_people(books, pc_id) or not is_slow}
     ordered |= {each.site.pc_id for each in books.running()}
-    return sorted(expected - ordered), [] if is_relieving or books.event.rises else sorted(extra)
+    if is_relieving and extra:  # A replacement that is up early can make another PC needless.
+        return [], []
+    return sorted(expected - ordered), [] if books.event.rises else sorted(extra)
 
 
 def _is_people(books, pc_id):

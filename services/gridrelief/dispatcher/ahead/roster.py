@@ -73,11 +73,13 @@ def _chosen(
 ) -> Flags:
     """Who runs at a step. The choice is made twice, since on the day it is made again once the
     newcomers are on their way, and they can make others needless."""
-    were_promised = field.incumbent.any()
-    first = planner.chooser.choose(power_kw, field, need.hours, terms.policy).power_kw > 0
-    if not (first & ~field.incumbent).any():
+    chooser, promised = planner.chooser, field.incumbent
+    first_kw = chooser.choose(power_kw, field, need.hours, terms.policy).power_kw
+    field.incumbent = first = first_kw > 0
+    if promised.any() and (first & ~promised).any():
+        chooser.drop_needless(field, ~running, power_kw)
+    elif terms.policy["commit"] != "all" or field.saved_cap_kw is not None:
+        chooser.drop_needless(field, ~running & (first_kw <= planner.fleet.p_min_kw), power_kw)
+    if np.array_equal(field.incumbent, first) and not (first & ~promised).any():
         return first
-    field.incumbent = first
-    if were_promised:
-        planner.chooser.drop_needless(field, ~running, power_kw)
-    return planner.chooser.choose(power_kw, field, need.hours, terms.policy).power_kw > 0
+    return chooser.choose(power_kw, field, need.hours, terms.policy).power_kw > 0

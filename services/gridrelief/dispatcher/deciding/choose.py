@@ -122,6 +122,12 @@ class Chooser:
             if not plan.unserved_kw:
                 break
             field = replace(field, incumbent=field.incumbent | (plan.power_kw > 0))
+        # A large engine of a later rank can make a small one of an earlier rank needless.
+        is_chosen = plan.power_kw > 0
+        if (is_spare := is_free & is_chosen & (plan.power_kw <= plan.surplus_kw)).any():
+            fewer = replace(allowed, incumbent=is_chosen)
+            self.drop_needless(fewer, is_spare, power_kw)
+            plan = self._beside_the_claims(power_kw, fewer, hours, policy)
         return plan
 
     def _beside_the_claims(

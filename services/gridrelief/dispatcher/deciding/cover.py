@@ -54,7 +54,8 @@ def covered_kw(
     if not useful_by:
         return planned_kw
 
-    is_covering = np.array([e.told_kw > 0 and e.state.role == "cover" for e in engines])
+    is_left_on = (planned_kw == 0) & [bool(e.told_kw) and not e.is_people for e in engines]
+    is_covering = is_left_on | [e.told_kw > 0 and e.state.role == "cover" for e in engines]
     is_too_slow = np.array([not e.told_kw and now + e.start_s > useful_by for e in engines])
     cap_kw[is_too_slow & (planned_kw == 0)] = 0.0
     reserved_kw = np.where(is_fixed, planned_kw - cap_kw, 0.0)

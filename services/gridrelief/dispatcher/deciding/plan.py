@@ -153,8 +153,11 @@ class Planner:
             field.surcharge = self._dark_price * np.minimum(self._wait_h / need.hours, 1.0)
         if terms.savings.schedule:
             terms.savings.apply(field, engines, step.at, terms.moment)
+            kept = [place for place in promised if field.incumbent[place]]
             if field.saved_cap_kw is not None:
-                field.saved_cap_kw[[place for place in promised if field.incumbent[place]]] = np.inf
+                field.saved_cap_kw[kept] = np.inf
+            if field.first_to_stop is not None:
+                field.first_to_stop[kept] = False
         return field
 
     def _enter(
