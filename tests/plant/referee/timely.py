@@ -82,7 +82,8 @@ def a_foreseen_loss_has_its_replacement_ordered_ahead(books, step):
             continue  # It replaces a PC that has only now been ordered, for a short run.
         needed_s = [*ends.values(), *(at_s for at_s, _ in books.event.rises)]
         needed_s += [a.lasts_until_s(now_s, a.order.power_kw) for a in ordered if a.is_limited]
-        if any(-1 < at_s - starter.lead_s - now_s < 15 for at_s in needed_s):
+        early_s = max(15, books.longest_lead_s / 8)  # Losses this near in time are met together.
+        if any(-1 < at_s - starter.lead_s - now_s < early_s for at_s in needed_s):
             books.risk(10)  # It is on time for a loss or a rise. Quicker PCs can meet the others.
             continue
         for leaver, ends_s in ends.items():

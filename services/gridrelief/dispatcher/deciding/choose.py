@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gridrelief.model import Conditions, Fleet, Plan
+from gridrelief.model.plan import roster_of
 from gridrelief.model.vectors import Flags, Floats, Indices, sum_by
 from gridrelief.policy.to_model import Policy
 
@@ -111,9 +112,8 @@ class Chooser:
             return plan
         is_able = self.tops_kw(field) >= np.maximum(self._fleet.p_min_kw, 1e-9)
         is_free, is_chosen = is_able & ~field.incumbent, plan.power_kw > 0
-        if rank[is_free & is_chosen].max(initial=0) <= rank[is_free & ~is_chosen].min(
-            initial=SAVED
-        ):
+        is_passed_over = is_free & ~roster_of(plan).on  # `commit="all"` can take a PC at 0 kW.
+        if rank[is_free & is_chosen].max(initial=0) <= rank[is_passed_over].min(initial=SAVED):
             return plan
         field = replace(field, is_partial=True)
         for worst in np.unique(rank[is_free]).tolist():
