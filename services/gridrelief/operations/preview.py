@@ -147,8 +147,8 @@ class Situation:
             moment = moment._replace(event=None, told_at=told_at, is_afresh=True)
             need = Need(0.0, hours=hours, ends_at=at + 3600 * hours)
         elif self.schedule:  # This shortage may be the one that proves the forecast wrong.
-            declared = Declaration("", shortage_kw, now, now + 3600 * hours)
-            record, then = copy(record), outlook._replace(declarations=(declared,))
+            asked = Declaration("", shortage_kw, now, now + 3600 * hours)
+            record, then = copy(record), outlook._replace(declarations=(asked,))
             doubt_forecast(record, self.schedule, then, shortage_kw, now)
         savings = savings_of(record, self.schedule, outlook)
         terms = Terms(moment, model_policy(record, self.settings), savings, record.planned_at)
