@@ -23,6 +23,7 @@ from tests.support.system import AT_300_KW, AT_450_KW, STOPPED, Background, requ
 from tests.support.waiting import eventually
 
 
+@pytest.mark.long
 def test_run_turns_a_plain_reading_into_setpoints_with_default_settings(system):
     del system.settings["close_after_s"]
     running = system.spawn("run", "--fleet", EXAMPLE_FLEET).until_ready()
@@ -36,6 +37,7 @@ def test_run_turns_a_plain_reading_into_setpoints_with_default_settings(system):
     assert "Traceback" not in running.output
 
 
+@pytest.mark.long
 def test_declare_changes_schedules_and_end_stops(system):
     system.start(timezone="Asia/Manila")
     del system.settings["timezone"]  # The commands must take the running system's.

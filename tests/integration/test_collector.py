@@ -47,6 +47,7 @@ def polled(source, ca_file=None):
 
 
 @pytest.mark.parametrize("kind", [Modbus, Dnp3, OpcUa, Http])
+@pytest.mark.long
 def test_a_source_is_followed_through_bad_quality_a_hang_and_a_restart(system, caplog, kind):
     scada, other = (system.keep(k(system.folder / n)) for k, n in ((kind, "a"), (Http, "b")))
     scada.set(5.25, 5.5)

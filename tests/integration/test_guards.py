@@ -170,6 +170,7 @@ def test_a_preview_and_a_declaration_warn_of_one_scheduled_to_override_them(syst
     system.until_powers(AT_300_KW)
 
 
+@pytest.mark.long
 def test_engines_are_ordered_ahead_of_a_scheduled_start_and_released_in_steps(system):
     system.start(table_one(start_s={"1": 1793}), release_s=6)
     system.api("POST", "/events", {"shortage_kw": 300, "starts_at": ahead(1800)})

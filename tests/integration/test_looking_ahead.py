@@ -167,6 +167,7 @@ def test_a_posted_forecast_starts_nothing_and_saves_the_tank_until_it_is_withdra
     assert live.pc("=tank")["hours_this_year"] == pytest.approx(40, abs=0.01)
 
 
+@pytest.mark.long
 def test_a_declared_profile_is_followed_step_by_step_and_ends_as_one(live):
     day = slots((-1, 0), (-0.5, 40), (2 / 3600, 0), (4 / 3600, 90), (3, 200), (4, 0))
     outcome = live.api("POST", "/profiles", day).json

@@ -62,6 +62,7 @@ def refusal_of(url):
     return str(refusal.value)
 
 
+@pytest.mark.long
 def test_services_follow_a_failover_and_show_no_password(tmp_path, caplog):
     with replicated_system(tmp_path) as (system, master, replica):
         for right, wrong, reason in [
@@ -90,6 +91,7 @@ def test_services_follow_a_failover_and_show_no_password(tmp_path, caplog):
     assert "hunter" not in caplog.text
 
 
+@pytest.mark.long
 def test_a_failover_that_loses_acknowledged_writes_leaves_gateways_on_the_newest_plan(
     tmp_path, caplog
 ):

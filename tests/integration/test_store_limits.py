@@ -95,6 +95,7 @@ def test_the_shipped_server_has_room_for_the_largest_fleet():
     assert BYTES_BESIDES + 100_000 * bytes_per_pc(Settings().setpoint_history) < 4 * 2**30
 
 
+@pytest.mark.long
 def test_a_revocation_or_a_fleet_change_waits_for_a_replica_or_says_that_none_came(tmp_path):
     with (
         RedisServer(tmp_path / "a", "--repl-diskless-sync-delay", "0") as master,

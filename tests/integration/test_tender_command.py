@@ -33,6 +33,7 @@ def pages(folder):
     return {path.name: path.read_text() for path in Path(folder, "results").iterdir()}
 
 
+@pytest.mark.long
 def test_from_bids_to_an_award_a_dispatched_event_and_a_statement(system):
     gridrelief("init")
     gridrelief(f"{EXAMPLE} --out award")
