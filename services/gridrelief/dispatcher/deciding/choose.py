@@ -171,6 +171,10 @@ class Chooser:
         p_max_kw = self._fleet.p_max_kw
         return p_max_kw if field.cap_kw is None else np.minimum(p_max_kw, field.cap_kw)
 
+    def reach_kw(self, power_kw: Floats) -> float:
+        """How much of these powers the feeders can carry."""
+        return float(np.minimum(self._by_feeder(power_kw), self._limit_kw).sum())
+
     def room_kw(self, power_kw: Floats) -> Floats:
         """How much more than these powers each PC's feeder can carry."""
         room_kw: Floats = np.maximum(self._limit_kw - self._by_feeder(power_kw), 0.0)

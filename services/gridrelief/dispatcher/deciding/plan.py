@@ -138,7 +138,7 @@ class Planner:
                 self._enter(field, place, found, step, need, terms)
                 promised += [place] * self._is_promised(engine, step, terms)
         if is_present and need.ahead:
-            field = self._without_the_slower(field, step, need, moment)
+            field = self._without_the_slower(field, step, need)
         if promised:
             self._keep_promises(field, promised, step)
         if promised and is_present and self._is_any_late(now):
@@ -201,20 +201,21 @@ class Planner:
                 field.claimed_kw = np.zeros(count) if field.claimed_kw is None else field.claimed_kw
                 field.claimed_kw[place] = claimed_kw
 
-    def _without_the_slower(self, field: Field, step: Step, need: Need, moment: Moment) -> Field:
+    def _without_the_slower(self, field: Field, step: Step, need: Need) -> Field:
         """Others fill in until the engines that were started for a later step have arrived. An
-        idle engine that would arrive after them is left for that step to choose, if it can be."""
+        idle engine that would arrive after those is called only if the rest are not enough."""
         engines, now = self.engines, step.at
-        coming = (e for e in engines if e.told_kw and e.ready_at(now) > now + SLACK_S)
-        times = [e.state.booked_at for e in coming if _is_for_later(e, step, need)]
-        if not times:
+        coming_kw = np.array([e.told_kw * _is_for_later(e, step, need) for e in engines])
+        coming_kw *= [engine.ready_at(now) > now + SLACK_S for engine in engines]
+        if not coming_kw.any():
             return field
-        then = moment._replace(at=max(times))
-        is_slower = [
-            not e.told_kw and e.ready_at(now) >= then.at and limit_of(e, then).may_start
-            for e in engines
-        ]
-        return self.chooser.capped(field, np.where(is_slower, 0.0, np.inf))
+        then = max(engines[place].state.booked_at for place in np.flatnonzero(coming_kw))
+        is_slower = [not e.told_kw and e.ready_at(now) >= then for e in engines]
+        quicker = self.chooser.capped(field, np.where(is_slower, 0.0, np.inf))
+        is_enough = (
+            self.chooser.reach_kw(self.chooser.tops_kw(quicker) + coming_kw) >= step.power_kw
+        )
+        return quicker if is_enough else field
 
     def _claim_kw(
         self, engine: Engine, found: Limit, most_kw: float, is_later: bool, now: float
