@@ -209,7 +209,7 @@ class Planner:
         coming_kw *= [engine.ready_at(now) > now + SLACK_S for engine in engines]
         if not coming_kw.any():
             return field
-        then = max(engines[place].state.booked_at for place in np.flatnonzero(coming_kw))
+        then = max(engines[place].state.booked_at for place in np.flatnonzero(coming_kw).tolist())
         is_slower = [not e.told_kw and e.ready_at(now) >= then for e in engines]
         quicker = self.chooser.capped(field, np.where(is_slower, 0.0, np.inf))
         is_enough = (
