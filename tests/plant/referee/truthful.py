@@ -10,12 +10,12 @@ def _unforeseen(books, expected):
     is_slow = any(
         books.accounts[pc_id].lead_s > 300 or _is_people(books, pc_id) for pc_id in ordered
     )
-    is_relieving = any(books.is_leaving(books.accounts[pc_id]) for pc_id in expected)
+    is_for_later = books.event.rises or any(books.is_leaving(books.accounts[x]) for x in expected)
     extra = {pc_id for pc_id in ordered - expected if _is_people(books, pc_id) or not is_slow}
     ordered |= {each.site.pc_id for each in books.running()}
-    if is_relieving and extra:  # A replacement that is up early can make another PC needless.
-        return [], []
-    return sorted(expected - ordered), [] if books.event.rises else sorted(extra)
+    if is_for_later and any(books.accounts[pc_id].is_up(books.now_s) for pc_id in extra):
+        return [], []  # An engine that is up early can make another PC needless.
+    return sorted(expected - ordered), [] if is_for_later else sorted(extra)
 
 
 def _is_people(books, pc_id):

@@ -81,14 +81,34 @@ def test_an_engine_is_backed_off_when_its_replacement_has_had_time_to_start():
     rehearsal = handing_over(start_s=120)
     rehearsal.wait(119)
     rehearsal.restart()
-    assert (rehearsal.powers(), rehearsal.state("old").planned_kw) == ([90, 80], 30)
+    assert (rehearsal.powers(), rehearsal.state("old").planned_kw) == ([100, 80], 30)
     rehearsal.wait(1)
     assert rehearsal.powers() == [30, 80]
     rehearsal.wait(3600)
     rehearsal.short(0)
     lines = rehearsal.accounts["e"].values()
     assert rehearsal.events["e"].cost == pytest.approx(sum(line.cost for line in lines))
-    assert rehearsal.accounts["e"]["old"].cost == pytest.approx(10 * (90 * 220 / 3600 + 30))
+    assert rehearsal.accounts["e"]["old"].cost == pytest.approx(
+        10 * (90 * 100 + 100 * 120) / 3600 + 300
+    )
+
+
+@pytest.mark.parametrize(
+    ("old", "settings", "meanwhile_kw"),
+    [
+        ({}, {}, 100),
+        ({"energy_kwh": 8}, {}, 90),
+        ({"feeder": "f", "feeder_limit_kw": 500}, {}, 90),
+        ({}, {"price_ceiling": 50}, 90),
+    ],
+)
+def test_a_running_gateway_fills_in_for_a_start_if_that_risks_nothing(old, settings, meanwhile_kw):
+    pcs = [pc("old", 20, 100, **old), pc("new", 80, 80, 11, start_s=120)]
+    rehearsal = Rehearsal(pcs, commit="as-needed", **settings)
+    rehearsal.short(90)
+    rehearsal.wait(100)
+    rehearsal.short(110)
+    assert rehearsal.powers() == [meanwhile_kw, 80]
 
 
 def test_where_it_confirms_and_meters_the_handover_follows_its_meter():
@@ -98,7 +118,7 @@ def test_where_it_confirms_and_meters_the_handover_follows_its_meter():
         rehearsal.report("new", "metered", power_kw=metered_kw)
         rehearsal.wait(11)
         seen_kw.append(rehearsal.powers()[0])
-    assert seen_kw == pytest.approx([90, 90, 60, 30], abs=1e-3)
+    assert seen_kw == pytest.approx([100, 100, 60, 30], abs=1e-3)
 
 
 def test_a_replacement_that_declines_leaves_the_old_engine_as_it_was():

@@ -70,18 +70,17 @@ class Decider:
         limited, need, need_at = self._look(engines, moment)
         # An order changes its PC's limits, so the steps go round until the plan stands. People's
         # stops wait for the other orders and one more plan, which may want those people again.
-        # Forgetting the plan's basis forces that plan.
         stops_wait = False
         for rounds in range(MOST_ROUNDS):
             has_failed = len(changes.failures) > failures
-            is_new = not has_failed and self._plan(need, limited, moment, changes)
+            is_new = not has_failed and self._plan(need, limited, moment, stops_wait, changes)
             if rounds and not (is_new or stops_wait):
                 break
             booked_at = standing.bring_forward(engines, now)
-            orders = self._reconciler.orders(moment, self._needed_kw(need), repeats)
+            orders = self._reconciler.orders(moment, need, record.plan, repeats)
             stops_wait = bool(event) and not rounds and any(map(_stops_people, orders))
             if stops_wait:
-                orders, record.plan_basis = list(filterfalse(_stops_people, orders)), ""
+                orders = list(filterfalse(_stops_people, orders))
             timeline.note_stops(orders, len(engines), now, changes)
             if not ((moved := self._gate.send(orders, moment, changes)) or stops_wait):
                 break
@@ -129,15 +128,21 @@ class Decider:
         return need, changes_at
 
     def _plan(
-        self, need: Need, limited: Sequence[Engine], moment: Moment, changes: Changes
+        self,
+        need: Need,
+        limited: Sequence[Engine],
+        moment: Moment,
+        is_forced: bool,
+        changes: Changes,
     ) -> bool:
-        """Makes a new plan, unless the one that stands was made from the same facts."""
+        """Makes a new plan if the one that stands was made from other facts, or if forced."""
         record, engines, event, now = self.record, self.engines, moment.event, moment.now
         if event is None:
             record.plan, record.plan_basis = None, ""
             standing.adopt(standing.nothing(engines), engines, changes)
             return False
-        if (basis := self.basis.of(event, need, limited, self.terms(moment))) == record.plan_basis:
+        basis = self.basis.of(event, need, limited, self.terms(moment))
+        if basis == record.plan_basis and not is_forced:
             return False
         record.plan_basis = basis
         if not engines:
@@ -157,8 +162,3 @@ class Decider:
         if PERMITS[event.control].follows_plan:
             record.planned_at = now
         return True
-
-    def _needed_kw(self, need: Need) -> float:
-        """What must go on being delivered while engines hand over."""
-        plan = self.record.plan
-        return min(need.present_kw, plan.dispatched_kw) if plan else need.present_kw

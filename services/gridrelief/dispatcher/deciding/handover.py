@@ -1,11 +1,14 @@
-"""Make before break: an engine is backed off only as far as the others are delivering."""
+"""Make before break: running engines carry the load until the others are delivering it."""
 
 from collections.abc import Container, Sequence
 
+from gridrelief.dispatcher.deciding.cover import is_slow
 from gridrelief.dispatcher.deciding.observe import Engine
+from gridrelief.dispatcher.deciding.savings import left_h
 
 SMALLEST_STEP = 0.01
 """Of the shortage. Less spare power than this is not worth a round of orders."""
+_NEAR_KW = 1e-3
 
 
 def pace(
@@ -50,3 +53,47 @@ def pace(
         for place, given_kw, room_kw in lowering:
             lower_kw = max(round(given_kw - share * room_kw, 6), engines[place].p_min_kw)
             powers_kw[place] = lower_kw or powers_kw[place]
+
+
+def fill_in(
+    engines: Sequence[Engine], powers_kw: list[float], needed_kw: float, lead_s: float, now: float
+) -> None:
+    """Raises running gateways in `powers_kw`, to give what the engines that are starting will.
+
+    That moves no engine on or off, so the plan need not know of it. For a slow start, the plan has
+    its own cover. `lead_s` is the fleet's longest lead time.
+    """
+    lacking_kw = needed_kw - sum(powers_kw)
+    starting_kw = sum(
+        kw for e, kw in zip(engines, powers_kw, strict=True) if kw and _is_starting(e, now)
+    )
+    if not starting_kw:
+        return
+    lacking_kw = min(lacking_kw, 0.0) + starting_kw
+    helpers = [
+        (place, max(kw, engine.told_kw), min(engine.p_max_kw, engine.limit.most_kw))
+        for place, (engine, kw) in enumerate(zip(engines, powers_kw, strict=True))
+        if engine.told_kw and kw < engine.p_max_kw and _can_fill_in(engine, lead_s, now)
+    ]
+    lacking_kw -= sum(from_kw - powers_kw[place] for place, from_kw, _ in helpers)
+    room_kw = sum(top_kw - from_kw for _, from_kw, top_kw in helpers)
+    if lacking_kw < -_NEAR_KW or not helpers:
+        return
+    share = min(lacking_kw / room_kw, 1.0) if min(lacking_kw, room_kw) > _NEAR_KW else 0.0
+    for place, from_kw, top_kw in helpers:
+        powers_kw[place] = min(round(from_kw + share * (top_kw - from_kw), 6), top_kw)
+
+
+def _is_starting(engine: Engine, now: float) -> bool:
+    return now < engine.ready_at(now) and not is_slow(engine)
+
+
+def _can_fill_in(engine: Engine, lead_s: float, now: float) -> bool:
+    """Whether more can be had of a running engine at once, and at no other's expense.
+
+    Its fuel must outlast the start that it fills in for, and then that of its own replacement.
+    """
+    is_up = engine.wanted_kw and now >= engine.ready_at(now)
+    if not is_up or engine.is_slow_to_hear() or engine.feeder is not None:
+        return False
+    return not engine.state.usage or 3600 * left_h(engine, engine.p_max_kw, now) > 2 * lead_s

@@ -277,10 +277,14 @@ def _runs_for_another(engine: Engine, moment: Moment) -> bool:
 def _ordered_at(engine: Engine, moment: Moment) -> float:
     """When an engine must be ordered, to give power at this moment.
 
-    For an idle engine, that time is never in the past.
+    For an idle engine, that time is not in the past, nor before its notice and its rest are over.
     """
     in_time_at = moment.at - engine.lead_s
-    return in_time_at if engine.told_kw else max(moment.now, in_time_at)
+    if engine.told_kw:
+        return in_time_at
+    notice_s = engine.pc.notice_s
+    free_at = max(rested_at(engine), notice_s and moment.told_at + notice_s)
+    return max(moment.now, in_time_at, min(free_at, moment.at))
 
 
 def _counts_from(engine: Engine, moment: Moment) -> float:

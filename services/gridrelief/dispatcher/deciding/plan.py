@@ -27,6 +27,7 @@ from gridrelief.dispatcher.deciding.need import PERMITS, Need, Step
 from gridrelief.dispatcher.deciding.observe import Engine
 from gridrelief.dispatcher.deciding.savings import Savings
 from gridrelief.model import Plan, has_ties, solve
+from gridrelief.model.commitment.steady import CROSSING
 from gridrelief.model.plan import roster_of
 from gridrelief.model.vectors import Flags, Floats, clamped, dot
 from gridrelief.policy.to_model import Policy, model_fleet
@@ -72,6 +73,7 @@ class Planner:
         price = self.chooser.price
         self._dark_price = np.maximum(DARK_PRICE * price.max(initial=0.0) - price, 0.0)
         self._peoples_feeders = {engine.feeder for engine in engines if engine.is_people}
+        self._all_run_from_kw = (1 + CROSSING) * float(fleet.p_min_kw.sum())
         self._any_idle = not fleet.p_min_kw.all()
 
     def plan(self, need: Need, terms: Terms) -> tuple[Plan, Decision]:
@@ -177,13 +179,11 @@ class Planner:
             field.cap_kw = np.full(count, np.inf) if field.cap_kw is None else field.cap_kw
             field.cap_kw[place] = most_kw
 
-        # This PC has stopped in this event and cannot restart yet. Under a price ceiling,
-        # `commit="all"` would take the smaller fleet as a reason to start all the others.
-        event, policy = terms.moment.event, terms.policy
+        # This PC has stopped in this event and cannot restart yet. `commit="all"` would take the
+        # smaller fleet as a reason to start all the others.
+        event = terms.moment.event
         if event and not (is_on or found.may_start) and state.stopped_at >= event.opened_at:
-            field.is_partial |= bool(
-                found.most_kw and (policy["weight"] or policy["price_ceiling"])
-            )
+            field.is_partial |= found.most_kw > 0 and step.power_kw < self._all_run_from_kw
 
         is_cover = is_on and state.role == "cover"
         if is_cover:

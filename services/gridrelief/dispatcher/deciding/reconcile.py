@@ -7,11 +7,11 @@ from gridrelief.dispatcher.deciding import handover
 from gridrelief.dispatcher.deciding.feeders import Feeders, least_step_kw
 from gridrelief.dispatcher.deciding.limit import FREE, Moment
 from gridrelief.dispatcher.deciding.limits import KEPT_S, limit_of
-from gridrelief.dispatcher.deciding.need import NO_EVENT, PERMITS
+from gridrelief.dispatcher.deciding.need import NO_EVENT, PERMITS, Need
 from gridrelief.dispatcher.deciding.observe import Engine
 from gridrelief.model import Fleet
 from gridrelief.settings import Settings
-from gridrelief.state.records import EventRecord
+from gridrelief.state.records import EventRecord, PlanRecord
 
 Order = tuple[Engine, float, float]
 """A PC, its power, and the end of its lease. At 0 kW it is a stop."""
@@ -30,13 +30,17 @@ class Reconciler:
         self._engines, self._lease_s = engines, settings.lease_s
         self._feeders = Feeders(engines, fleet)
         self._people = [place for place, engine in enumerate(engines) if engine.is_people]
-        self._any_slow = longest_lead_s > 0
+        self._longest_lead_s = longest_lead_s
+        self._any_flexible = bool((fleet.p_min_kw < fleet.p_max_kw).any())
         self._asking_s = settings.answer_timeout_s + longest_lead_s
         """People are asked to run on early enough for their replacement to start in time."""
 
-    def orders(self, moment: Moment, needed_kw: float, repeats: Container[str]) -> list[Order]:
-        """`needed_kw` must go on being delivered. The PCs in `repeats` are to be told again."""
+    def orders(
+        self, moment: Moment, need: Need, plan: PlanRecord | None, repeats: Container[str]
+    ) -> list[Order]:
+        """The orders that are due. The PCs in `repeats` are to be told again."""
         engines, event, now = self._engines, moment.event, moment.now
+        needed_kw = min(need.present_kw, plan.dispatched_kw) if plan else need.present_kw
         permit = PERMITS[event.control] if event else NO_EVENT
         if permit.follows_plan:
             powers_kw = [
@@ -54,10 +58,13 @@ class Reconciler:
                 is_crowded = engine.feeder in crowded
                 powers_kw[place] = _in_steps(engine, powers_kw[place], is_crowded, event, now)
             self._feeders.fit(powers_kw, now)
-            is_instant = not (self._any_slow or any(e.state.metered_at for e in engines))
+            is_instant = not (self._longest_lead_s or any(e.state.metered_at for e in engines))
             if permit.follows_plan and not is_instant:
                 handover.pace(engines, powers_kw, needed_kw, crowded, now)
                 self._feeders.fit(powers_kw, now)  # A fall that has been put off makes no room.
+                # Under a price ceiling, only the plan knows what more is worth buying.
+                if plan and plan.price_ceiling is None and self._any_flexible:
+                    handover.fill_in(engines, powers_kw, needed_kw, self._longest_lead_s, now)
         return self._due(powers_kw, moment, repeats)
 
     def due_at(self, now: float) -> float:
