@@ -233,6 +233,7 @@ class FleetDispatch:
             timeline.note_answer(state, answer, area.record.event, now, changes)
         if answer.notice_id:
             notices.on_answer(state, answer, now, changes)
+            choose_rules(engine)
             return
         if answer.answer == "stopped":
             answers.on_stopped(state, answer.sequence or 0)

@@ -88,6 +88,7 @@ class Books:
 
     def is_willing(self, account):
         is_out = account.is_marked_out or account.has_declined or account.has_declined_more
+        is_out |= account.order.power_kw > 0 and account.refused_s > account.ordered_s
         return not is_out and account.standing == "ok"
 
     def is_free(self, account, since_s):

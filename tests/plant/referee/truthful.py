@@ -6,6 +6,9 @@ from tests.plant.referee.books import NEAR_KW, rule
 
 def _unforeseen(books, expected):
     """Who was ordered in this event and not expected, or the reverse. Cover is no surprise."""
+    on_feeders = (each for each in books.accounts.values() if each.is_on_feeder)
+    if any(each.has_lingered(books.opened_s, books.now_s) for each in on_feeders):
+        return [], []
     ordered = {pc_id for pc_id, each in books.accounts.items() if each.starts_s}
     is_slow = any(
         books.accounts[pc_id].lead_s > 300 or _is_people(books, pc_id) for pc_id in ordered
@@ -75,9 +78,7 @@ def those_given_notice_are_those_ordered(books):
 @rule(12, facts.Console)
 def a_preview_shows_those_who_are_then_ordered(books, _):
     previews = [each for each in books.step if type(each) is facts.Preview]
-    now_s, on_feeders = books.now_s, [a for a in books.accounts.values() if a.is_on_feeder]
-    is_room_due = previews and any(a.possible_kw(now_s) > a.ordered_kw(now_s) for a in on_feeders)
-    if previews and books.is_live and books.opened_s == now_s and not is_room_due:
+    if previews and books.is_live and books.opened_s == books.now_s:
         books.risk(12)
         left_out, extra = _unforeseen(books, previews[0].pc_ids)
         yield from (f"{pc_id} was in the preview, and is not ordered" for pc_id in left_out)

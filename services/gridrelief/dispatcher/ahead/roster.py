@@ -10,6 +10,7 @@ import numpy as np
 from gridrelief.dispatcher.deciding.choose import Field
 from gridrelief.dispatcher.deciding.limits import limit_of
 from gridrelief.dispatcher.deciding.need import SHORTEST_RUN_S, Need, Step, hours_of
+from gridrelief.dispatcher.deciding.observe import Engine
 from gridrelief.dispatcher.deciding.plan import Planner, Terms
 from gridrelief.model.vectors import Flags
 from gridrelief.policy.declarations import in_force
@@ -39,9 +40,11 @@ def roster_for(
     engines, end = planner.engines, declaration.ends_at
     turns = sorted({at for x in among for at in x.turns() if declaration.starts_at <= at <= end})
     times, spans = turns[:-1], dict[int, Span]()
-    runs_until = np.where(left_out, -math.inf, math.inf)
+    runs_until, spent_s = np.where(left_out, -math.inf, math.inf), np.zeros(len(engines))
     running, able = np.zeros(len(engines), bool), np.zeros(len(engines), bool)
+    at = declaration.starts_at
     while times:
+        spent_s += running * (times[0] - at)
         at = heapq.heappop(times)
         if not (step := in_force(among, at)) or step.declaration_id != declaration.declaration_id:
             running = np.zeros_like(running)
@@ -49,7 +52,9 @@ def roster_for(
         power_kw, turn_at = step.shortage_kw, next(each for each in turns if each > at)
         through = at if at in turns else min(at + TOGETHER_S, turn_at - SHORTEST_RUN_S)
         need = Need(0.0, hours=hours_of(end - at), ends_at=end)
-        field = planner.field(Step(at, power_kw), need, terms, running)
+        for place in (place for place in spans if not running[place]):
+            runs_until[place] = _runs_until(engines[place], terms, at, spent_s.item(place))
+        field, were_running = planner.field(Step(at, power_kw), need, terms, running), running
         field = planner.chooser.capped(field, np.where(runs_until <= max(through, at), 0.0, np.inf))
         able |= planner.chooser.tops_kw(field) > 0
         running = _chosen(planner, field, power_kw, need, terms, running)
@@ -61,11 +66,18 @@ def roster_for(
                 runs_until[place] = limit_of(
                     engines[place], terms.moment._replace(at=at)
                 ).runs_until
+            spent_s[place] += 0.0 if were_running[place] else engines[place].lead_s
             starts_at = spans[place].starts_at if place in spans else at
             spans[place] = Span(starts_at, min(turn_at, runs_until.item(place)))
         if (lost_at := runs_until[running].min(initial=math.inf)) < turn_at - SHORTEST_RUN_S:
             heapq.heappush(times, float(lost_at))
     return spans, able
+
+
+def _runs_until(engine: Engine, terms: Terms, at: float, spent_s: float) -> float:
+    """How long an engine could run, were it started again at this time."""
+    found = limit_of(engine, terms.moment._replace(at=at, spent_s=spent_s))
+    return found.runs_until if found.may_start else -math.inf
 
 
 def _chosen(

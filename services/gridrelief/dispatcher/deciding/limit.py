@@ -23,6 +23,8 @@ class Moment(NamedTuple):
     forgotten."""
     power_kw: float = 0.0
     """For fuel: the power to run at, in place of the present order."""
+    spent_s: float = 0.0
+    """For fuel and hours: how long it is to run before then, in runs that have yet to begin."""
 
 
 class Limit(Struct, frozen=True, gc=False):

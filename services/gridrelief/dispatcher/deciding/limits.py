@@ -56,14 +56,14 @@ def taken_out(engine: Engine, moment: Moment) -> Limit | None:
     return None if state.cap_kw is None else Limit(HEADLINES["derated"], most_kw=state.cap_kw)
 
 
-@limit()
+@limit(lambda engine: any(each.opted_in is False for each in engine.state.notices))
 def opted_out(engine: Engine, moment: Moment) -> Limit | None:
     """A PC that opted out is not started.
 
     A shortage counts as begun `EARLY_S` before its time, so its opt-outs do too.
     """
     state = engine.state
-    if not state.notices or _is_on(engine, moment):
+    if _is_on(engine, moment):
         return None
     if not (state.has_opted_out(moment.at) or state.has_opted_out(moment.at + EARLY_S)):
         return None
@@ -324,6 +324,7 @@ def _ending(
     is_by_clock: bool = False,
 ) -> Limit:
     """A limit that ends a run at this time. Nobody is started for a run too short to be of use."""
+    ends_at -= 0.0 if is_by_clock else moment.spent_s
     is_in_minutes = engine.is_people and ends_at < math.inf  # People are told whole minutes.
     stated_at = (ends_at + _NEAR_S) // 60 * 60 if is_in_minutes else ends_at
     if _is_on(engine, moment):
