@@ -208,3 +208,17 @@ def test_nobody_slower_is_called_to_fill_in_for_engines_that_are_on_their_way():
     actions = (60, "schedule", 494, 1, 100), (67, "declare", 247, 1)
     shift = Shift(sites, *actions, hours=2, answer_timeout_s=60)
     assert (shift.orders("pc1"), shift.headlines("pc4").count("START")) == ([], 1)
+
+
+def test_no_notice_goes_to_people_whose_notice_would_leave_them_too_short_a_run():
+    sites = [people(0, 5, available_hours=((8, 10),), notice_s=HOUR)]
+    shift = Shift(sites, (HOUR - 220, "schedule", 100, 1, HOUR + 100), answer_timeout_s=900)
+    assert shift.texts("pc0") == []
+
+
+def test_one_engines_rest_is_no_reason_for_commit_all_to_restart_another():
+    sites = [people(0, 23, 200, p_min_kw=60, min_off_s=1800), gateway(1, 19, p_min_kw=0)]
+    sites += [gateway(2, 22, p_min_kw=30)]
+    actions = (60, "declare", 274, 2), (900, "change", 66)
+    shift = Shift(sites, *actions, commit="all", answer_timeout_s=60)
+    assert [kw for at_s, kw in shift.orders("pc2") if at_s >= 900] == [0]

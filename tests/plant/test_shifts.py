@@ -9,10 +9,10 @@ from tests.plant.shifts import shift
 from tests.plant.story import story
 from tests.plant.verdicts import GATE, judged, shrunk
 
-SEEDS = range(1, 25)
+SEEDS = [*range(1, 25), *(pytest.param(seed, marks=pytest.mark.long) for seed in FAILED)]
 
 
-@pytest.mark.parametrize("seed", [*SEEDS, *list(FAILED)[:24]])
+@pytest.mark.parametrize("seed", SEEDS)
 def test_a_shift_breaks_no_rule(seed):
     verdict = judged(day := shift(seed))
     assert not verdict.breaches, story(day, verdict)

@@ -11,11 +11,12 @@ import numpy as np
 from msgspec import structs
 
 from gridrelief.bus.store import Store
-from gridrelief.dispatcher.deciding.choose import Field
+from gridrelief.dispatcher.deciding.choose import Lineup
 from gridrelief.dispatcher.deciding.limits import apply_limits, engines_of
+from gridrelief.dispatcher.deciding.lineup import Terms
 from gridrelief.dispatcher.deciding.need import Need, Step, moment_of, need_of
 from gridrelief.dispatcher.deciding.observe import observe
-from gridrelief.dispatcher.deciding.plan import Planner, Terms
+from gridrelief.dispatcher.deciding.plan import Planner
 from gridrelief.dispatcher.deciding.savings import doubt_forecast, savings_of
 from gridrelief.model import Plan, frontier
 from gridrelief.operations.declarations import overriding
@@ -86,8 +87,8 @@ class Situation:
         return replace(self, record=record, detection=detection, is_later=True, starts_at=at)
 
     def plan(self, shortage_kw: float, hours: float) -> Plan:
-        planner, field, terms = self._asked(shortage_kw, hours)
-        return planner.chooser.choose(shortage_kw, field, hours, terms.policy)
+        planner, lineup, terms = self._asked(shortage_kw, hours)
+        return planner.chooser.choose(shortage_kw, lineup, hours, terms.policy)
 
     def cautions(self, starts_at: float, hours: float, zone: tzinfo | None) -> list[str]:
         """Why a declaration for this time might not do what its plan shows."""
@@ -124,13 +125,16 @@ class Situation:
         )
 
     def frontier(self, shortage_kw: float) -> list[FrontierPoint]:
-        planner, field, terms = self._asked(shortage_kw, 1.0)
+        planner, lineup, terms = self._asked(shortage_kw, 1.0)
         plans = frontier(
-            planner.fleet, shortage_kw, commit=terms.policy["commit"], conditions=field.conditions()
+            planner.fleet,
+            shortage_kw,
+            commit=terms.policy["commit"],
+            conditions=lineup.conditions(),
         )
         return [FrontierPoint.model_validate(plan) for plan in plans]
 
-    def _asked(self, shortage_kw: float, hours: float) -> tuple[Planner, Field, Terms]:
+    def _asked(self, shortage_kw: float, hours: float) -> tuple[Planner, Lineup, Terms]:
         """The planner, and the PCs as they would stand for it once this shortage is declared."""
         record, now, outlook = self.record, self.now, Outlook.of(self.detection, self.forecast)
         engines, event = engines_of(self.members, self.settings), self._event(shortage_kw, hours)
@@ -152,7 +156,7 @@ class Situation:
             doubt_forecast(record, self.schedule, then, shortage_kw, now)
         savings = savings_of(record, self.schedule, outlook)
         terms = Terms(moment, model_policy(record, self.settings), savings, record.planned_at)
-        return planner, planner.field(Step(at, shortage_kw), need, terms, is_on), terms
+        return planner, planner.lineups.at(Step(at, shortage_kw), need, terms, is_on), terms
 
     def _event(self, shortage_kw: float, hours: float) -> EventRecord:
         now, event = self.now, self.record.event

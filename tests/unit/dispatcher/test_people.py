@@ -184,6 +184,14 @@ def test_notice_comes_early_enough_and_one_that_cannot_have_it_is_not_asked():
     assert desk.told() == {"mall": 100}
 
 
+def test_a_break_in_a_profile_uses_none_of_a_pcs_hours():
+    desk, start = Desk(person(max_run_h_per_day=2), gateway()), T0 + 2 * HOUR
+    steps = (start, 100), (start + HOUR / 2, 0), (start + 2.5 * HOUR, 100)
+    desk.schedule(100, in_h=2, hours=3, steps=steps)
+    assert desk.told() == {"mill": 100}
+    assert desk.state("mill").notices[0].ends_at == start + 3 * HOUR
+
+
 def test_a_profile_tells_each_pc_its_own_hours():
     desk, start = Desk(person(), person("ice", a1=6)), T0 + 20 * HOUR
     desk.schedule(200, steps=((start, 100), (start + 2 * HOUR, 200)))

@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridrelief.dispatcher.deciding.choose import Field
+from gridrelief.dispatcher.deciding.choose import Lineup
 from gridrelief.dispatcher.deciding.limits import limit_of
+from gridrelief.dispatcher.deciding.lineup import Terms
 from gridrelief.dispatcher.deciding.need import SHORTEST_RUN_S, Need, Step, hours_of
 from gridrelief.dispatcher.deciding.observe import Engine
-from gridrelief.dispatcher.deciding.plan import Planner, Terms
+from gridrelief.dispatcher.deciding.plan import Planner
 from gridrelief.model.vectors import Flags
 from gridrelief.policy.declarations import in_force
 from gridrelief.state.detection import Declaration
@@ -54,13 +55,15 @@ def roster_for(
         need = Need(0.0, hours=hours_of(end - at), ends_at=end)
         for place in (place for place in spans if not running[place]):
             runs_until[place] = _runs_until(engines[place], terms, at, spent_s.item(place))
-        field, were_running = planner.field(Step(at, power_kw), need, terms, running), running
-        field = planner.chooser.capped(field, np.where(runs_until <= max(through, at), 0.0, np.inf))
-        able |= planner.chooser.tops_kw(field) > 0
-        running = _chosen(planner, field, power_kw, need, terms, running)
+        lineup, were_running = planner.lineups.at(Step(at, power_kw), need, terms, running), running
+        lineup = planner.chooser.capped(
+            lineup, np.where(runs_until <= max(through, at), 0.0, np.inf)
+        )
+        able |= planner.chooser.tops_kw(lineup) > 0
+        running = _chosen(planner, lineup, power_kw, need, terms, running)
         # At short notice, the orders have been planned first.
         is_booked = [e.state.role == "ahead" and abs(e.state.booked_at - at) < 1 for e in engines]
-        running |= (planner.chooser.tops_kw(field) > 0) & is_booked
+        running |= (planner.chooser.tops_kw(lineup) > 0) & is_booked
         for place in np.flatnonzero(running).tolist():
             if place not in spans:
                 runs_until[place] = limit_of(
@@ -81,17 +84,17 @@ def _runs_until(engine: Engine, terms: Terms, at: float, spent_s: float) -> floa
 
 
 def _chosen(
-    planner: Planner, field: Field, power_kw: float, need: Need, terms: Terms, running: Flags
+    planner: Planner, lineup: Lineup, power_kw: float, need: Need, terms: Terms, running: Flags
 ) -> Flags:
     """Who runs at a step. The choice is made twice, since on the day it is made again once the
     newcomers are on their way, and they can make others needless."""
-    chooser, promised = planner.chooser, field.incumbent
-    first_kw = chooser.choose(power_kw, field, need.hours, terms.policy).power_kw
-    field.incumbent = first = first_kw > 0
+    chooser, promised = planner.chooser, lineup.incumbent
+    first_kw = chooser.choose(power_kw, lineup, need.hours, terms.policy).power_kw
+    lineup.incumbent = first = first_kw > 0
     if promised.any() and (first & ~promised).any():
-        chooser.drop_needless(field, ~running, power_kw)
-    elif terms.policy["commit"] != "all" or field.saved_cap_kw is not None:
-        chooser.drop_needless(field, ~running & (first_kw <= planner.fleet.p_min_kw), power_kw)
-    if np.array_equal(field.incumbent, first) and not (first & ~promised).any():
+        chooser.drop_needless(lineup, ~running, power_kw)
+    elif terms.policy["commit"] != "all" or lineup.saved_cap_kw is not None:
+        chooser.drop_needless(lineup, ~running & (first_kw <= planner.fleet.p_min_kw), power_kw)
+    if np.array_equal(lineup.incumbent, first) and not (first & ~promised).any():
         return first
-    return chooser.choose(power_kw, field, need.hours, terms.policy).power_kw > 0
+    return chooser.choose(power_kw, lineup, need.hours, terms.policy).power_kw > 0

@@ -20,7 +20,7 @@ DEPARTURE = 0.05
 
 
 @dataclass(slots=True)
-class Field:
+class Lineup:
     """The PCs as they stand at one time, in the fleet's order. None is the same as no limit."""
 
     incumbent: Flags
@@ -64,64 +64,64 @@ class Chooser:
         self.price: Floats = cost_per_hour / np.maximum(fleet.p_max_kw, 1e-9)
         """Each PC's cost per kWh at full power."""
 
-    def choose(self, power_kw: float, field: Field, hours: float, policy: Policy) -> Plan:
+    def choose(self, power_kw: float, lineup: Lineup, hours: float, policy: Policy) -> Plan:
         """Fuel that is being saved is spent after all, if load would go dark that was not to."""
-        if field.saved_cap_kw is None:
-            return self._by_rank(power_kw, field, hours, policy)
-        saved_cap_kw, field = field.saved_cap_kw, replace(field, is_partial=True)
-        least_kw = np.where(field.must_run, np.maximum(self._fleet.p_min_kw, 1e-3), 0.0)
-        saving = self.capped(field, np.maximum(saved_cap_kw, least_kw))
-        if field.first_to_stop is not None:
-            self.drop_needless(saving, field.first_to_stop, max(field.keep_kw, power_kw))
+        if lineup.saved_cap_kw is None:
+            return self._by_rank(power_kw, lineup, hours, policy)
+        saved_cap_kw, lineup = lineup.saved_cap_kw, replace(lineup, is_partial=True)
+        least_kw = np.where(lineup.must_run, np.maximum(self._fleet.p_min_kw, 1e-3), 0.0)
+        saving = self.capped(lineup, np.maximum(saved_cap_kw, least_kw))
+        if lineup.first_to_stop is not None:
+            self.drop_needless(saving, lineup.first_to_stop, max(lineup.keep_kw, power_kw))
         plan = self._by_rank(power_kw, saving, hours, policy)
-        if field.kept_cap_kw is not None and field.first_to_stop is not None:
-            is_start = (plan.power_kw > 0) & ~field.incumbent
-            if (is_start & field.first_to_stop).any():
-                saving = self.capped(field, np.maximum(field.kept_cap_kw, least_kw))
+        if lineup.kept_cap_kw is not None and lineup.first_to_stop is not None:
+            is_start = (plan.power_kw > 0) & ~lineup.incumbent
+            if (is_start & lineup.first_to_stop).any():
+                saving = self.capped(lineup, np.maximum(lineup.kept_cap_kw, least_kw))
                 plan = self._by_rank(power_kw, saving, hours, policy)
         lacking_kw = plan.unserved_kw - plan.unserved_by.get("price_ceiling", 0.0)
-        if lacking_kw <= (field.dark_kw and field.dark_kw + DEPARTURE * power_kw):
-            return _with_reason(plan, self._capacity_kw(field) - self._capacity_kw(saving))
+        if lacking_kw <= (lineup.dark_kw and lineup.dark_kw + DEPARTURE * power_kw):
+            return _with_reason(plan, self._capacity_kw(lineup) - self._capacity_kw(saving))
         is_saved = saved_cap_kw < np.maximum(self._fleet.p_min_kw, 1e-3)
         spending = replace(
-            field,
-            incumbent=field.incumbent | (plan.power_kw > 0),
-            rank=np.where(is_saved, SAVED, USUAL if field.rank is None else field.rank),
+            lineup,
+            incumbent=lineup.incumbent | (plan.power_kw > 0),
+            rank=np.where(is_saved, SAVED, USUAL if lineup.rank is None else lineup.rank),
         )
         return self._by_rank(power_kw, spending, hours, policy)
 
-    def drop_needless(self, field: Field, among: Flags, power_kw: float) -> None:
-        """Drop incumbents from `field`, dearest first, while the others can still give `power_kw`.
+    def drop_needless(self, lineup: Lineup, among: Flags, power_kw: float) -> None:
+        """Drop incumbents from `lineup`, dearest first, while the others can still give `power_kw`.
 
         Only the PCs that `among` marks are dropped, and never one that must run.
         """
-        if not (places := np.flatnonzero(among & field.incumbent & ~field.must_run).tolist()):
+        if not (places := np.flatnonzero(among & lineup.incumbent & ~lineup.must_run).tolist()):
             return
-        tops_kw = self.tops_kw(field)
-        tops_kw = tops_kw * (tops_kw >= self._fleet.p_min_kw) * field.incumbent
-        field.incumbent, carried_kw = field.incumbent.copy(), self._by_feeder(tops_kw)
+        tops_kw = self.tops_kw(lineup)
+        tops_kw = tops_kw * (tops_kw >= self._fleet.p_min_kw) * lineup.incumbent
+        lineup.incumbent, carried_kw = lineup.incumbent.copy(), self._by_feeder(tops_kw)
         for place in sorted(places, key=self.price.item, reverse=True):
             others_kw = carried_kw.copy()
             others_kw[self._feeder[place]] -= tops_kw[place]
             if np.minimum(others_kw, self._limit_kw).sum() >= power_kw:
-                field.incumbent[place], carried_kw = False, others_kw
+                lineup.incumbent[place], carried_kw = False, others_kw
 
-    def _by_rank(self, power_kw: float, field: Field, hours: float, policy: Policy) -> Plan:
-        plan = self._beside_the_claims(power_kw, field, hours, policy)
-        if (rank := field.rank) is None:
+    def _by_rank(self, power_kw: float, lineup: Lineup, hours: float, policy: Policy) -> Plan:
+        plan = self._beside_the_claims(power_kw, lineup, hours, policy)
+        if (rank := lineup.rank) is None:
             return plan
-        is_able = self.tops_kw(field) >= np.maximum(self._fleet.p_min_kw, 1e-9)
-        is_free, is_chosen = is_able & ~field.incumbent, plan.power_kw > 0
+        is_able = self.tops_kw(lineup) >= np.maximum(self._fleet.p_min_kw, 1e-9)
+        is_free, is_chosen = is_able & ~lineup.incumbent, plan.power_kw > 0
         is_passed_over = is_free & ~roster_of(plan).on  # `commit="all"` can take a PC at 0 kW.
         if rank[is_free & is_chosen].max(initial=0) <= rank[is_passed_over].min(initial=SAVED):
             return plan
-        field = replace(field, is_partial=True)
+        lineup = replace(lineup, is_partial=True)
         for worst in np.unique(rank[is_free]).tolist():
-            allowed = self.capped(field, np.where(is_free & (rank > worst), 0.0, np.inf))
+            allowed = self.capped(lineup, np.where(is_free & (rank > worst), 0.0, np.inf))
             plan = self._beside_the_claims(power_kw, allowed, hours, policy)
             if not plan.unserved_kw:
                 break
-            field = replace(field, incumbent=field.incumbent | (plan.power_kw > 0))
+            lineup = replace(lineup, incumbent=lineup.incumbent | (plan.power_kw > 0))
         # A large engine of a later rank can make a small one of an earlier rank needless.
         is_chosen = plan.power_kw > 0
         if (is_spare := is_free & is_chosen & (plan.power_kw <= plan.surplus_kw)).any():
@@ -131,45 +131,45 @@ class Chooser:
         return plan
 
     def _beside_the_claims(
-        self, power_kw: float, field: Field, hours: float, policy: Policy
+        self, power_kw: float, lineup: Lineup, hours: float, policy: Policy
     ) -> Plan:
         """An engine that may still be running can have its own room back, and no other can."""
-        plan = self.solve(power_kw, field, hours, policy)
-        if field.claimed_kw is None or field.told_kw is None:
+        plan = self.solve(power_kw, lineup, hours, policy)
+        if lineup.claimed_kw is None or lineup.told_kw is None:
             return plan
-        carried_kw = np.maximum(plan.power_kw, field.claimed_kw)
+        carried_kw = np.maximum(plan.power_kw, lineup.claimed_kw)
         is_over = self._by_feeder(carried_kw) > self._limit_kw + 1e-6
         is_claiming = (carried_kw > plan.power_kw) & is_over[self._feeder]
         if not is_claiming.any():
             return plan
-        reserved_kw, kept_kw = carried_kw * is_claiming, np.minimum(plan.power_kw, field.told_kw)
+        reserved_kw, kept_kw = carried_kw * is_claiming, np.minimum(plan.power_kw, lineup.told_kw)
         room_kw = np.maximum(self._limit_kw - self._by_feeder(kept_kw * ~is_claiming), 0.0)
         share = np.minimum(room_kw / np.maximum(self._by_feeder(reserved_kw), 1e-9), 1.0)
-        without = self.capped(field, np.where(is_claiming, 0.0, np.inf))
+        without = self.capped(lineup, np.where(is_claiming, 0.0, np.inf))
         beside = self.solve(power_kw, without, hours, policy, reserved_kw * share[self._feeder])
         is_beside = is_over[self._feeder] & ~is_claiming
-        narrowed = self.capped(field, np.where(is_beside, beside.power_kw, np.inf))
+        narrowed = self.capped(lineup, np.where(is_beside, beside.power_kw, np.inf))
         return self.solve(power_kw, narrowed, hours, policy)
 
     def solve(
         self,
         power_kw: float,
-        field: Field,
+        lineup: Lineup,
         hours: float,
         policy: Policy,
         reserved_kw: Floats | None = None,
     ) -> Plan:
-        conditions = field.conditions(reserved_kw)
-        policy = {**policy, "commit": "as-needed"} if field.is_partial else policy
+        conditions = lineup.conditions(reserved_kw)
+        policy = {**policy, "commit": "as-needed"} if lineup.is_partial else policy
         return self._solver(self._fleet, power_kw, hours=hours, conditions=conditions, **policy)
 
-    def capped(self, field: Field, cap_kw: Floats) -> Field:
-        lower_kw = cap_kw if field.cap_kw is None else np.minimum(field.cap_kw, cap_kw)
-        return replace(field, cap_kw=lower_kw)
+    def capped(self, lineup: Lineup, cap_kw: Floats) -> Lineup:
+        lower_kw = cap_kw if lineup.cap_kw is None else np.minimum(lineup.cap_kw, cap_kw)
+        return replace(lineup, cap_kw=lower_kw)
 
-    def tops_kw(self, field: Field) -> Floats:
+    def tops_kw(self, lineup: Lineup) -> Floats:
         p_max_kw = self._fleet.p_max_kw
-        return p_max_kw if field.cap_kw is None else np.minimum(p_max_kw, field.cap_kw)
+        return p_max_kw if lineup.cap_kw is None else np.minimum(p_max_kw, lineup.cap_kw)
 
     def reach_kw(self, power_kw: Floats) -> float:
         """How much of these powers the feeders can carry."""
@@ -183,8 +183,8 @@ class Chooser:
     def _by_feeder(self, power_kw: Floats) -> Floats:
         return sum_by(self._feeder, power_kw, len(self._limit_kw))
 
-    def _capacity_kw(self, field: Field) -> float:
-        tops_kw = self.tops_kw(field)
+    def _capacity_kw(self, lineup: Lineup) -> float:
+        tops_kw = self.tops_kw(lineup)
         return float(tops_kw[tops_kw >= self._fleet.p_min_kw].sum())
 
 

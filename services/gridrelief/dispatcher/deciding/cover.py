@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridrelief.dispatcher.deciding.choose import Chooser, Field
+from gridrelief.dispatcher.deciding.choose import Chooser, Lineup
 from gridrelief.dispatcher.deciding.need import SHORTEST_RUN_S
 from gridrelief.dispatcher.deciding.observe import Engine
 from gridrelief.model import Plan
@@ -35,16 +35,16 @@ def covered_kw(
     plan: Plan,
     engines: Sequence[Engine],
     chooser: Chooser,
-    field: Field,
+    lineup: Lineup,
     hours: float,
     policy: Policy,
     now: float,
 ) -> Floats:
     """Each PC's power, with the gateways that cover for those on their way."""
     planned_kw, useful_by = plan.power_kw, 0.0
-    cap_kw = np.full(len(engines), np.inf) if field.cap_kw is None else field.cap_kw.copy()
-    if field.saved_cap_kw is not None:
-        cap_kw = np.minimum(cap_kw, np.maximum(field.saved_cap_kw, planned_kw))
+    cap_kw = np.full(len(engines), np.inf) if lineup.cap_kw is None else lineup.cap_kw.copy()
+    if lineup.saved_cap_kw is not None:
+        cap_kw = np.minimum(cap_kw, np.maximum(lineup.saved_cap_kw, planned_kw))
     is_fixed = np.zeros(len(engines), bool)
     for place, engine in enumerate(engines):
         if is_slow(engine) and (engine.is_people or planned_kw[place]):
@@ -59,13 +59,16 @@ def covered_kw(
     is_too_slow = np.array([not e.told_kw and now + e.start_s > useful_by for e in engines])
     cap_kw[is_too_slow & (planned_kw == 0)] = 0.0
     reserved_kw = np.where(is_fixed, planned_kw - cap_kw, 0.0)
-    if field.claimed_kw is not None:
-        reserved_kw += np.maximum(field.claimed_kw - planned_kw, 0.0) * ~is_covering
+    if lineup.claimed_kw is not None:
+        reserved_kw += np.maximum(lineup.claimed_kw - planned_kw, 0.0) * ~is_covering
     is_planned = planned_kw > 0
     # Cover takes only the room that the plan leaves on its feeder.
     cap_kw = np.where(is_planned, cap_kw, np.minimum(cap_kw, chooser.room_kw(planned_kw)))
     beside = replace(
-        field, cap_kw=cap_kw, incumbent=is_planned | is_covering, must_run=is_planned & (cap_kw > 0)
+        lineup,
+        cap_kw=cap_kw,
+        incumbent=is_planned | is_covering,
+        must_run=is_planned & (cap_kw > 0),
     )
     beside.is_partial = True
     wanted_kw = min(plan.shortage_kw, plan.dispatched_kw)

@@ -12,9 +12,10 @@ from gridrelief.dispatcher.deciding.choose import Solver
 from gridrelief.dispatcher.deciding.gate import Gate
 from gridrelief.dispatcher.deciding.limit import FREE, Moment
 from gridrelief.dispatcher.deciding.limits import apply_limits
+from gridrelief.dispatcher.deciding.lineup import SLACK_S, Terms
 from gridrelief.dispatcher.deciding.need import NO_NEED, PERMITS, Need
 from gridrelief.dispatcher.deciding.observe import Engine, observe
-from gridrelief.dispatcher.deciding.plan import SLACK_S, Planner, Terms
+from gridrelief.dispatcher.deciding.plan import Planner
 from gridrelief.dispatcher.deciding.reconcile import Order, Reconciler
 from gridrelief.dispatcher.deciding.savings import Savings, doubt_forecast, savings_of
 from gridrelief.dispatcher.recording import ledger, timeline

@@ -63,29 +63,22 @@ def fill_in(
     That moves no engine on or off, so the plan need not know of it. For a slow start, the plan has
     its own cover. `lead_s` is the fleet's longest lead time.
     """
-    lacking_kw = needed_kw - sum(powers_kw)
-    starting_kw = sum(
-        kw for e, kw in zip(engines, powers_kw, strict=True) if kw and _is_starting(e, now)
-    )
-    if not starting_kw:
+    wanted = zip(engines, powers_kw, strict=True)
+    starting_kw = sum(kw for e, kw in wanted if kw and now < e.ready_at(now) and not is_slow(e))
+    lacking_kw = starting_kw - max(sum(powers_kw) - needed_kw, 0.0)
+    if lacking_kw < _NEAR_KW:
         return
-    lacking_kw = min(lacking_kw, 0.0) + starting_kw
-    helpers = [
+    # Each goes on from its order, so that one which is already filling in is not told again.
+    ranges = [
         (place, max(kw, engine.told_kw), min(engine.p_max_kw, engine.limit.most_kw))
         for place, (engine, kw) in enumerate(zip(engines, powers_kw, strict=True))
         if engine.told_kw and kw < engine.p_max_kw and _can_fill_in(engine, lead_s, now)
     ]
-    lacking_kw -= sum(from_kw - powers_kw[place] for place, from_kw, _ in helpers)
-    room_kw = sum(top_kw - from_kw for _, from_kw, top_kw in helpers)
-    if lacking_kw < -_NEAR_KW or not helpers:
-        return
+    lacking_kw -= sum(from_kw - powers_kw[place] for place, from_kw, _ in ranges)
+    room_kw = sum(top_kw - from_kw for _, from_kw, top_kw in ranges)
     share = min(lacking_kw / room_kw, 1.0) if min(lacking_kw, room_kw) > _NEAR_KW else 0.0
-    for place, from_kw, top_kw in helpers:
+    for place, from_kw, top_kw in ranges if lacking_kw > -_NEAR_KW else ():
         powers_kw[place] = min(round(from_kw + share * (top_kw - from_kw), 6), top_kw)
-
-
-def _is_starting(engine: Engine, now: float) -> bool:
-    return now < engine.ready_at(now) and not is_slow(engine)
 
 
 def _can_fill_in(engine: Engine, lead_s: float, now: float) -> bool:
@@ -95,5 +88,7 @@ def _can_fill_in(engine: Engine, lead_s: float, now: float) -> bool:
     """
     is_up = engine.wanted_kw and now >= engine.ready_at(now)
     if not is_up or engine.is_slow_to_hear() or engine.feeder is not None:
+        return False
+    if engine.p_min_kw > min(engine.limit.most_kw, engine.told_kw):  # It is to stop, or has grown.
         return False
     return not engine.state.usage or 3600 * left_h(engine, engine.p_max_kw, now) > 2 * lead_s

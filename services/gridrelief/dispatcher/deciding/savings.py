@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridrelief.dispatcher.deciding.choose import BRIEF, USUAL, Field
+from gridrelief.dispatcher.deciding.choose import BRIEF, USUAL, Lineup
 from gridrelief.dispatcher.deciding.digest import digest
 from gridrelief.dispatcher.deciding.limit import Moment
 from gridrelief.dispatcher.deciding.need import EARLY_S
@@ -50,7 +50,7 @@ class Savings(NamedTuple):
         is_chosen = self.schedule and slot is not None and self.is_trusted
         return self.schedule.unserved_kw[slot or 0] if self.schedule and is_chosen else 0.0
 
-    def apply(self, field: Field, engines: Sequence[Engine], at: float, moment: Moment) -> None:
+    def apply(self, lineup: Lineup, engines: Sequence[Engine], at: float, moment: Moment) -> None:
         """PCs whose fuel is needed later keep it back, start last and stop first.
 
         Each schedule shares the saving out a little differently. So that this moves no engine to
@@ -61,26 +61,26 @@ class Savings(NamedTuple):
         now, event = moment.now, moment.event
         if (cap_kw := self._caps_kw(engines, at, now)) is None:
             return
-        field.saved_cap_kw, field.dark_kw = cap_kw, self.unserved_kw(at)
+        lineup.saved_cap_kw, lineup.dark_kw = cap_kw, self.unserved_kw(at)
         is_saved = cap_kw < math.inf
-        rank = np.full(len(engines), USUAL) if field.rank is None else field.rank
-        field.rank = np.where(is_saved & (rank == USUAL), BRIEF, rank)
+        rank = np.full(len(engines), USUAL) if lineup.rank is None else lineup.rank
+        lineup.rank = np.where(is_saved & (rank == USUAL), BRIEF, rank)
         if moment.is_afresh or event is None or event.releasing:
             return
-        field.first_to_stop = is_saved
+        lineup.first_to_stop = is_saved
         if not self.is_trusted:
-            field.kept_cap_kw = np.maximum(cap_kw, [engine.told_kw for engine in engines])
+            lineup.kept_cap_kw = np.maximum(cap_kw, [engine.told_kw for engine in engines])
         since = max(now - SHORTEST_SPAN_S, event.eased_at)
-        is_new = field.incumbent & [bool(e.told_kw) and e.state.called_at > since for e in engines]
-        field.must_run |= is_new
-        for place in np.flatnonzero(field.must_run).tolist():
+        is_new = lineup.incumbent & [bool(e.told_kw) and e.state.called_at > since for e in engines]
+        lineup.must_run |= is_new
+        for place in np.flatnonzero(lineup.must_run).tolist():
             engine = engines[place]
             if engine.pc.tank_kwh is None:  # It saves only hours, and giving less saves it none.
                 cap_kw[place] = math.inf
             elif is_new[place] and any(each.asks_for(at) for each in engine.state.notices):
                 cap_kw[place] = max(cap_kw[place], engine.told_kw)
         leaving = (e for e in engines if e.limit.runs_until < now + SHORTEST_SPAN_S)
-        field.keep_kw += sum(engine.told_kw for engine in leaving) * (at <= now)
+        lineup.keep_kw += sum(engine.told_kw for engine in leaving) * (at <= now)
 
     def _caps_kw(self, engines: Sequence[Engine], at: float, now: float) -> Floats | None:
         """The most that each PC can give at that time and still do its part later."""

@@ -10,9 +10,10 @@ from collections.abc import Iterable, Sequence
 from gridrelief.dispatcher.changes import Changes
 from gridrelief.dispatcher.deciding import cover
 from gridrelief.dispatcher.deciding.digest import digest
+from gridrelief.dispatcher.deciding.lineup import Terms, lingering_kw
 from gridrelief.dispatcher.deciding.need import Need, swings
 from gridrelief.dispatcher.deciding.observe import Engine
-from gridrelief.dispatcher.deciding.plan import Decision, Terms, lingering_kw
+from gridrelief.dispatcher.deciding.plan import Decision
 from gridrelief.state.fleet import RegisteredPC
 from gridrelief.state.records import EventRecord
 
