@@ -222,3 +222,11 @@ def test_one_engines_rest_is_no_reason_for_commit_all_to_restart_another():
     actions = (60, "declare", 274, 2), (900, "change", 66)
     shift = Shift(sites, *actions, commit="all", answer_timeout_s=60)
     assert [kw for at_s, kw in shift.orders("pc2") if at_s >= 900] == [0]
+
+
+def test_an_engine_is_not_stopped_for_a_newcomer_that_it_must_soon_replace():
+    sites = [gateway(0, 20, start_s=900, confirms=True), people(1, 18, 500), gateway(2, 24, 300)]
+    steps = (0, 900), (HOUR, 526), (1.5 * HOUR, 629)
+    actions = (60, "profile", steps, 1500), (HOUR, "mark out", "pc2", HOUR, 3850)
+    shift = Shift(sites, *actions, answer_timeout_s=60)
+    assert [kw for _, kw in shift.orders("pc0")] == [100, 0]

@@ -170,7 +170,10 @@ class AreaDispatch:
         shadow = ". Shadow mode: nothing is sent" if event.control == "shadow" else ""
         timeline.note(event, summary + shadow, now, changes)
         for engine in self.engines:
-            if (state := engine.state).noted or state.unavailable or state.unreachable:
+            state = engine.state
+            # A refusal of the last event's order may have come after that event closed.
+            was_out = reports.start_afresh(state)
+            if was_out or state.noted or state.unavailable or state.unreachable:
                 state.noted = ""
                 timeline.note_trouble(state, event, now, changes)
                 changes.touched[state.pc_id] = state

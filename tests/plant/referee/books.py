@@ -222,11 +222,11 @@ class Books:
         old = self.event
         if old and (old.event_id != event.event_id or not event.is_open):
             old, self.is_approved = None, False
+        if old is None:
+            self.opened_s = self.now_s
             for account in self.everyone.values():
                 account.has_declined = account.has_declined_more = False
                 account.starts_s = []
-        if old is None:
-            self.opened_s = self.now_s
         elif event.source == "declared" and event.shortage_kw < old.shortage_kw:
             self.eased_s = self.now_s
         is_same = old and old._replace(ends_s=event.ends_s) == event

@@ -149,6 +149,7 @@ def a_no_binds_only_what_it_answers(books, step):
         account = books.everyone[order.pc_id]
         is_answer = books.now_s - 3 < account.kept_s >= books.disturbed_s
         has_own_cause = account.has_declined or account.is_marked_out or account.is_on_feeder
+        has_own_cause |= any(type(each) is facts.Fleet for each in books.step)
         if is_answer and not (order.power_kw or has_own_cause or books.ceiling is not None):
             is_needed = books.most_after_kw(step) < books.need_kw(books.now_s) - NEAR_KW
             if is_needed and order.standing in ("ok", "declined") and not books.may_save_fuel:

@@ -3,6 +3,7 @@
 import pytest
 
 from gridrelief.epoch import to_time
+from gridrelief.messages.event import Event
 from gridrelief.operations.answers import matched
 from gridrelief.policy.alarms import fleet_alarms
 from gridrelief.policy.outlook import Outlook
@@ -182,6 +183,23 @@ def test_notice_comes_early_enough_and_one_that_cannot_have_it_is_not_asked():
     assert desk.told() == {"mill": 100}
     desk.schedule(100, in_h=40)
     assert desk.told() == {"mall": 100}
+
+
+def test_a_refusal_that_comes_after_its_event_has_closed_does_not_bar_the_next():
+    desk = Desk(person())
+    desk.short(100)
+    refusal = desk.answer("mill", "declined")
+
+    def close_and_then_hear(_, now, changes):
+        times = {"starts_at": to_time(T0), "ends_at": to_time(now + 1)}
+        closed = Event(event_id="e", revision=9, status="closed", shortage_kw=0, **times)
+        desk.dispatch.on_event(closed, now, changes)
+        desk.dispatch.on_report(refusal, now, changes)
+
+    desk.step(close_and_then_hear, None)
+    desk.wait(HOUR)
+    desk.short(100, event_id="next")
+    assert [each.action for each in desk.sent] == ["run", "stop", "run"]
 
 
 def test_a_break_in_a_profile_uses_none_of_a_pcs_hours():

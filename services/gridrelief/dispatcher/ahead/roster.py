@@ -89,11 +89,12 @@ def _chosen(
     """Who runs at a step. The choice is made twice, since on the day it is made again once the
     newcomers are on their way, and they can make others needless."""
     chooser, promised = planner.chooser, lineup.incumbent
-    first_kw = chooser.choose(power_kw, lineup, need.hours, terms.policy).power_kw
+    plan = chooser.choose(power_kw, lineup, need.hours, terms.policy)
+    first_kw = plan.power_kw
     lineup.incumbent = first = first_kw > 0
     if promised.any() and (first & ~promised).any():
         chooser.drop_needless(lineup, ~running, power_kw)
-    elif terms.policy["commit"] != "all" or lineup.saved_cap_kw is not None:
+    elif terms.policy["commit"] != "all" or plan.surplus_kw or lineup.saved_cap_kw is not None:
         chooser.drop_needless(lineup, ~running & (first_kw <= planner.fleet.p_min_kw), power_kw)
     if np.array_equal(lineup.incumbent, first) and not (first & ~promised).any():
         return first

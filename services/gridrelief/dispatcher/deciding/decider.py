@@ -3,7 +3,6 @@
 import math
 from collections.abc import Container, Sequence
 from datetime import tzinfo
-from itertools import filterfalse
 
 from gridrelief.dispatcher.changes import Changes
 from gridrelief.dispatcher.deciding import need as needs
@@ -36,9 +35,21 @@ def retry_at(now: float) -> float:
     return (now // RETRY_S + 1) * RETRY_S
 
 
-def _stops_people(order: Order) -> bool:
-    engine, power_kw, _ = order
-    return engine.is_people and not power_kw
+def _first_of(orders: list[Order]) -> list[Order]:
+    """The orders to give before one more plan, which may want the engines that were to stop.
+
+    People's stops wait for that plan, and beside a start so do gateways'. A stop that makes room on
+    a feeder at once does not wait.
+    """
+    if not (stopping := [engine for engine, kw, _ in orders if not kw]):
+        return orders
+    has_start = any(kw and not engine.told_kw for engine, kw, _ in orders)
+    waiting = {
+        e
+        for e in stopping
+        if e.is_people or (has_start and e.told_kw and (e.confirms or e.feeder is None))
+    }
+    return [order for order in orders if order[0] not in waiting]
 
 
 class Decider:
@@ -69,8 +80,7 @@ class Decider:
         moment = needs.moment_of(event, self.outlook, self.zone, now)
         failures, booked_at = len(changes.failures), math.inf
         limited, need, need_at = self._look(engines, moment)
-        # An order changes its PC's limits, so the steps go round until the plan stands. People's
-        # stops wait for the other orders and one more plan, which may want those people again.
+        # An order changes its PC's limits, so the steps go round until the plan stands.
         stops_wait = False
         for rounds in range(MOST_ROUNDS):
             has_failed = len(changes.failures) > failures
@@ -78,10 +88,9 @@ class Decider:
             if rounds and not (is_new or stops_wait):
                 break
             booked_at = standing.bring_forward(engines, now)
-            orders = self._reconciler.orders(moment, need, record.plan, repeats)
-            stops_wait = bool(event) and not rounds and any(map(_stops_people, orders))
-            if stops_wait:
-                orders = list(filterfalse(_stops_people, orders))
+            due = self._reconciler.orders(moment, need, record.plan, repeats)
+            orders = _first_of(due) if event and not rounds else due
+            stops_wait = len(orders) < len(due)
             timeline.note_stops(orders, len(engines), now, changes)
             if not ((moved := self._gate.send(orders, moment, changes)) or stops_wait):
                 break

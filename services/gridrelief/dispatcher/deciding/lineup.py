@@ -198,8 +198,9 @@ class Lineups:
         """Whether it was booked for this step, or given notice of it."""
         state, at = engine.state, max(step.at, step.through)
         drift_s = _DRIFT_S if step.at > terms.moment.now else SLACK_S
-        if state.role == "ahead" and 0 < state.booked_at <= at + drift_s:
-            return not terms.moment.is_afresh or state.booked_at >= step.at - SLACK_S
+        from_at = step.at - SLACK_S if terms.moment.is_afresh else 0.0
+        if state.role == "ahead" and from_at < state.booked_at <= at + drift_s:
+            return True
         since = -np.inf if terms.moment.is_afresh else terms.planned_at
         return any(x.asks_for(step.at + SLACK_S) and since < x.starts_at for x in state.notices)
 
