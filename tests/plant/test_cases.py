@@ -230,3 +230,11 @@ def test_an_engine_is_not_stopped_for_a_newcomer_that_it_must_soon_replace():
     actions = (60, "profile", steps, 1500), (HOUR, "mark out", "pc2", HOUR, 3850)
     shift = Shift(sites, *actions, answer_timeout_s=60)
     assert [kw for _, kw in shift.orders("pc0")] == [100, 0]
+
+
+def test_nobody_with_notice_is_started_while_an_engine_that_already_runs_is_enough():
+    sites = [people(0, 16, 300, p_min_kw=90), people(1, 11, p_min_kw=0, start_s=300)]
+    steps = (0, 172), (600, 0), (1.5 * HOUR, 336)
+    actions = (60, "declare", 213, 1), (3000, "profile", steps, 400)
+    shift = Shift(sites, *actions, answer_timeout_s=300)
+    assert shift.orders("pc1")[0][0] > 3400 + 600

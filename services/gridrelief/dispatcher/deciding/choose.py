@@ -88,7 +88,8 @@ class Chooser:
             incumbent=lineup.incumbent | (plan.power_kw > 0),
             rank=np.where(is_saved, SAVED, USUAL if lineup.rank is None else lineup.rank),
         )
-        return self._by_rank(power_kw, spending, hours, policy)
+        plan = self._by_rank(power_kw, spending, hours, policy)
+        return self._without_spare(plan, spending, ~lineup.incumbent, hours, policy)
 
     def drop_needless(self, lineup: Lineup, among: Flags, power_kw: float) -> None:
         """Drop incumbents from `lineup`, dearest first, while the others can still give `power_kw`.
@@ -122,13 +123,18 @@ class Chooser:
             if not plan.unserved_kw:
                 break
             lineup = replace(lineup, incumbent=lineup.incumbent | (plan.power_kw > 0))
-        # A large engine of a later rank can make a small one of an earlier rank needless.
+        return self._without_spare(plan, allowed, is_free, hours, policy)
+
+    def _without_spare(
+        self, plan: Plan, lineup: Lineup, is_new: Flags, hours: float, policy: Policy
+    ) -> Plan:
+        """A large engine that was chosen late can make needless a small one chosen before it."""
         is_chosen = plan.power_kw > 0
-        if (is_spare := is_free & is_chosen & (plan.power_kw <= plan.surplus_kw)).any():
-            fewer = replace(allowed, incumbent=is_chosen)
-            self.drop_needless(fewer, is_spare, power_kw)
-            plan = self._beside_the_claims(power_kw, fewer, hours, policy)
-        return plan
+        if not (is_spare := is_new & is_chosen & (plan.power_kw <= plan.surplus_kw)).any():
+            return plan
+        fewer = replace(lineup, incumbent=is_chosen)
+        self.drop_needless(fewer, is_spare, plan.shortage_kw)
+        return self._beside_the_claims(plan.shortage_kw, fewer, hours, policy)
 
     def _beside_the_claims(
         self, power_kw: float, lineup: Lineup, hours: float, policy: Policy

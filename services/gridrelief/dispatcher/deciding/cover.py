@@ -53,6 +53,9 @@ def covered_kw(
                 useful_by = max(useful_by, _useful_by(engine, now))
     if not useful_by:
         return planned_kw
+    staying_kw = _staying_kw(plan, engines, chooser, lineup, now)
+    if staying_kw >= (planned_kw - cap_kw)[is_fixed].sum():
+        return planned_kw
 
     is_left_on = (planned_kw == 0) & [bool(e.told_kw) and not e.is_people for e in engines]
     is_covering = is_left_on | [e.told_kw > 0 and e.state.role == "cover" for e in engines]
@@ -71,9 +74,21 @@ def covered_kw(
         must_run=is_planned & (cap_kw > 0),
     )
     beside.is_partial = True
-    wanted_kw = min(plan.shortage_kw, plan.dispatched_kw)
+    wanted_kw = min(plan.shortage_kw, plan.dispatched_kw) - staying_kw
     found = chooser.solve(wanted_kw, beside, hours, policy, reserved_kw)
     return np.where(is_fixed | (found.power_kw == 0), planned_kw, found.power_kw)
+
+
+def _staying_kw(
+    plan: Plan, engines: Sequence[Engine], chooser: Chooser, lineup: Lineup, now: float
+) -> float:
+    """What people give above the plan. The handover keeps that until others deliver, where their
+    limits and their feeder allow."""
+    told_kw = np.array([engine.told_kw for engine in engines])
+    has_room = chooser.room_kw(np.maximum(plan.power_kw, told_kw)) > 0
+    people_kw = np.array([given_kw(engine, now) * engine.is_people for engine in engines])
+    may_stay = has_room & (told_kw <= chooser.tops_kw(lineup))
+    return float(np.maximum(people_kw - plan.power_kw, 0.0) @ may_stay)
 
 
 def _useful_by(engine: Engine, now: float) -> float:

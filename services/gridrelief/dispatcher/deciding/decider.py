@@ -38,18 +38,18 @@ def retry_at(now: float) -> float:
 def _first_of(orders: list[Order]) -> list[Order]:
     """The orders to give before one more plan, which may want the engines that were to stop.
 
-    People's stops wait for that plan, and beside a start so do gateways'. A stop that makes room on
-    a feeder at once does not wait.
+    Stops wait for that plan if any is to people, or if an engine is being started.
     """
-    if not (stopping := [engine for engine, kw, _ in orders if not kw]):
-        return orders
-    has_start = any(kw and not engine.told_kw for engine, kw, _ in orders)
-    waiting = {
-        e
-        for e in stopping
-        if e.is_people or (has_start and e.told_kw and (e.confirms or e.feeder is None))
-    }
-    return [order for order in orders if order[0] not in waiting]
+    stopping = {e for e, kw, _ in orders if not kw and _can_wait(e)}
+    if stopping and any(not e.told_kw if kw else e.is_people for e, kw, _ in orders):
+        return [order for order in orders if order[0] not in stopping]
+    return orders
+
+
+def _can_wait(engine: Engine) -> bool:
+    """A gateway's stop does not wait if it is a repeat, or if it makes room on a feeder at once."""
+    is_room_at_once = engine.feeder is not None and not engine.confirms
+    return engine.is_people or (engine.told_kw > 0 and not is_room_at_once)
 
 
 class Decider:

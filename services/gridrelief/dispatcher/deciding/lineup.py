@@ -85,7 +85,7 @@ class Lineups:
         if is_present and need.ahead:
             lineup = self._without_the_slower(lineup, step, need)
         if promised:
-            self._keep_promises(lineup, promised, step)
+            self._keep_promises(lineup, promised, step, terms.moment.is_afresh)
         if promised and is_present and self._is_any_late(now):
             # An engine that is still on its way makes none of those that were booked needless.
             booked = [place for place in promised if engines[place].state.role == "ahead"]
@@ -209,13 +209,16 @@ class Lineups:
         started = (e for e in self._engines if e.told_kw and 0 < e.state.booked_at <= now + SLACK_S)
         return any(engine.ready_at(now) > now + SLACK_S for engine in started)
 
-    def _keep_promises(self, lineup: Lineup, promised: list[int], step: Step) -> None:
+    def _keep_promises(
+        self, lineup: Lineup, promised: list[int], step: Step, is_afresh: bool
+    ) -> None:
         """Those promised count as running, unless other engines have made them needless, or have
         filled their feeder."""
         tops_kw, were_incumbent = self._chooser.tops_kw(lineup), lineup.incumbent.copy()
-        others_run = np.count_nonzero(lineup.incumbent) > np.count_nonzero(
-            lineup.incumbent[promised]
-        )
+        is_other = were_incumbent.copy()
+        for place in promised:  # One that already runs for another shortage is among the others.
+            engine = self._engines[place]
+            is_other[place] &= not is_afresh and engine.told_kw > 0 and engine.state.role != "ahead"
         running_kw = tops_kw * lineup.incumbent * [e.state.role != "ahead" for e in self._engines]
         least_kw, room_kw = self._fleet.p_min_kw * (tops_kw > 0), self._chooser.room_kw
         for place in (place for place in promised if not lineup.incumbent[place]):
@@ -224,7 +227,7 @@ class Lineups:
                 and room_kw(least_kw * lineup.incumbent)[place] >= least_kw[place] - 1e-6
             ):
                 lineup.incumbent[place] = True
-        if others_run:
+        if is_other.any():
             self._chooser.drop_needless(lineup, ~were_incumbent, step.power_kw)
 
 
