@@ -73,7 +73,10 @@ def trials(seed):
             replace(unread, sites=tuple(replace(site, confirms=False) for site in unread.sites)),
             [(observe.Engine, "known_kw", lambda engine, _: engine.told_kw)],
         ),
-        "handover": Trial(replace(calm, sites=flexible), [(handover, "pace", lambda *_: None)]),
+        "handover": Trial(
+            replace(calm, sites=flexible),
+            [(handover, name, lambda *_: None) for name in ("pace", "fill_in")],
+        ),
         "surplus": Trial(
             replace(
                 calm, sites=calm.sites[:10], gap_kw=tuple(kw / 5 for kw in calm.gap_kw), noise_kw=0

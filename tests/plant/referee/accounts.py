@@ -162,7 +162,8 @@ class Account:
         elif word == "running":
             self.is_known_to_run, self.said_running_s = True, now_s
         elif word == "stopped":
-            self.is_known_to_run, self.unconfirmed = False, []
+            is_unanswered = order in self.unconfirmed and said.sequence != order.sequence
+            self.is_known_to_run, self.unconfirmed = False, [order] * is_unanswered
         if said.sequence != order.sequence or word == "available":
             return
         if word in ("declined", "stopped") and order.power_kw:

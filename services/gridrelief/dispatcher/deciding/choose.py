@@ -114,7 +114,10 @@ class Chooser:
         is_able = self.tops_kw(lineup) >= np.maximum(self._fleet.p_min_kw, 1e-9)
         is_free, is_chosen = is_able & ~lineup.incumbent, plan.power_kw > 0
         is_passed_over = is_free & ~roster_of(plan).on  # `commit="all"` can take a PC at 0 kW.
-        if rank[is_free & is_chosen].max(initial=0) <= rank[is_passed_over].min(initial=SAVED):
+        last = rank[is_free & is_chosen].max(initial=0)
+        before_kw = self._fleet.p_min_kw * (is_chosen & ~(is_free & (rank == last)))
+        has_room = self._fleet.p_min_kw <= self.room_kw(before_kw) + 1e-6
+        if last <= rank[is_passed_over & has_room].min(initial=SAVED):
             return plan
         lineup = replace(lineup, is_partial=True)
         for worst in np.unique(rank[is_free]).tolist():
@@ -151,9 +154,14 @@ class Chooser:
         reserved_kw, kept_kw = carried_kw * is_claiming, np.minimum(plan.power_kw, lineup.told_kw)
         room_kw = np.maximum(self._limit_kw - self._by_feeder(kept_kw * ~is_claiming), 0.0)
         share = np.minimum(room_kw / np.maximum(self._by_feeder(reserved_kw), 1e-9), 1.0)
-        without = self.capped(lineup, np.where(is_claiming, 0.0, np.inf))
-        beside = self.solve(power_kw, without, hours, policy, reserved_kw * share[self._feeder])
+        reserved_kw *= share[self._feeder]
         is_beside = is_over[self._feeder] & ~is_claiming
+        # A newcomer gets only the room that is left, and none of a running engine's.
+        most_kw = kept_kw + self.room_kw(reserved_kw + kept_kw * ~is_claiming)
+        without = self.capped(
+            lineup, np.where(is_beside, most_kw, np.where(is_claiming, 0, np.inf))
+        )
+        beside = self.solve(power_kw, without, hours, policy, reserved_kw)
         narrowed = self.capped(lineup, np.where(is_beside, beside.power_kw, np.inf))
         return self.solve(power_kw, narrowed, hours, policy)
 

@@ -74,7 +74,7 @@ def covered_kw(
         must_run=is_planned & (cap_kw > 0),
     )
     beside.is_partial = True
-    wanted_kw = min(plan.shortage_kw, plan.dispatched_kw) - staying_kw
+    wanted_kw = max(min(plan.shortage_kw, plan.dispatched_kw) - staying_kw, 0.0)
     found = chooser.solve(wanted_kw, beside, hours, policy, reserved_kw)
     return np.where(is_fixed | (found.power_kw == 0), planned_kw, found.power_kw)
 

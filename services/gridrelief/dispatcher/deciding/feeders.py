@@ -22,13 +22,13 @@ class Feeders:
             self._places[pc.feeder or ""].append(place)
 
     def crowded(self, powers_kw: Sequence[float], now: float) -> set[str | None]:
-        """The feeders that could not carry both what may be running and these powers."""
+        """The feeders that could not carry both these powers and what may run on for minutes."""
         engines = self._engines
         return {
             name
             for name, places in self._places.items()
             if sum(
-                max(powers_kw[i], engines[i].told_kw, engines[i].earlier_kw(now)) for i in places
+                max(powers_kw[i], engines[i].told_kw, engines[i].lingering_kw(now)) for i in places
             )
             > self._limits_kw[name] + _ROUNDING_KW
         }

@@ -178,7 +178,7 @@ class Lineups:
         else:
             is_idling = told_kw and most_kw and not engine.p_min_kw
             kept_kw = idling_kw(engine) if is_idling else 0.0
-        return max(kept_kw, lingering_kw(engine, now))
+        return max(kept_kw, engine.lingering_kw(now))
 
     def _rank(self, engine: Engine, found: Limit, step: Step, need: Need, terms: Terms) -> int:
         state, now, is_afresh = engine.state, terms.moment.now, terms.moment.is_afresh
@@ -229,12 +229,6 @@ class Lineups:
                 lineup.incumbent[place] = True
         if is_other.any():
             self._chooser.drop_needless(lineup, ~were_incumbent, step.power_kw)
-
-
-def lingering_kw(engine: Engine, now: float) -> float:
-    """What it may go on giving for minutes, above its order."""
-    earlier_kw = engine.earlier_kw(now) if engine.is_slow_to_hear() else 0.0
-    return earlier_kw if earlier_kw > engine.told_kw else 0.0
 
 
 def _is_for_later(engine: Engine, step: Step, need: Need) -> bool:

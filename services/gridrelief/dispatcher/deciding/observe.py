@@ -129,6 +129,11 @@ class Engine:
         """The most that it may be giving by earlier orders, which it has not confirmed leaving."""
         return self.state.earlier_kw if now < self.state.earlier_until else 0.0
 
+    def lingering_kw(self, now: float) -> float:
+        """What it may go on giving for minutes, if that is above its order; else 0."""
+        earlier_kw = self.earlier_kw(now) if self.is_slow_to_hear() else 0.0
+        return earlier_kw if earlier_kw > self.told_kw else 0.0
+
     def flowing_kw(self, now: float) -> tuple[float, float, float]:
         """The least, the likely and the most that is flowing.
 

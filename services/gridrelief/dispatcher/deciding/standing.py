@@ -10,7 +10,7 @@ from collections.abc import Iterable, Sequence
 from gridrelief.dispatcher.changes import Changes
 from gridrelief.dispatcher.deciding import cover
 from gridrelief.dispatcher.deciding.digest import digest
-from gridrelief.dispatcher.deciding.lineup import Terms, lingering_kw
+from gridrelief.dispatcher.deciding.lineup import Terms
 from gridrelief.dispatcher.deciding.need import Need, swings
 from gridrelief.dispatcher.deciding.observe import Engine
 from gridrelief.dispatcher.deciding.plan import Decision
@@ -46,7 +46,7 @@ class Basis:
             or not (x.may_start and x.may_stop)
         ]
         up = [(e.state.pc_id, kw) for e in self._slow if (kw := cover.given_kw(e, now))]
-        claims = [(e.state.pc_id, bool(e.told_kw), lingering_kw(e, now)) for e in self._on_feeders]
+        claims = [(e.state.pc_id, bool(e.told_kw), e.lingering_kw(now)) for e in self._on_feeders]
         is_saving = schedule and schedule.saved_kw != {}
         return digest(
             (self.of_fleet, event.event_id, event.revision, event.eased_at, terms.policy),
