@@ -33,6 +33,10 @@ def _has_notice(account, at_s):
     )
 
 
+def _was_warned(account):
+    return _has_notice(account, account.starts_s[0])
+
+
 @rule(12, "settled")
 def those_given_notice_are_those_ordered(books):
     event = books.event
@@ -69,8 +73,8 @@ def those_given_notice_are_those_ordered(books):
         left_out, extra = _unforeseen(books, told)
         # Opting out leaves an order that was given before.
         extra = [pc_id for pc_id in extra if not books.accounts[pc_id].has_opted_out(books.now_s)]
-        # An event that opens late may open at a later step of its profile.
-        extra = [pc_id for pc_id in extra if not _has_notice(books.accounts[pc_id], books.opened_s)]
+        # Its notice may be for a later step of the profile, or from when it becomes free.
+        extra = [pc_id for pc_id in extra if not _was_warned(books.accounts[pc_id])]
         yield from (f"{pc_id} was given notice, and is not ordered" for pc_id in left_out)
         yield from (f"{pc_id} is ordered, and was given no notice" for pc_id in extra)
 

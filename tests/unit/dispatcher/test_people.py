@@ -202,6 +202,13 @@ def test_a_refusal_that_comes_after_its_event_has_closed_does_not_bar_the_next()
     assert [each.action for each in desk.sent] == ["run", "stop", "run"]
 
 
+def test_a_pc_that_becomes_free_while_load_is_dark_has_notice_from_then():
+    desk = Desk(person(notice_s=3 * HOUR), gateway())
+    desk.schedule(200, in_h=2, declared_at=T0)
+    assert desk.told() == {"mill": 100, "mall": 100}
+    assert desk.state("mill").notices[0].starts_at == T0 + 3 * HOUR
+
+
 def test_a_break_in_a_profile_uses_none_of_a_pcs_hours():
     desk, start = Desk(person(max_run_h_per_day=2), gateway()), T0 + 2 * HOUR
     steps = (start, 100), (start + HOUR / 2, 0), (start + 2.5 * HOUR, 100)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridrelief.dispatcher.deciding.choose import Lineup
+from gridrelief.dispatcher.deciding.limit import Moment
 from gridrelief.dispatcher.deciding.limits import limit_of
 from gridrelief.dispatcher.deciding.lineup import Terms
 from gridrelief.dispatcher.deciding.need import SHORTEST_RUN_S, Need, Step, hours_of
@@ -18,7 +19,7 @@ from gridrelief.policy.declarations import in_force
 from gridrelief.state.detection import Declaration
 
 TOGETHER_S = 900.0
-"""Losses this near in time are met by one plan."""
+"""Losses this near in time are met by one plan, and so are PCs that become free."""
 
 
 class Span(NamedTuple):
@@ -35,12 +36,13 @@ def roster_for(
 ) -> tuple[dict[int, Span], Flags]:
     """By place in the fleet: the span of each PC that is needed, and whether each could run at all.
 
-    There is a plan for each turn of the declaration, and for each loss of fuel or hours. There is
-    none for a time at which another of those that it is `among` overrides it.
+    There is a plan for each turn of the declaration, for each loss of fuel or hours, and for each
+    PC that becomes free while load is dark. There is none for a time at which another of those that
+    it is `among` overrides it.
     """
-    engines, end = planner.engines, declaration.ends_at
+    engines, chooser, end = planner.engines, planner.chooser, declaration.ends_at
     turns = sorted({at for x in among for at in x.turns() if declaration.starts_at <= at <= end})
-    times, spans = turns[:-1], dict[int, Span]()
+    times, spans, freed = turns[:-1], dict[int, Span](), dict[int, float]()
     runs_until, spent_s = np.where(left_out, -math.inf, math.inf), np.zeros(len(engines))
     running, able = np.zeros(len(engines), bool), np.zeros(len(engines), bool)
     at = declaration.starts_at
@@ -51,36 +53,43 @@ def roster_for(
             running = np.zeros_like(running)
             continue
         power_kw, turn_at = step.shortage_kw, next(each for each in turns if each > at)
-        through = at if at in turns else min(at + TOGETHER_S, turn_at - SHORTEST_RUN_S)
-        need = Need(0.0, hours=hours_of(end - at), ends_at=end)
+        last_at, moment = turn_at - SHORTEST_RUN_S, terms.moment._replace(at=at)
+        through = at if at in turns else max(min(at + TOGETHER_S, last_at), at)
+        need, were_running = Need(0.0, hours=hours_of(end - at), ends_at=end), running
         for place in (place for place in spans if not running[place]):
-            runs_until[place] = _runs_until(engines[place], terms, at, spent_s.item(place))
-        lineup, were_running = planner.lineups.at(Step(at, power_kw), need, terms, running), running
-        lineup = planner.chooser.capped(
-            lineup, np.where(runs_until <= max(through, at), 0.0, np.inf)
-        )
-        able |= planner.chooser.tops_kw(lineup) > 0
+            found = limit_of(engines[place], moment._replace(spent_s=spent_s.item(place)))
+            runs_until[place] = found.runs_until if found.may_start else -math.inf
+
+        lineup = planner.lineups.at(Step(at, power_kw), need, terms, running)
+        lineup = chooser.capped(lineup, np.where(runs_until <= through, 0.0, np.inf))
+        tops_kw = chooser.tops_kw(lineup)
         running = _chosen(planner, lineup, power_kw, need, terms, running)
         # At short notice, the orders have been planned first.
         is_booked = [e.state.role == "ahead" and abs(e.state.booked_at - at) < 1 for e in engines]
-        running |= (planner.chooser.tops_kw(lineup) > 0) & is_booked
+        running, able = running | ((tops_kw > 0) & is_booked), able | (tops_kw > 0)
+
         for place in np.flatnonzero(running).tolist():
             if place not in spans:
-                runs_until[place] = limit_of(
-                    engines[place], terms.moment._replace(at=at)
-                ).runs_until
+                runs_until[place] = limit_of(engines[place], moment).runs_until
+                spans[place] = Span(min(freed.get(place, at), at), at)
+            spans[place] = Span(spans[place].starts_at, min(turn_at, runs_until.item(place)))
             spent_s[place] += 0.0 if were_running[place] else engines[place].lead_s
-            starts_at = spans[place].starts_at if place in spans else at
-            spans[place] = Span(starts_at, min(turn_at, runs_until.item(place)))
-        if (lost_at := runs_until[running].min(initial=math.inf)) < turn_at - SHORTEST_RUN_S:
-            heapq.heappush(times, float(lost_at))
+        is_short = chooser.reach_kw(tops_kw * running) < power_kw
+        freed = _next_freed(engines, tops_kw == 0, moment, last_at) if is_short else {}
+        lost_at = float(runs_until[running].min(initial=math.inf))
+        if (next_at := min(lost_at, max(freed.values(), default=math.inf))) < last_at:
+            heapq.heappush(times, next_at)
     return spans, able
 
 
-def _runs_until(engine: Engine, terms: Terms, at: float, spent_s: float) -> float:
-    """How long an engine could run, were it started again at this time."""
-    found = limit_of(engine, terms.moment._replace(at=at, spent_s=spent_s))
-    return found.runs_until if found.may_start else -math.inf
+def _next_freed(
+    engines: Sequence[Engine], is_barred: Flags, moment: Moment, last_at: float
+) -> dict[int, float]:
+    """By place: when each of the barred PCs that are next to be free will be."""
+    free_at = {i: limit_of(engines[i], moment).free_at for i in np.flatnonzero(is_barred).tolist()}
+    coming = {place: at for place, at in free_at.items() if moment.at < at < last_at}
+    until = min(coming.values(), default=0.0) + TOGETHER_S
+    return {place: at for place, at in coming.items() if at < until}
 
 
 def _chosen(
