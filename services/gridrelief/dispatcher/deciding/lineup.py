@@ -184,6 +184,8 @@ class Lineups:
         state, now, is_afresh = engine.state, terms.moment.now, terms.moment.is_afresh
         if engine.told_kw and not is_afresh:
             return PREFERRED if state.role == "cover" else USUAL
+        if _is_free_too_late(engine, step):
+            return LATE
         if step.at > now:
             free_at = terms.moment.told_at + engine.pc.notice_s
             free_at = free_at if is_afresh else engine.limit.free_at
@@ -196,6 +198,8 @@ class Lineups:
 
     def _is_promised(self, engine: Engine, step: Step, terms: Terms) -> bool:
         """Whether it was booked for this step, or given notice of it."""
+        if _is_free_too_late(engine, step):
+            return False
         state, at = engine.state, max(step.at, step.through)
         drift_s = _DRIFT_S if step.at > terms.moment.now else SLACK_S
         from_at = step.at - SLACK_S if terms.moment.is_afresh else 0.0
@@ -229,6 +233,12 @@ class Lineups:
                 lineup.incumbent[place] = True
         if is_other.any():
             self._chooser.drop_needless(lineup, ~were_incumbent, step.power_kw)
+
+
+def _is_free_too_late(engine: Engine, step: Step) -> bool:
+    """Whether the step is a loss, and this PC may not be ordered a lead time ahead of it."""
+    ready_at = 0.0 if engine.told_kw else engine.limit.free_at + engine.lead_s
+    return step.through > 0 and ready_at > step.at + SLACK_S
 
 
 def _is_for_later(engine: Engine, step: Step, need: Need) -> bool:

@@ -46,7 +46,7 @@ class Step(NamedTuple):
     at: float
     power_kw: float
     through: float = 0.0
-    """An engine counts only if it can run until this time too."""
+    """Set for a loss: an engine counts only if it can run until this time too."""
 
 
 class Need(NamedTuple):
