@@ -36,7 +36,7 @@ class Basis:
         self._slow = list(filter(cover.is_slow, engines)) if cover.is_possible(engines) else []
         self._on_feeders = [engine for engine in engines if engine.feeder is not None]
 
-    def of(self, event: EventRecord, need: Need, limited: Iterable[Engine], terms: Terms) -> str:
+    def of(self, event: EventRecord, need: Need, limited: Sequence[Engine], terms: Terms) -> str:
         now, schedule = terms.moment.now, terms.savings.schedule
         limits = [
             (e.state.pc_id, x.most_kw, x.counted_kw, x.counted_until, x.may_start, x.may_stop)
@@ -47,12 +47,14 @@ class Basis:
         ]
         up = [(e.state.pc_id, kw) for e in self._slow if (kw := cover.given_kw(e, now))]
         claims = [(e.state.pc_id, bool(e.told_kw), e.lingering_kw(now)) for e in self._on_feeders]
+        # An engine that stops keeps fuel and hours, with which it may serve a later step.
+        idle = [e.state.pc_id for e in limited if need.ahead and e.state.usage and not e.told_kw]
         is_saving = schedule and schedule.saved_kw != {}
         return digest(
             (self.of_fleet, event.event_id, event.revision, event.eased_at, terms.policy),
             (need.present_kw, need.ahead, need.keep_kw == math.inf, swings(event, now)),
             schedule and is_saving and (schedule.edges[0], terms.savings.slot(now)),
-            (sorted(limits), sorted(up), sorted(claims)),
+            (sorted(limits), sorted(up), sorted(claims), sorted(idle)),
         )
 
 
