@@ -36,6 +36,8 @@ class Books:
         self.ceiling, self.solver_fails = None, False
         self.declarations = []
         """When each was made, and when it ends."""
+        self.spans_s, self.commanded_s = [], NEVER
+        """The start and the end of each declaration, and when an operator last did anything."""
         self.turns_s = []
         """Each time at which a declared shortage changes or ends."""
         self.peak_kw, self.has_schedule = 0, False
@@ -243,9 +245,10 @@ class Books:
 
     def _enter_command(self, command):
         kind, value, account = command.kind, command.value, self.everyone.get(command.pc_id)
-        self.disturbed_s = self.now_s
+        self.disturbed_s = self.commanded_s = self.now_s
         if kind == "declare":
             made_s, turns_s, peak_kw = value
+            self.spans_s.append((turns_s[0], turns_s[-1]))
             self.turns_s += turns_s
             alive = (a for a, b in self.declarations if b > made_s)
             self.declarations.append((min([made_s, *alive]), turns_s[-1]))
