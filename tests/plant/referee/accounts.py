@@ -64,9 +64,9 @@ class Account:
         orders = [self.order] * (self.order != self.dropped) + self.unconfirmed * self.site.confirms
         return max((each.power_kw for each in orders if at_s < each.ends_s), default=0)
 
-    def has_lingered(self, since_s, now_s):
-        """Whether it may have been giving more than its order, at either time."""
-        return any(self.possible_kw(at_s) > self.ordered_kw(at_s) for at_s in (since_s, now_s))
+    def may_exceed_order(self, at_s):
+        ordered_kw = self.ordered_kw(at_s)
+        return self.possible_kw(at_s) > ordered_kw or (self.is_known_to_run and not ordered_kw)
 
     def is_up(self, at_s):
         """Whether it has had time to start, by the most hopeful reading of the record."""

@@ -36,8 +36,9 @@ class Books:
         self.ceiling, self.solver_fails = None, False
         self.declarations = []
         """When each was made, and when it ends."""
-        self.spans_s, self.commanded_s = [], NEVER
-        """The start and the end of each declaration, and when an operator last did anything."""
+        self.declared_from_s = self.commanded_s = NEVER
+        """The start of the last declaration, and when an operator last did anything."""
+        self.opened_with_room_taken = False
         self.turns_s = []
         """Each time at which a declared shortage changes or ends."""
         self.peak_kw, self.has_schedule = 0, False
@@ -87,6 +88,11 @@ class Books:
 
     def running(self):
         return [each for each in self.accounts.values() if each.ordered_kw(self.now_s)]
+
+    def is_room_taken(self):
+        """Whether an engine on a feeder may be giving more than its order."""
+        accounts = self.accounts.values()
+        return any(each.is_on_feeder and each.may_exceed_order(self.now_s) for each in accounts)
 
     def is_willing(self, account):
         is_out = account.is_marked_out or account.has_declined or account.has_declined_more
@@ -225,7 +231,7 @@ class Books:
         if old and (old.event_id != event.event_id or not event.is_open):
             old, self.is_approved = None, False
         if old is None:
-            self.opened_s = self.now_s
+            self.opened_s, self.opened_with_room_taken = self.now_s, self.is_room_taken()
             for account in self.everyone.values():
                 account.has_declined = account.has_declined_more = False
                 account.starts_s = []
@@ -248,7 +254,7 @@ class Books:
         self.disturbed_s = self.commanded_s = self.now_s
         if kind == "declare":
             made_s, turns_s, peak_kw = value
-            self.spans_s.append((turns_s[0], turns_s[-1]))
+            self.declared_from_s = turns_s[0]
             self.turns_s += turns_s
             alive = (a for a, b in self.declarations if b > made_s)
             self.declarations.append((min([made_s, *alive]), turns_s[-1]))

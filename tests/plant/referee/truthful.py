@@ -6,8 +6,7 @@ from tests.plant.referee.books import NEAR_KW, rule
 
 def _unforeseen(books, expected):
     """Who was ordered in this event and not expected, or the reverse. Cover is no surprise."""
-    on_feeders = (each for each in books.accounts.values() if each.is_on_feeder)
-    if any(each.has_lingered(books.opened_s, books.now_s) for each in on_feeders):
+    if books.opened_with_room_taken or books.is_room_taken():
         return [], []
     ordered = {pc_id for pc_id, each in books.accounts.items() if each.starts_s}
     is_slow = any(
@@ -62,7 +61,7 @@ def those_given_notice_are_those_ordered(books):
         for each in accounts
         for x in each.notices
     )
-    is_fresh &= not any(a < books.commanded_s < event.starts_s - 1 < b for a, b in books.spans_s)
+    is_fresh &= not books.declared_from_s < books.commanded_s < event.starts_s - 1
     # A PC that opted out of later hours is given no notice of these.
     is_fresh &= not any(
         x.kind == "shortage" and x.opted_in is False and x.starts_s > event.starts_s + 1
