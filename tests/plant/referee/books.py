@@ -36,8 +36,8 @@ class Books:
         self.ceiling, self.solver_fails = None, False
         self.declarations = []
         """When each was made, and when it ends."""
-        self.declared_from_s = self.commanded_s = NEVER
-        """The start of the last declaration, and when an operator last did anything."""
+        self.declared_from_s = self.news_s = NEVER
+        """The start of the last declaration, and the last command or answer to a notice."""
         self.opened_with_room_taken = False
         self.turns_s = []
         """Each time at which a declared shortage changes or ends."""
@@ -219,6 +219,7 @@ class Books:
         account = self.everyone[said.pc_id]
         if said.word not in ("accepted", "metered", "running"):
             self.disturbed_s = self.now_s
+        self.news_s = self.now_s if said.notice_id else self.news_s
         if not said.notice_id:
             account.enter_word(said, self.now_s)
         elif said.word == "declined" and account.ordered_kw(self.now_s):
@@ -251,7 +252,7 @@ class Books:
 
     def _enter_command(self, command):
         kind, value, account = command.kind, command.value, self.everyone.get(command.pc_id)
-        self.disturbed_s = self.commanded_s = self.now_s
+        self.disturbed_s = self.news_s = self.now_s
         if kind == "declare":
             made_s, turns_s, peak_kw = value
             self.declared_from_s = turns_s[0]
@@ -283,7 +284,7 @@ class Books:
 
     def _enter_fleet(self, sites):
         if not any(type(each) is facts.Idle for each in self.step):
-            self.disturbed_s = self.eased_s = self.now_s
+            self.disturbed_s = self.eased_s = self.news_s = self.now_s
         for site in sites:
             self.everyone[site.pc_id].site = site
         self.accounts = {site.pc_id: self.everyone[site.pc_id] for site in sites}

@@ -54,14 +54,14 @@ def those_given_notice_are_those_ordered(books):
     )
     is_fresh &= all(each.started_s >= books.opened_s for each in books.running())
     # A notice is not made again once its shortage has begun, so it may not know of a limit, of
-    # another declaration, or of what the operator has done since.
+    # another declaration, or of any news since.
     is_fresh &= not any(
         (each.is_limited or books.declarations[1:] or books.eased_s >= x.starts_s)
         and x.starts_s < event.starts_s - 1 < x.ends_s
         for each in accounts
         for x in each.notices
     )
-    is_fresh &= not books.declared_from_s < books.commanded_s < event.starts_s - 1
+    is_fresh &= not books.declared_from_s < books.news_s < event.starts_s - 1
     # A PC that opted out of later hours is given no notice of these.
     is_fresh &= not any(
         x.kind == "shortage" and x.opted_in is False and x.starts_s > event.starts_s + 1
