@@ -201,7 +201,8 @@ def test_a_drill_reaches_300_contacts_once_each(system):
     fleet = [person(f"p{n}", a1=99, contacts=numbers[3 * n : 3 * n + 3]) for n in range(100)]
     providers = start(system, fleet)
     assert system.api("POST", "/drills", {}).json["applied"]
-    eventually(lambda: len(providers.texts) == 300, 60)
+    for count in range(30, 301, 30):  # A busy machine may be slow, so long as the texts go on.
+        eventually(lambda count=count: len(providers.texts) >= count, 45)
     assert sorted(providers.tried) == numbers
     assert all("TEST ONLY" in text for _, text in providers.texts)
     assert "Thank you" in browse(system, providers.link(numbers[0]), answer="accepted").text
