@@ -85,7 +85,10 @@ def roster_for(
 def _next_freed(
     engines: Sequence[Engine], is_barred: Flags, moment: Moment, last_at: float
 ) -> dict[int, float]:
-    """By place: when each of the barred PCs that are next to be free will be."""
+    """The next PCs that will be allowed to start: by place in the fleet, the time for each.
+
+    They are the first barred PC to become free before `last_at`, and any within `TOGETHER_S` of it.
+    """
     free_at = {i: limit_of(engines[i], moment).free_at for i in np.flatnonzero(is_barred).tolist()}
     coming = {place: at for place, at in free_at.items() if moment.at < at < last_at}
     until = min(coming.values(), default=0.0) + TOGETHER_S

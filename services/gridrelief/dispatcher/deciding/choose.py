@@ -131,7 +131,10 @@ class Chooser:
     def _without_spare(
         self, plan: Plan, lineup: Lineup, is_new: Flags, hours: float, policy: Policy
     ) -> Plan:
-        """A large engine that was chosen late can make needless a small one chosen before it."""
+        """The plan, less each new engine that the others can do without.
+
+        A large engine that was chosen late can make needless a small one that was chosen before it.
+        """
         is_chosen = plan.power_kw > 0
         if not (is_spare := is_new & is_chosen & (plan.power_kw <= plan.surplus_kw)).any():
             return plan

@@ -82,8 +82,11 @@ def covered_kw(
 def _staying_kw(
     plan: Plan, engines: Sequence[Engine], chooser: Chooser, lineup: Lineup, now: float
 ) -> float:
-    """What people give above the plan. The handover keeps that until others deliver, where their
-    limits and their feeder allow."""
+    """The power that people are giving above their part in the plan.
+
+    They are backed off only once others deliver, so this power needs no cover. It counts only where
+    their limits and their feeder let them stay as they are.
+    """
     told_kw = np.array([engine.told_kw for engine in engines])
     has_room = chooser.room_kw(np.maximum(plan.power_kw, told_kw)) > 0
     people_kw = np.array([given_kw(engine, now) * engine.is_people for engine in engines])

@@ -36,18 +36,24 @@ def retry_at(now: float) -> float:
 
 
 def _first_of(orders: list[Order]) -> list[Order]:
-    """The orders to give before one more plan, which may want the engines that were to stop.
+    """The orders that a pass gives in its first round.
 
-    Stops wait for that plan if any is to people, or if an engine is being started.
+    If these orders stop people or start an engine, the stops are left out. The pass then plans once
+    more, since that plan may want the engines that were to stop.
     """
-    stopping = {e for e, kw, _ in orders if not kw and _can_wait(e)}
-    if stopping and any(not e.told_kw if kw else e.is_people for e, kw, _ in orders):
+    if not (stopping := {e for e, kw, _ in orders if not kw and _can_wait(e)}):
+        return orders
+    stops_people = any(engine.is_people for engine in stopping)
+    if stops_people or any(kw and not engine.told_kw for engine, kw, _ in orders):
         return [order for order in orders if order[0] not in stopping]
     return orders
 
 
 def _can_wait(engine: Engine) -> bool:
-    """A gateway's stop does not wait if it is a repeat, or if it makes room on a feeder at once."""
+    """Whether this PC's stop may be left for the next round.
+
+    A gateway's may not if it only repeats an earlier stop, or if it frees room on a feeder at once.
+    """
     is_room_at_once = engine.feeder is not None and not engine.confirms
     return engine.is_people or (engine.told_kw > 0 and not is_room_at_once)
 

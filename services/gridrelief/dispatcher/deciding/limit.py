@@ -24,7 +24,7 @@ class Moment(NamedTuple):
     power_kw: float = 0.0
     """For fuel: the power to run at, in place of the present order."""
     spent_s: float = 0.0
-    """For fuel and hours: how long it is to run before then, in runs that have yet to begin."""
+    """For fuel and hours: how long a PC is planned to run before `at`, and has not yet run."""
 
 
 class Limit(Struct, frozen=True, gc=False):

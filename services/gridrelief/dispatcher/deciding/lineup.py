@@ -42,6 +42,8 @@ class Terms(NamedTuple):
 
 
 class Lineups:
+    """Makes the lineup of one area's PCs for any step of a plan."""
+
     def __init__(
         self, engines: Sequence[Engine], fleet: Fleet, chooser: Chooser, longest_lead_s: float
     ) -> None:
@@ -89,9 +91,8 @@ class Lineups:
         if promised and is_present and self._is_any_late(now):
             # An engine that is still on its way makes none of those that were booked needless.
             booked = [place for place in promised if engines[place].state.role == "ahead"]
-            lineup.must_run[booked] |= (lineup.incumbent & (self._chooser.tops_kw(lineup) > 0))[
-                booked
-            ]
+            can_run = lineup.incumbent & (self._chooser.tops_kw(lineup) > 0)
+            lineup.must_run[booked] |= can_run[booked]
         if lineup.claimed_kw is not None:
             lineup.told_kw = np.array([engine.told_kw for engine in engines])
         if self._takes_turns:
@@ -143,14 +144,15 @@ class Lineups:
         if engine.feeder in self._fleet.feeder_limits_kw and not is_afresh:
             is_later = step.at > now or is_for_later
             if claimed_kw := self._claim_kw(engine, found, most_kw, is_later, now):
-                lineup.claimed_kw = (
-                    np.zeros(count) if lineup.claimed_kw is None else lineup.claimed_kw
-                )
+                if lineup.claimed_kw is None:
+                    lineup.claimed_kw = np.zeros(count)
                 lineup.claimed_kw[place] = claimed_kw
 
     def _without_the_slower(self, lineup: Lineup, step: Step, need: Need) -> Lineup:
-        """Others fill in until the engines that were started for a later step have arrived. An
-        idle engine that would arrive after those is called only if the rest are not enough."""
+        """The lineup, less the idle engines that would arrive after those already on their way.
+
+        The slower engines stay in if the others, with those on their way, cannot meet the need.
+        """
         engines, now = self._engines, step.at
         coming_kw = np.array([e.told_kw * _is_for_later(e, step, need) for e in engines])
         coming_kw *= [engine.ready_at(now) > now + SLACK_S for engine in engines]
